@@ -1,0 +1,3 @@
+import type { CreateStore } from './store.js';
+
+export const cloudStores: Record<string, () => Promise<CreateStore>> = {};

@@ -1,0 +1,3 @@
+import type { CreateStore } from '../store.js';
+
+export const sopsStores: Record<string, () => Promise<CreateStore>> = {};

@@ -1,0 +1,163 @@
+import type { Params, Reference } from '../reference/reference.js';
+import type { Value, ValueMap } from '../value.js';
+
+/**
+ * One scheme's access to its service. Creating it and its synchronous methods must be cheap and offline, since
+ * `check` uses them without credentials: load SDKs in `read` and `write`. Failures are SecretRefErrors.
+ * Caching, policy, retries, deadlines and the parameters that every store has are the resolver's job.
+ */
+export interface Store {
+  /**
+   * The parameters that the store understands; a name ending in `*` is a prefix. `guarded` ones name an address, a
+   * credential or where to find one, and need a policy rule. Others are warned about and never reach the store.
+   * An absent parameter is filled from `VALS_<NAME>`, and an empty one is removed, before the store sees it.
+   */
+  readonly params: Readonly<Record<string, 'open' | 'guarded'>>;
+  /** Parameters that count by their presence: kept when empty, and never filled from `VALS_<NAME>`. */
+  readonly presenceParams?: readonly string[];
+  /** Takes parameters beyond `params` too, all of them guarded. */
+  readonly anyParams?: boolean;
+
+  /** What following the reference would touch. */
+  reach(reference: Reference): Reach;
+  /**
+   * Splits a reference into the entry to fetch and the way into it, and throws `invalid-reference` for a form that
+   * the store does not have. By default the path and parameters are the entry and the fragment is the way.
+   */
+  select?(reference: Reference): Selection;
+  /** Replaces the default way into an entry, which parses text as YAML or JSON and follows keys and indexes. */
+  extract?(value: Value, fragment: readonly string[]): Value | undefined;
+
+  read(entry: Locator): Promise<Lookup>;
+  /** Used instead of `read` with all entries that are wanted at one time. One promise for each, in order. */
+  readMany?(entries: readonly Locator[]): Promise<Lookup>[];
+  /** Every secret under a path, for a selection with `listing`. */
+  list?(entry: Locator): Promise<Listed[]>;
+
+  readonly versions?: Versions;
+  readonly writer?: Writer;
+}
+
+export type CreateStore = (context: StoreContext) => Store;
+
+export type Reach =
+  /** The reference carries the value itself. */
+  | 'nothing'
+  /** The entry's path is a local file. The resolver finds it, and the store gets its real, absolute path. */
+  | 'file'
+  /** A service at the operator's own address. */
+  | 'remote'
+  /** Needs a policy rule. The text completes "it …", as in "runs a command". */
+  | { readonly guarded: string };
+
+/** One entry at one version. Equal locators are fetched once. */
+export interface Locator {
+  readonly path: string;
+  readonly params: Params;
+}
+
+export interface Selection {
+  readonly entry: Locator;
+  /** Absent: the entry as it is. Empty: the whole entry, parsed. */
+  readonly fragment?: readonly string[];
+  /** The reference means every secret under the entry's path. */
+  readonly listing?: boolean;
+}
+
+export type Lookup = Entry | Missing;
+
+export interface Entry {
+  readonly found: true;
+  /** The stored bytes or text, or a map where the store itself keeps structure. */
+  readonly value: Value;
+  /** What a reference pins to get this value again. */
+  readonly version?: string;
+  /** What `write` needs for check-and-set, such as an ETag. */
+  readonly revision?: string;
+}
+
+export interface Missing {
+  readonly found: false;
+  /** A whole clause that names the store and address: "Vault at https://… has no secret kv/app". */
+  readonly message: string;
+  readonly revision?: string;
+}
+
+export interface Listed {
+  /** The secret's name below the path. */
+  readonly key: string;
+  /** Reads that one secret. Its parameters are added to those of the reference that asked for the listing. */
+  readonly reference: Omit<Reference, 'scheme'>;
+}
+
+/** How a version is spelled in a reference. */
+export interface Versions {
+  /** The fixed version that the reference names. `latest`, a stage or an alias is none. */
+  of(reference: Reference): string | undefined;
+  /** The reference pinned to `version`, or with undefined freed of any version, stage or alias. */
+  at(reference: Reference, version: string | undefined): Reference;
+}
+
+/** Stores a document of text values, each of which `#/KEY/…` must then read, for us and for vals. */
+export interface Writer {
+  /** Parameters that references to a written entry need. */
+  readonly params?: Params;
+  /** Fills `{namespace}` and `{name}` where the store restricts names. No two Secrets may get one path. */
+  path?(template: string, secret: { readonly namespace: string; readonly name: string }): string;
+  /** Another name for a top-level key that the format keeps for itself. */
+  topLevelKey?(key: string): string;
+  /** Whether the entry needs writing although no value changes, as when it gains a recipient. */
+  isStale?(request: WriteRequest): Promise<boolean>;
+  /** Runs for every entry before the first is written, and throws if the write cannot succeed (size, name, keys). */
+  check?(request: WriteRequest): Promise<void>;
+  /**
+   * Replaces the entry, unless it is no longer `current`: on `conflict` the caller reads and merges again.
+   * A write that may or may not have happened is a `conflict` too. It must never lose another writer's keys.
+   */
+  write(request: WriteRequest): Promise<{ readonly version?: string } | 'conflict'>;
+}
+
+export interface WriteRequest {
+  readonly entry: Locator;
+  /** What was there, with the new values merged in. */
+  readonly document: ValueMap;
+  /** What `read` returned just before. */
+  readonly current: Lookup;
+  readonly encryption: Encryption;
+}
+
+/** For stores that encrypt on this side. */
+export interface Encryption {
+  /** Public keys or key ids, such as `age1…` or a KMS ARN. */
+  readonly recipients: readonly string[];
+  readonly kmsContext?: Readonly<Record<string, string>>;
+}
+
+export interface StoreContext {
+  readonly cwd: string;
+  /**
+   * Wraps one request to a service, or one run of a program: it waits for a free slot, logs at `-v`, sets the deadline
+   * and tries again after a TransientError. `attempt` must not itself use `call`, or slots could run out.
+   */
+  call<T>(call: Call, attempt: (signal: AbortSignal) => Promise<T>): Promise<T>;
+  /** Reads an entry of another scheme, with no policy check: for formats that live in other stores. */
+  readFrom(scheme: string, entry: Locator): Promise<Lookup>;
+  /** Throws `refused` unless a rule allows an address that was found inside a file. `reason` completes "it …". */
+  requireAllowed(reference: Reference, reason: string): void;
+  warn(message: string): void;
+}
+
+export interface Call {
+  /** Such as "Vault". */
+  readonly store: string;
+  /** Without credentials. Once an address has proved unreachable, further calls to it fail at once. */
+  readonly address: string;
+  /** Such as "read kv/app". */
+  readonly action: string;
+  /** Repeating it could do harm, so it is tried again only when throttled. */
+  readonly once?: boolean;
+  /** The store's own setting, used unless `--timeout` is given. */
+  readonly timeoutMs?: number;
+  /** The store's own setting for how often a passing fault is tried again. */
+  readonly retries?: number;
+}

@@ -1,0 +1,20 @@
+import { closeSync, constants, fstatSync, openSync, readFileSync } from 'node:fs';
+import { SecretRefError, systemCode, toSafeError } from '../errors.js';
+import { formatSize, LIMITS } from '../limits.js';
+
+/** A regular file's bytes, or undefined if there is no such file. Devices and pipes are refused: they may never end. */
+export function readRegularFile(path: string, limit: number = LIMITS.valueBytes): Buffer | undefined {
+  let descriptor: number | undefined;
+  try {
+    descriptor = openSync(path, constants.O_RDONLY | constants.O_NONBLOCK);
+    const stats = fstatSync(descriptor);
+    if (!stats.isFile()) throw new SecretRefError('invalid-input', `${path} is not a regular file`);
+    if (stats.size > limit) throw new SecretRefError('too-large', `${path} is larger than ${formatSize(limit)}`);
+    return readFileSync(descriptor);
+  } catch (error) {
+    if (systemCode(error) === 'ENOENT' || systemCode(error) === 'ENOTDIR') return undefined;
+    throw toSafeError(error, `reading ${path}`);
+  } finally {
+    if (descriptor !== undefined) closeSync(descriptor);
+  }
+}

@@ -1,0 +1,85 @@
+import { SecretRefError } from '../errors.js';
+import { decodeBase64, Literal, textOrBytes, type Value, type ValueMap } from '../value.js';
+import { parseYaml } from './parse.js';
+import { lineAt, YamlError } from './syntax-error.js';
+import { BINARY_TAG, effectivePairs, type Node, type ScalarNode } from './tree.js';
+
+/**
+ * Which unquoted words are booleans. `data`: only true and false, as vals and sops read a document.
+ * `kubectl`: also yes, no, on, off, y and n.
+ */
+export type Dialect = 'data' | 'kubectl';
+
+const NULL = /^(?:|~|null|Null|NULL)$/;
+const BOOLEAN = /^(?:true|True|TRUE|false|False|FALSE)$/;
+const OLD_BOOLEAN = /^(?:y|Y|yes|Yes|YES|on|On|ON|n|N|no|No|NO|off|Off|OFF)$/;
+const NUMBER = /^[-+]?(?:0[xX][\da-fA-F]+|0[oO][0-7]+|0[bB][01]+|(?:\.\d+|\d+(?:\.\d*)?)(?:[eE][-+]?\d+)?)$/;
+const NOT_FINITE = /^(?:[-+]?\.(?:inf|Inf|INF)|\.(?:nan|NaN|NAN))$/;
+const TYPED_TAG = /^tag:yaml\.org,2002:(?:int|float|bool|null)$/;
+
+/** Reads a stored YAML or JSON document (the first, if there are several). `what` names it in errors. */
+export function parseValue(content: string | Uint8Array, what: string): Value {
+  const text = textOrBytes(content);
+  if (typeof text !== 'string') throw new SecretRefError('invalid-input', `${what} is not UTF-8 text`);
+  try {
+    const [root] = parseYaml(text.replace(/^\uFEFF/, ''));
+    return root ? toValue(root) : new Literal('null', '');
+  } catch (error) {
+    if (!(error instanceof YamlError)) throw error;
+    throw new SecretRefError(error.code, `${what}, line ${lineAt(text, error.offset)}: ${error.message}`);
+  }
+}
+
+export function toValue(node: Node, dialect: Dialect = 'data'): Value {
+  switch (node.kind) {
+    case 'alias':
+      return toValue(node.target, dialect);
+    case 'scalar':
+      return scalarValue(node, dialect);
+    case 'list':
+      return node.items.map((item) => toValue(item, dialect));
+    case 'map': {
+      const map: ValueMap = new Map();
+      for (const [name, pair] of effectivePairs(node)) {
+        map.set(dialect === 'kubectl' ? kubectlKey(name, pair.key) : name, toValue(pair.value, dialect));
+      }
+      return map;
+    }
+  }
+}
+
+export function scalarValue(node: ScalarNode, dialect: Dialect = 'data'): string | Uint8Array | Literal {
+  const { text, tag } = node;
+  if (tag === BINARY_TAG) {
+    const bytes = decodeBase64(text.replace(/[ \t]/g, ''));
+    if (!bytes) throw new YamlError('a !!binary value is not valid base64', node.start);
+    return textOrBytes(bytes);
+  }
+  if (tag ? !TYPED_TAG.test(tag) : node.style !== 'plain') return text;
+  return plainValue(text, dialect);
+}
+
+/** What `text` means when it stands without quotes. */
+export function plainValue(text: string, dialect: Dialect): string | Literal {
+  if (NULL.test(text)) return new Literal('null', text);
+  if (BOOLEAN.test(text) || (dialect === 'kubectl' && OLD_BOOLEAN.test(text))) return new Literal('boolean', text);
+  const numeric = /^[-+.\d]/.test(text) && (NUMBER.test(text.replaceAll('_', '')) || NOT_FINITE.test(text));
+  return numeric ? new Literal('number', text) : text;
+}
+
+/** A literal as JSON spells it. A number keeps its spelling where JSON allows that; .inf and .nan become strings. */
+export function literalToJson({ type, text }: Literal): string {
+  if (type === 'null') return 'null';
+  if (type === 'boolean') return String(/^(?:t|y|on)/i.test(text));
+  if (/^-?(?:0|[1-9]\d*)(?:\.\d+)?(?:[eE][-+]?\d+)?$/.test(text)) return text;
+  if (NOT_FINITE.test(text)) return `"${text}"`;
+  const sign = text.startsWith('-') ? '-' : '';
+  const digits = text.replace(/^[-+]|_/g, '');
+  if (/^0[0-7]+$/.test(digits)) return sign + BigInt(`0o${digits}`);
+  return /^(?:0[xob]|\d+$)/i.test(digits) ? sign + BigInt(digits) : sign + JSON.stringify(Number(digits));
+}
+
+function kubectlKey(name: string, key: Node): string {
+  const value = key.kind === 'scalar' ? scalarValue(key, 'kubectl') : name;
+  return value instanceof Literal ? literalToJson(value) : name;
+}
