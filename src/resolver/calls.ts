@@ -1,3 +1,4 @@
+import { setMaxListeners } from 'node:events';
 import { type SecretRefError, StoreWideError, TransientError, toSafeError } from '../errors.js';
 import type { Call } from '../stores/store.js';
 
@@ -29,11 +30,15 @@ export class Calls {
   private readonly waiting: (() => void)[] = [];
   private nextWaiting = 0;
   private readonly down = new Map<string, { readonly error: SecretRefError; readonly until: number }>();
+  /** How many calls each place has answered. */
+  private readonly answered = new Map<string, number>();
   private done = 0;
   private total = 0;
 
   constructor(private readonly options: CallOptions) {
     this.free = options.concurrency ?? DEFAULT_CONCURRENCY;
+    // Every running call listens, and Node would warn of a leak from the eleventh.
+    if (options.signal) setMaxListeners(0, options.signal);
   }
 
   async run<T>(call: Call, attempt: (signal: AbortSignal) => Promise<T>): Promise<T> {
@@ -62,18 +67,24 @@ export class Calls {
   private async withRetries<T>(call: Call, attempt: (signal: AbortSignal) => Promise<T>): Promise<T> {
     const place = `${call.store} at ${call.address}`;
     const failures = { fault: 0, throttled: 0, timeout: 0 };
+    let answeredBefore = this.answered.get(place);
     for (let round = 0; ; round++) {
       if (this.options.signal?.aborted) throw interrupted();
       const down = this.down.get(place);
       if (down && down.until > Date.now()) throw down.error;
       this.options.log?.(`${place}: ${call.action}${round > 0 ? ` (attempt ${round + 1})` : ''}`);
       try {
-        return await this.withDeadline(call, place, attempt);
+        const result = await this.withDeadline(call, place, attempt);
+        this.answered.set(place, (this.answered.get(place) ?? 0) + 1);
+        return result;
       } catch (thrown) {
         const error = toSafeError(thrown, `${place}: ${call.action}`);
         if (!(error instanceof TransientError)) throw error;
         const kind = error instanceof Timeout ? 'timeout' : error.retry.throttled ? 'throttled' : 'fault';
         if (call.once && kind !== 'throttled') throw error;
+        // While a quota lets other calls through, this one's turn will come.
+        if (this.answered.get(place) !== answeredBefore) failures.throttled = 0;
+        answeredBefore = this.answered.get(place);
         if (++failures[kind] > (kind === 'fault' ? (call.retries ?? RETRIES.fault) : RETRIES[kind])) {
           const first = this.down.get(place);
           if (first && first.until > Date.now()) throw first.error;

@@ -10,6 +10,12 @@ export interface TransportOptions {
   readonly store: string;
   /** What to check when it cannot be reached, such as "check VAULT_ADDR". */
   readonly remedy: string;
+  /** Replaces `remedy` when the TLS handshake fails. */
+  readonly tlsRemedy?: string;
+  /** Shown in errors instead of the request's origin. */
+  readonly address?: string;
+  /** A Unix socket that takes every request. */
+  readonly socketPath?: string;
   readonly tls?: TlsOptions;
   /** Used instead of HTTPS_PROXY, HTTP_PROXY and NO_PROXY. */
   readonly proxy?: string;
@@ -29,6 +35,8 @@ export interface HttpResponse {
   readonly body: Buffer;
 }
 
+const TLS_FAILURE = /CERT|TLS|SSL|SIGNATURE|EPROTO/;
+
 /** Keep-alive HTTP with proxies and a cap on the answer's size. It follows no redirect, so no credential travels. */
 export class Transport {
   private readonly agents = new Map<string, Promise<Agent>>();
@@ -37,25 +45,34 @@ export class Transport {
 
   /** Returns any answer but throttling and passing server faults, which are TransientErrors like network faults. */
   async send(request: HttpRequest): Promise<HttpResponse> {
-    const where = `${this.options.store} at ${request.url.origin}`;
-    const response = await this.exchange(request).catch((error: unknown) => {
-      throw connectionError(error, where, this.options.remedy);
-    });
-    const { status, headers } = response;
-    if (status === 429 || status === 408 || (status >= 500 && status !== 501)) {
-      const seconds = Number(headers['retry-after'] ?? Number.NaN);
-      const retry = { throttled: status === 429, afterMs: Number.isFinite(seconds) ? seconds * 1000 : undefined };
-      const advice = retry.throttled ? 'is throttling requests; lower --concurrency' : 'is failing; try again later';
-      throw new TransientError(`${where} ${advice} (HTTP ${status})`, retry);
-    }
+    const response = await this.sendRaw(request);
+    const fault = passingFault(response, this.where(request.url));
+    if (fault) throw fault;
     return response;
+  }
+
+  /** Returns any answer, for a service whose faults must be told apart by their body. */
+  sendRaw(request: HttpRequest): Promise<HttpResponse> {
+    const { remedy, tlsRemedy = remedy } = this.options;
+    return this.exchange(request).catch((error: unknown) => {
+      throw connectionError(
+        error,
+        this.where(request.url),
+        TLS_FAILURE.test(systemCode(error) ?? '') ? tlsRemedy : remedy,
+      );
+    });
+  }
+
+  private where(url: URL): string {
+    return `${this.options.store} at ${this.options.address ?? url.origin}`;
   }
 
   private async exchange({ method = 'GET', url, headers, body, signal }: HttpRequest): Promise<HttpResponse> {
     const { request } = url.protocol === 'https:' ? await import('node:https') : await import('node:http');
-    const agent = await this.agentFor(url);
+    const { tls, socketPath } = this.options;
+    const agent = socketPath ? undefined : await this.agentFor(url);
     const response = await new Promise<IncomingMessage>((resolve, reject) => {
-      request(url, { ...this.options.tls, method, headers, agent, signal }, resolve)
+      request(url, { ...tls, socketPath, method, headers, agent, signal }, resolve)
         .on('error', reject)
         .end(body);
     });
@@ -69,16 +86,40 @@ export class Transport {
   }
 }
 
+/** The error for an answer that is worth another attempt. `where` is such as "Vault at https://…". */
+export function passingFault({ status, headers }: HttpResponse, where: string): TransientError | undefined {
+  if (status !== 429 && status !== 408 && (status < 500 || status === 501)) return undefined;
+  const after = headers['retry-after'] ?? '';
+  const afterMs = /^[\d.]+$/.test(after) ? Number(after) * 1000 : Date.parse(after) - Date.now();
+  const retry = { throttled: status === 429, afterMs: afterMs >= 0 ? afterMs : undefined };
+  const advice = retry.throttled ? 'is throttling requests; lower --concurrency' : 'is failing; try again later';
+  return new TransientError(`${where} ${advice} (HTTP ${status})`, retry);
+}
+
 /** A keep-alive agent for `url`, through the proxy that the environment names for it. */
 export async function createAgent(url: URL, proxy?: string): Promise<Agent> {
   const secure = url.protocol === 'https:';
   if (proxy || Object.keys(process.env).some((name) => /^(?:https?|all)_proxy$/i.test(name))) {
-    const { getProxyForUrl, HttpProxyAgent, HttpsProxyAgent } = await import('./proxy.sdk.js');
+    const { getProxyForUrl, HttpProxyAgent, HttpsProxyAgent } = await loadProxyAgents();
     // Go's clients never send loopback traffic to a proxy from the environment.
     const chosen = proxy || (isLoopback(url) ? '' : getProxyForUrl(url.href));
+    if (chosen && !(/^https?:\/\//i.test(chosen) && URL.canParse(chosen))) {
+      throw new StoreWideError('invalid-input', `the proxy for ${url.origin} must be an http:// or https:// URL`);
+    }
     if (chosen) return new (secure ? HttpsProxyAgent : HttpProxyAgent)(chosen, { keepAlive: true });
   }
   return new (secure ? await import('node:https') : await import('node:http')).Agent({ keepAlive: true });
+}
+
+/** The agents read DEBUG as they load, and would then log whole requests, credentials included. */
+async function loadProxyAgents(): Promise<typeof import('./proxy.sdk.js')> {
+  const { DEBUG } = process.env;
+  delete process.env.DEBUG;
+  try {
+    return await import('./proxy.sdk.js');
+  } finally {
+    if (DEBUG !== undefined) process.env.DEBUG = DEBUG;
+  }
 }
 
 export function isLoopback(url: URL): boolean {
@@ -102,7 +143,8 @@ export async function readCapped(stream: AsyncIterable<Uint8Array>): Promise<Buf
 export function connectionError(error: unknown, where: string, remedy: string): SecretRefError {
   if (error instanceof SecretRefError) return error;
   const message = `${where} cannot be reached: ${describeCause(error)}; ${remedy}`;
-  const lasting = /CERT|TLS|SSL|SIGNATURE|EPROTO|INVALID|ENOTFOUND/.test(systemCode(error) ?? '');
+  const code = systemCode(error) ?? '';
+  const lasting = TLS_FAILURE.test(code) || /INVALID|ENOTFOUND/.test(code);
   return lasting ? new StoreWideError('unreachable', message) : new TransientError(message);
 }
 
