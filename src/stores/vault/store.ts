@@ -1,0 +1,61 @@
+import type { Params } from '../../reference/reference.js';
+import type { CreateStore, Store, StoreContext } from '../store.js';
+import { Client } from './client.js';
+import { readConnection } from './connection.js';
+import { History } from './history.js';
+import { listSecrets } from './list.js';
+import { identityOf, logInOnce } from './login.js';
+import { Mounts } from './mounts.js';
+import { OPENBAO, type Product, VAULT } from './product.js';
+import { readSecret } from './read.js';
+import { PARAMS, reach, select, versions } from './references.js';
+import { Session } from './session.js';
+import { KvWriter } from './write.js';
+
+export const createVaultStore: CreateStore = (context) => createStore(VAULT, context);
+export const createOpenBaoStore: CreateStore = (context) => createStore(OPENBAO, context);
+
+/** Everything that one identity knows about one server. */
+interface Server {
+  readonly session: Session;
+  readonly mounts: Mounts;
+  readonly writer: KvWriter;
+}
+
+function createStore(product: Product, context: StoreContext): Store {
+  const servers = new Map<string, Server>();
+
+  function serverFor(params: Params): Server {
+    const connection = readConnection(product, params);
+    const identity = identityOf(product, params);
+    const key = JSON.stringify([connection.address, connection.namespace, identity]);
+    let server = servers.get(key);
+    if (!server) {
+      const client = new Client(product, connection, context);
+      const session = new Session(client, logInOnce(client, identity, context.cwd), context);
+      const mounts = new Mounts(session);
+      server = { session, mounts, writer: new KvWriter(session, mounts, new History(session)) };
+      servers.set(key, server);
+    }
+    return server;
+  }
+
+  return {
+    params: PARAMS,
+    reach,
+    select,
+    versions,
+    async read({ path, params }) {
+      const { session, mounts } = serverFor(params);
+      return readSecret(session, await mounts.find(path), path, params.get('version'));
+    },
+    async list({ path, params }) {
+      const { session, mounts } = serverFor(params);
+      return listSecrets(session, await mounts.find(`${path}/`), path);
+    },
+    writer: {
+      check: async (request) => serverFor(request.entry.params).writer.check(request),
+      write: async (request) => serverFor(request.entry.params).writer.write(request),
+    },
+  };
+}
