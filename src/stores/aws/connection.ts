@@ -1,0 +1,127 @@
+import { StoreWideError } from '../../errors.js';
+import type { StoreContext } from '../store.js';
+import { translateError } from './errors.js';
+import { RequestHandler } from './request-handler.js';
+import type { Settings } from './settings.js';
+import { badRegion, isAwsRegion, isHostLabel } from './target.js';
+
+export interface Credentials {
+  readonly accessKeyId: string;
+  readonly secretAccessKey: string;
+  readonly sessionToken?: string;
+  readonly expiration?: Date;
+}
+
+export interface SendOptions {
+  readonly abortSignal: AbortSignal;
+}
+
+export type Operations<Api> = Record<keyof Api, (input: never, options: SendOptions) => Promise<unknown>>;
+
+export interface Service<Api> {
+  /** For messages. */
+  readonly name: string;
+  /** As in AWS_ENDPOINT_URL_<ID>. */
+  readonly id: string;
+  /** Of its host names and its permissions. */
+  readonly prefix: string;
+  /** For a service that works with no region set. */
+  readonly defaultRegion?: string;
+  /** Loads the SDK's client and binds the operations that we use. */
+  load(config: ClientConfig): Promise<Api>;
+}
+
+export type ClientConfig = ReturnType<typeof quietConfig> & {
+  readonly region: string;
+  readonly endpoint?: string;
+  readonly profile?: string;
+  readonly ignoreConfiguredEndpointUrls: true;
+  readonly credentials: () => Promise<Credentials>;
+};
+
+/** One service in one region under one identity. */
+export class Connection<Api extends Operations<Api>> {
+  /** Such as "Amazon S3 at https://…". */
+  readonly where: string;
+  /** Operations that these credentials turned out not to have, so that they are not tried again. */
+  readonly unavailable = new Set<keyof Api>();
+  private readonly address: string;
+  private readonly config: ClientConfig;
+  private api?: Promise<Api>;
+  /** Fetched before a call takes its slot, since fetching them may need a slot too. */
+  private signingWith?: Promise<Credentials>;
+
+  constructor(
+    readonly context: StoreContext,
+    private readonly service: Service<Api>,
+    readonly settings: Settings,
+    wantedRegion: string | undefined,
+    private readonly credentials: () => Promise<Credentials>,
+  ) {
+    const endpoint = settings.endpoint(service.id);
+    // With an endpoint, the region is no part of the host name, and other makers' stores name regions freely.
+    if (wantedRegion && !(endpoint ? isHostLabel : isAwsRegion)(wantedRegion)) throw badRegion();
+    const region = wantedRegion || settings.region || service.defaultRegion;
+    if (!region) throw new StoreWideError('usage', `${service.name} needs a region: set AWS_REGION, or add ?region=`);
+    const domain = region.startsWith('cn-') ? 'amazonaws.com.cn' : 'amazonaws.com';
+    this.address = endpoint?.origin ?? `https://${service.prefix}.${region}.${domain}`;
+    this.where = `${service.name} at ${this.address}`;
+    this.config = {
+      ...quietConfig(service.name, settings),
+      region,
+      endpoint: endpoint?.href,
+      profile: settings.chosenProfile,
+      ignoreConfiguredEndpointUrls: true,
+      credentials: () => this.signingWith ?? credentials(),
+    };
+  }
+
+  /** `subject` names the resource in logs and errors. */
+  async send<Name extends keyof Api & string>(
+    operation: Name,
+    subject: string,
+    input: Parameters<Api[Name]>[0],
+    permission = `${this.service.prefix}:${operation}`,
+  ): Promise<Awaited<ReturnType<Api[Name]>>> {
+    this.api ??= this.service.load(this.config);
+    const [api, credentials] = await Promise.all([this.api, this.credentials()]);
+    this.signingWith = Promise.resolve(credentials);
+    const action = `${operation} ${subject}`;
+    const call = { store: this.service.name, address: this.address, action };
+    const output = await this.context.call(call, (abortSignal) =>
+      api[operation](input, { abortSignal }).catch((error: unknown) => {
+        throw translateError(error, { where: this.where, action, permission });
+      }),
+    );
+    return output as Awaited<ReturnType<Api[Name]>>;
+  }
+}
+
+const ignore = (): void => {};
+
+/** No retries, which are the resolver's job, and nothing on stderr. */
+export function quietConfig(store: string, settings: Settings) {
+  // The SDK has no other switch for its notice about Node versions.
+  process.env.AWS_SDK_JS_NODE_VERSION_SUPPORT_WARNING_DISABLED = 'true';
+  return {
+    maxAttempts: 1,
+    retryMode: 'standard',
+    // The mode `auto` would ask the instance metadata service, for settings that we do not use.
+    defaultsMode: 'standard' as const,
+    logger: { debug: ignore, info: ignore, warn: ignore, error: ignore },
+    requestHandler: new RequestHandler(store, settings.ca),
+  };
+}
+
+interface SdkCommand<Input, Output> {
+  readonly input: Input;
+  resolveMiddleware(...args: never[]): (args: never) => Promise<{ output: Output }>;
+}
+
+/** Binds one of the SDK's commands to its client. */
+export function operation<Input, Output>(
+  client: { send(command: never, options: SendOptions): Promise<unknown> },
+  Command: new (input: never) => SdkCommand<Input, Output>,
+): (input: Input, options: SendOptions) => Promise<Output> {
+  return (input, options) => client.send(new Command(input as never) as never, options) as Promise<Output>;
+}
