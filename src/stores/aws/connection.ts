@@ -43,8 +43,6 @@ export type ClientConfig = ReturnType<typeof quietConfig> & {
 export class Connection<Api extends Operations<Api>> {
   /** Such as "Amazon S3 at https://…". */
   readonly where: string;
-  /** Operations that these credentials turned out not to have, so that they are not tried again. */
-  readonly unavailable = new Set<keyof Api>();
   private readonly address: string;
   private readonly config: ClientConfig;
   private api?: Promise<Api>;

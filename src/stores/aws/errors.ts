@@ -32,6 +32,7 @@ export interface FailedCall {
 
 interface SdkError extends Error {
   readonly $metadata?: { readonly httpStatusCode?: number; readonly clockSkewCorrected?: boolean };
+  readonly Region?: string;
   readonly $response?: { readonly headers?: Readonly<Record<string, string | undefined>> };
 }
 
@@ -54,12 +55,13 @@ const REMEDIES: Readonly<Record<string, string>> = {
   KMSInvalidStateException: 'the key is pending deletion or import',
   NotFoundException: 'there is no such key; check the key, the region and the account',
   NoSuchBucket: 'there is no such bucket; create it, with versioning',
+  NotImplemented: 'this server lacks something that the call needs, such as conditional writes',
   InvalidObjectState: 'the object is archived; restore it first',
 };
 
 export function translateError(error: unknown, { where, action, permission }: FailedCall): unknown {
   if (error instanceof SecretRefError || !(error instanceof Error)) return error;
-  const { name, message, $metadata, $response }: SdkError = error;
+  const { name, message, $metadata, $response, Region }: SdkError = error;
   const status = $metadata?.httpStatusCode;
   if (status === undefined) return error;
   const type = /^[A-Za-z.]{1,60}$/.test(name) && !/^(?:Unknown|(?:Syntax|Type|Unknown)?Error)$/.test(name) ? name : '';
@@ -82,7 +84,7 @@ export function translateError(error: unknown, { where, action, permission }: Fa
     type,
     status,
     scheduledForDeletion: type === 'InvalidRequestException' && /delet/i.test(message),
-    bucketRegion: $response?.headers?.['x-amz-bucket-region'],
+    bucketRegion: $response?.headers?.['x-amz-bucket-region'] ?? Region,
   };
   const refuse = (code: ErrorCode, remedy: string | undefined): AwsError =>
     new AwsError(code, `${where} refused ${action} (${cause})${remedy ? `; ${remedy}` : ''}`, refusal);

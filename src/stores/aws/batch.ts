@@ -1,0 +1,55 @@
+import { SecretRefError } from '../../errors.js';
+import type { Lookup } from '../store.js';
+import { remember } from './connect.js';
+import { AwsError } from './errors.js';
+
+export interface Batching<Item> {
+  readonly size: number;
+  /** Items with equal keys can share a call. Undefined: the item needs a call of its own. */
+  groupOf(item: Item): string | undefined;
+  /** An outcome for each item, or undefined for one that the answer does not settle. */
+  readBatch(items: readonly [Item, ...Item[]]): Promise<(Lookup | undefined)[]>;
+  readOne(item: Item): Promise<Lookup>;
+}
+
+/**
+ * Reads in as few calls as the service allows. Whatever a batch leaves open is read alone, which gets round a missing
+ * permission for the batch call and gives each item an error of its own.
+ */
+export function readInBatches<Item>(items: readonly Item[], batching: Batching<Item>): Promise<Lookup>[] {
+  const filling = new Map<string, [Item, ...Item[]]>();
+  const places = items.map((item) => {
+    const group = batching.groupOf(item);
+    const open = group === undefined ? undefined : filling.get(group);
+    if (open && open.length < batching.size) return { item, batch: open, index: open.push(item) - 1 };
+    const batch: [Item, ...Item[]] = [item];
+    if (group !== undefined) filling.set(group, batch);
+    return { item, batch, index: 0 };
+  });
+  const answers = new Map<readonly Item[], Promise<(Lookup | undefined)[]>>();
+  return places.map(async ({ item, batch, index }) => {
+    if (batch.length === 1) return batching.readOne(item);
+    const outcomes = await remember(answers, batch, () => batching.readBatch(batch).catch(nothingIfRefused));
+    return outcomes[index] ?? batching.readOne(item);
+  });
+}
+
+function nothingIfRefused(error: unknown): [] {
+  if (error instanceof AwsError) return [];
+  throw error;
+}
+
+/** Every page, including those after an empty one. */
+export async function* pages<Page extends { readonly NextToken?: string }>(
+  fetch: (token: string | undefined) => Promise<Page>,
+): AsyncGenerator<Page> {
+  const seen = new Set<string>();
+  let token: string | undefined;
+  do {
+    const page = await fetch(token);
+    yield page;
+    token = page.NextToken;
+    if (token && seen.has(token)) throw new SecretRefError('failed', 'the store sends the same page again and again');
+    if (token) seen.add(token);
+  } while (token);
+}

@@ -1,0 +1,68 @@
+import { SecretRefError } from '../../../errors.js';
+import { Literal, type Value } from '../../../value.js';
+import type { Locator, Lookup, StoreContext } from '../../store.js';
+import { documentIn } from '../document.js';
+import { AwsError, isDenied } from '../errors.js';
+import { readSecrets } from './read.js';
+
+/** Marks an entry that is read for a fragment. No reference can carry it, as the store does not declare it. */
+export const WANTS_MAP = '#map';
+const META_KEY = 'github.com/helmfile/vals';
+
+/**
+ * Reads secrets. Where a map is wanted and the secret is absent, vals lets `NAME/meta` list the secrets `NAME/ITEM`
+ * that make it up. A policy that grants only `NAME/*` makes the absent secret look denied, so that counts too.
+ */
+export function readWithMeta(context: StoreContext, entries: readonly Locator[]): Promise<Lookup>[] {
+  const lookups = readSecrets(context, entries);
+  const wantingMeta = Promise.allSettled(lookups).then((outcomes) =>
+    entries.filter(({ params }, index) => {
+      const outcome = outcomes[index];
+      const absent = outcome?.status === 'fulfilled' ? !outcome.value.found : isDenied(outcome?.reason);
+      return absent && params.has(WANTS_MAP) && !params.has('version_id');
+    }),
+  );
+  const maps = wantingMeta.then((wanting) => {
+    const metas = readSecrets(
+      context,
+      wanting.map((entry) => child(entry, 'meta')),
+    );
+    return new Map(wanting.map((entry, index) => [entry, assemble(context, entry, metas[index] as Promise<Lookup>)]));
+  });
+  return entries.map(async (entry, index) => (await (await maps).get(entry)) ?? (lookups[index] as Promise<Lookup>));
+}
+
+async function assemble(context: StoreContext, entry: Locator, reading: Promise<Lookup>): Promise<Lookup | undefined> {
+  const meta = await reading.catch((error: unknown) => {
+    if (!(error instanceof AwsError)) throw error;
+  });
+  const items = meta ? documentIn(meta).get(META_KEY) : undefined;
+  if (items === undefined) return undefined;
+  const broken = (fault: string): SecretRefError =>
+    new SecretRefError('invalid-input', `${child(entry, 'meta').path} ${fault}; correct its list ${META_KEY}`);
+  const keys = Array.isArray(items) ? items.map(keyOf) : undefined;
+  if (!keys?.every((key) => key !== undefined)) throw broken('does not hold a list of names');
+
+  const children = await Promise.all(
+    readSecrets(
+      context,
+      keys.map((key) => child(entry, key)),
+    ),
+  );
+  const value = new Map<string, Value>();
+  for (const [index, key] of keys.entries()) {
+    const lookup = children[index];
+    if (!lookup?.found) throw broken(`lists ${key}, which does not exist`);
+    value.set(key, lookup.value);
+  }
+  return { found: true, value };
+}
+
+function keyOf(item: Value): string | undefined {
+  const name = item instanceof Literal ? item.text : item;
+  return typeof name === 'string' && /^[\w/+=.@-]{1,512}$/.test(name) ? name.replace(/^\/+/, '') : undefined;
+}
+
+function child({ path, params }: Locator, name: string): Locator {
+  return { path: `${path.replace(/\/+$/, '')}/${name}`, params };
+}

@@ -1,0 +1,92 @@
+import type { SecretValueEntry } from '@aws-sdk/client-secrets-manager';
+import { isArn } from '../../../reference/parse.js';
+import type { Entry, Locator, Lookup, Missing, StoreContext } from '../../store.js';
+import { readInBatches } from '../batch.js';
+import { remember } from '../connect.js';
+import { isRefusal, notAws } from '../errors.js';
+import { targetOf } from '../target.js';
+import { type SecretsManager, secretsManagerFor } from './service.js';
+
+export const CURRENT = 'AWSCURRENT';
+export const NOT_FOUND = 'ResourceNotFoundException';
+const BATCH_SIZE = 20;
+
+export interface Version {
+  readonly VersionId?: string;
+  readonly VersionStage?: string;
+}
+
+export interface SecretVersion extends Entry {
+  readonly stages: readonly string[];
+}
+
+/** Entries that mean the same secret and version are read once. */
+export function readSecrets(context: StoreContext, entries: readonly Locator[]): Promise<Lookup>[] {
+  const distinct: Locator[] = [];
+  const indexes = new Map<string, number>();
+  const places = entries.map((entry) =>
+    remember(indexes, JSON.stringify([entry.path, versionOf(entry), targetKey(entry)]), () => distinct.push(entry) - 1),
+  );
+  const lookups = readInBatches(distinct, {
+    size: BATCH_SIZE,
+    // The batch call can only read the current version.
+    groupOf: (entry) => (Object.values(versionOf(entry)).some(Boolean) ? undefined : targetKey(entry)),
+    readBatch: async (batch) => readBatch(await secretsManagerFor(context, batch[0]), batch),
+    readOne: async (entry) => readVersion(await secretsManagerFor(context, entry), entry.path, versionOf(entry)),
+  });
+  return places.map((index) => lookups[index] as Promise<Lookup>);
+}
+
+export async function readVersion(
+  service: SecretsManager,
+  id: string,
+  version: Version = {},
+): Promise<SecretVersion | Missing> {
+  try {
+    return toEntry(service, await service.send('GetSecretValue', id, { SecretId: id, ...version }));
+  } catch (error) {
+    if (isRefusal(error, NOT_FOUND)) return missing(service, id, version);
+    throw error;
+  }
+}
+
+async function readBatch(service: SecretsManager, batch: readonly Locator[]): Promise<(Lookup | undefined)[]> {
+  const ids = batch.map((entry) => entry.path);
+  const subject = `${ids[0]} and ${ids.length - 1} more`;
+  const { SecretValues = [], Errors = [] } = await service.send('BatchGetSecretValue', subject, { SecretIdList: ids });
+  return ids.map((id) => {
+    // An ARN may lack the six characters that AWS adds to the name.
+    const secret = SecretValues.find(({ Name, ARN }) =>
+      isArn(id) ? ARN === id || (ARN?.slice(0, -7) === id && !ids.includes(ARN)) : Name === id && !hasTwin(id, ids),
+    );
+    if (secret) return toEntry(service, secret);
+    const absent = Errors.some(({ SecretId, ErrorCode }) => SecretId === id && ErrorCode === NOT_FOUND);
+    return absent ? missing(service, id, {}) : undefined;
+  });
+}
+
+/** An ARN in the same batch may bring another account's secret of the same name. */
+function hasTwin(name: string, ids: readonly string[]): boolean {
+  return ids.some((id) => id.includes(`:secret:${name}`));
+}
+
+function versionOf({ params }: Locator): Version {
+  const [VersionId, stage] = [params.get('version_id'), params.get('version_stage')];
+  return { VersionId, VersionStage: stage === CURRENT && !VersionId ? undefined : stage };
+}
+
+function targetKey({ path, params }: Locator): string {
+  return JSON.stringify(targetOf(params, path));
+}
+
+function toEntry(service: SecretsManager, secret: SecretValueEntry): SecretVersion {
+  const value = secret.SecretString ?? secret.SecretBinary;
+  if (value === undefined) throw notAws(service.where);
+  const { ARN, VersionId, VersionStages = [] } = secret;
+  return { found: true, value, version: VersionId, revision: `${ARN} ${VersionId}`, stages: VersionStages };
+}
+
+function missing(service: SecretsManager, id: string, { VersionId, VersionStage }: Version): Missing {
+  const version = VersionId ?? VersionStage;
+  return { found: false, message: `${service.where} has no secret ${id}${version ? ` with version ${version}` : ''}` };
+}

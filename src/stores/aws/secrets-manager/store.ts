@@ -1,0 +1,59 @@
+import { isArn } from '../../../reference/parse.js';
+import { type Reference, withParam } from '../../../reference/reference.js';
+import type { Listed, Locator, Lookup, Selection, Store, StoreContext } from '../../store.js';
+import { pages } from '../batch.js';
+import { invalid, TARGET_PARAMS, targetOf } from '../target.js';
+import { readWithMeta, WANTS_MAP } from './meta.js';
+import { secretsManagerFor } from './service.js';
+import { checkWrite, writeSecret } from './write.js';
+
+export function createSecretsManagerStore(context: StoreContext): Store {
+  return {
+    ...createReadOnlyAlias(context),
+    writer: { check: (request) => checkWrite(context, request), write: (request) => writeSecret(context, request) },
+  };
+}
+
+/** vals documented `awssec` but cannot read it, so no reference is written that way. */
+export function createReadOnlyAlias(context: StoreContext): Store {
+  return {
+    params: { ...TARGET_PARAMS, version_id: 'open', version_stage: 'open' },
+    reach: () => 'remote',
+    select,
+    read: (entry) => readWithMeta(context, [entry])[0] as Promise<Lookup>,
+    readMany: (entries) => readWithMeta(context, entries),
+    list: (entry) => list(context, entry),
+    versions: {
+      of: ({ params }) => params.get('version_id') || undefined,
+      at: (reference, version) => withParam(withParam(reference, 'version_stage'), 'version_id', version),
+    },
+  };
+}
+
+function select({ path, params, fragment, wildcard }: Reference): Selection {
+  if (!(isArn(path) ? /^[\w/+=.@:!-]{1,2048}$/ : /^[\w/+=.@!-]{1,512}$/).test(path)) {
+    throw invalid("the path must be a secret's ARN, or its name: up to 512 letters, digits and /_+=.@-");
+  }
+  targetOf(params, path);
+  const entry = { path, params };
+  if (wildcard && fragment?.length === 0 && path.endsWith('/')) {
+    if (isArn(path)) throw invalid('secrets are listed by name, not by ARN; for another account add role_arn=');
+    return { entry, listing: true };
+  }
+  return { entry: fragment ? withParam(entry, WANTS_MAP, 'true') : entry, fragment };
+}
+
+async function list(context: StoreContext, entry: Locator): Promise<Listed[]> {
+  const service = await secretsManagerFor(context, entry);
+  const Filters = [{ Key: 'name' as const, Values: [entry.path] }];
+  const listed: Listed[] = [];
+  for await (const { SecretList = [] } of pages((NextToken) =>
+    service.send('ListSecrets', entry.path, { Filters, MaxResults: 100, NextToken }),
+  )) {
+    for (const { Name: path = '', DeletedDate } of SecretList) {
+      const key = path.startsWith(entry.path) ? path.slice(entry.path.length) : '';
+      if (key && !key.includes('/') && !DeletedDate) listed.push({ key, reference: { path, params: new Map() } });
+    }
+  }
+  return listed;
+}

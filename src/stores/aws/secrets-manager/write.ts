@@ -1,0 +1,143 @@
+import { createHash, randomUUID } from 'node:crypto';
+import { SecretRefError } from '../../../errors.js';
+import { isArn } from '../../../reference/parse.js';
+import { sameValue, type ValueMap } from '../../../value.js';
+import type { Lookup, StoreContext, WriteRequest } from '../../store.js';
+import { requireProfile } from '../connect.js';
+import {
+  DESCRIPTION,
+  documentIn,
+  formatDocument,
+  keepsChanging,
+  pinnedTarget,
+  restoreChanges,
+  SMALLER_ENTRIES,
+  tooLarge,
+} from '../document.js';
+import { type AwsError, isDenied, isRefusal, notAws, unlessDenied } from '../errors.js';
+import { CURRENT, NOT_FOUND, readVersion } from './read.js';
+import { type SecretsManager, secretsManagerFor } from './service.js';
+
+const SECRET_BYTES = 65_536;
+const EXISTS = 'ResourceExistsException';
+const ROUNDS = 100;
+
+type Outcome = { readonly version: string } | 'conflict';
+
+export async function checkWrite(context: StoreContext, { entry, document, current }: WriteRequest): Promise<void> {
+  const { path, params } = entry;
+  if (params.has('version_id') || (params.get('version_stage') ?? CURRENT) !== CURRENT) throw pinnedTarget();
+  if (current.found && current.value instanceof Map) {
+    throw new SecretRefError('conflict', `a secret ${path} would hide the map in ${path}/meta; choose another --to`);
+  }
+  const text = formatDocument(document);
+  if (Buffer.byteLength(text) > SECRET_BYTES) {
+    throw tooLarge(`the secret ${path}`, text, 'Secrets Manager holds 65,536', `${SMALLER_ENTRIES}, or use s3://`);
+  }
+  requireProfile(await secretsManagerFor(context, entry));
+}
+
+export async function writeSecret(context: StoreContext, { entry, document, current }: WriteRequest): Promise<Outcome> {
+  const service = await secretsManagerFor(context, entry);
+  if (!current.found) return writeFirst(service, entry.path, document, current);
+  return replace(service, entry.path, document, current);
+}
+
+/** Creates the secret, or gives its first value to one that was made empty, as Terraform does. */
+async function writeFirst(service: SecretsManager, id: string, document: ValueMap, absent: Lookup): Promise<Outcome> {
+  let denial: AwsError | undefined;
+  try {
+    if (!isArn(id)) {
+      const version = randomUUID();
+      const SecretString = formatDocument(document);
+      const input = { Name: id, SecretString, Description: DESCRIPTION, ClientRequestToken: version };
+      await service.send('CreateSecret', id, input);
+      return { version };
+    }
+  } catch (error) {
+    if (isDenied(error)) denial = error;
+    else if (!isRefusal(error, EXISTS)) throw error;
+  }
+  if ((await readVersion(service, id)).found) return 'conflict';
+  try {
+    // The ARN tells this secret from an earlier one of the same name, to which references may still be pinned.
+    const described = await service.send('DescribeSecret', id, { SecretId: id }).catch(unlessDenied);
+    return await replace(service, id, document, { ...absent, revision: described?.ARN ?? id });
+  } catch (error) {
+    if (!isRefusal(error, NOT_FOUND)) throw error;
+    throw denial ?? new SecretRefError('not-found', `${service.where} has no secret ${id}; to create one, give a name`);
+  }
+}
+
+/** Writes, and then puts back what another tool wrote in the moment between our read and our write. */
+async function replace(service: SecretsManager, id: string, document: ValueMap, current: Lookup): Promise<Outcome> {
+  const version = await putSuccessor(service, id, document, current);
+  if (!version) return 'conflict';
+  const replaced = await replacedUnseen(service, id, version, current);
+  if (!replaced) return { version };
+
+  const collision = { base: documentIn(current), replaced: [documentIn(replaced)], ours: document };
+  for (let round = 0; round < ROUNDS; round++) {
+    const now = await readVersion(service, id);
+    const latest = documentIn(now);
+    const restored = restoreChanges({ ...collision, latest });
+    if (sameValue(restored, latest) || (await replace(service, id, restored, now)) !== 'conflict') return 'conflict';
+  }
+  throw keepsChanging(`the secret ${id}`);
+}
+
+/**
+ * Check-and-set, which PutSecretValue lacks. The new version's id is derived from the one that it replaces, and the
+ * service lets an id be used once: of all writers that read the same version, one succeeds.
+ */
+async function putSuccessor(
+  service: SecretsManager,
+  id: string,
+  document: ValueMap,
+  current: Lookup,
+): Promise<string | undefined> {
+  const SecretString = formatDocument(document);
+  for (let turn = 0; turn < ROUNDS; turn++) {
+    const version = successorId(current.revision ?? id, turn);
+    try {
+      const put = await service.send('PutSecretValue', id, { SecretId: id, SecretString, ClientRequestToken: version });
+      if (!put.VersionId) throw notAws(service.where);
+      // The same value under a used id is accepted, but does not become current again.
+      if (put.VersionStages?.includes(CURRENT)) return put.VersionId;
+    } catch (error) {
+      if (!isRefusal(error, EXISTS)) throw error;
+    }
+    if (!(await wasRolledBack(service, id, version, current))) return undefined;
+  }
+  throw keepsChanging(`the secret ${id}`);
+}
+
+/** Writers of every release must agree on this. It depends on no value, since version ids are committed. */
+export function successorId(revision: string, turn: number): string {
+  const hex = createHash('sha256').update(`kubectl-secretref ${revision} ${turn}`).digest('hex');
+  return hex.replace(/^(.{8})(.{4})(.{4})(.{4})(.{12}).*/, '$1-$2-$3-$4-$5');
+}
+
+/** Whether `successor` was written once, and AWSCURRENT has since been moved back to what we read. */
+async function wasRolledBack(service: SecretsManager, id: string, successor: string, read: Lookup): Promise<boolean> {
+  const taken = await readVersion(service, id, { VersionId: successor });
+  if (!taken.found || taken.stages.includes(CURRENT)) return false;
+  return versionIn(await readVersion(service, id)) === versionIn(read);
+}
+
+async function replacedUnseen(
+  service: SecretsManager,
+  id: string,
+  written: string,
+  read: Lookup,
+): Promise<Lookup | undefined> {
+  // A policy may allow only the stage AWSCURRENT.
+  const previous = await readVersion(service, id, { VersionStage: 'AWSPREVIOUS' }).catch(unlessDenied);
+  if (!previous?.found || previous.version === versionIn(read) || previous.version === written) return undefined;
+  // AWSPREVIOUS is the version before ours only while ours is current.
+  return versionIn(await readVersion(service, id)) === written ? previous : undefined;
+}
+
+function versionIn(lookup: Lookup): string | undefined {
+  return lookup.found ? lookup.version : undefined;
+}

@@ -1,0 +1,110 @@
+import type { Parameter, ParameterHistory } from '@aws-sdk/client-ssm';
+import type { ValueMap } from '../../../value.js';
+import type { Entry, Lookup, Missing } from '../../store.js';
+import { pages } from '../batch.js';
+import { isDenied, isRefusal, notAws, unlessDenied } from '../errors.js';
+import { isVersion, spell, type Wanted } from './names.js';
+import type { Ssm } from './service.js';
+
+export const BATCH_SIZE = 10;
+
+/** Three calls can read a parameter, each under its own permission; policies made for vals pin through the third. */
+export async function readParameter(ssm: Ssm, wanted: Wanted): Promise<Lookup> {
+  const Name = spell(wanted);
+  try {
+    return toEntry(ssm, (await ssm.send('GetParameter', Name, { Name, WithDecryption: true })).Parameter);
+  } catch (error) {
+    if (isRefusal(error, 'ParameterNotFound', 'ParameterVersionNotFound')) return missing(ssm, wanted);
+    if (!isDenied(error)) throw error;
+    const lookup =
+      (await readBatch(ssm, [wanted]).catch(unlessDenied))?.[0] ??
+      (wanted.selector ? await readFromHistory(ssm, wanted).catch(unlessDenied) : undefined);
+    if (!lookup) throw error;
+    return lookup;
+  }
+}
+
+export async function readBatch(ssm: Ssm, batch: readonly Wanted[]): Promise<(Lookup | undefined)[]> {
+  const Names = [...new Set(batch.map(spell))];
+  const subject = `${Names[0]}${Names.length > 1 ? ` and ${Names.length - 1} more` : ''}`;
+  const answer = await ssm.send('GetParameters', subject, { Names, WithDecryption: true });
+  const newestFirst = (answer.Parameters ?? []).toSorted((a, b) => (b.Version ?? 0) - (a.Version ?? 0));
+  return batch.map((wanted) => {
+    if (answer.InvalidParameters?.includes(spell(wanted))) return missing(ssm, wanted);
+    const parameter = newestFirst.find((candidate) => matches(candidate, wanted));
+    return parameter && toEntry(ssm, parameter);
+  });
+}
+
+function matches({ Name, ARN, Version, Selector }: Parameter, { name, selector }: Wanted): boolean {
+  // A parameter at the top level may have been created without its slash.
+  if (name !== Name && name !== `/${Name}` && name !== ARN) return false;
+  return isVersion(selector) ? String(Version) === selector : Selector?.replace(/^:/, '') === selector;
+}
+
+async function readFromHistory(ssm: Ssm, wanted: Wanted): Promise<Lookup> {
+  const { name, selector = '' } = wanted;
+  for await (const version of history(ssm, name, true)) {
+    if (String(version.Version) === selector || version.Labels?.includes(selector)) return toEntry(ssm, version);
+  }
+  return missing(ssm, wanted);
+}
+
+/** Oldest first. */
+export async function* history(ssm: Ssm, Name: string, WithDecryption: boolean): AsyncGenerator<ParameterHistory> {
+  try {
+    for await (const page of pages((NextToken) =>
+      ssm.send('GetParameterHistory', Name, { Name, WithDecryption, MaxResults: 50, NextToken }),
+    )) {
+      yield* page.Parameters ?? [];
+    }
+  } catch (error) {
+    if (!isRefusal(error, 'ParameterNotFound')) throw error;
+  }
+}
+
+/** The parameters under a path, by their names below it. */
+export async function readChildren(ssm: Ssm, path: string, Recursive: boolean): Promise<Map<string, Entry>> {
+  const folder = path.replace(/\/+$/, '');
+  const Path = folder || '/';
+  const children: [string, Entry][] = [];
+  for await (const { Parameters = [] } of pages((NextToken) =>
+    ssm.send('GetParametersByPath', Path, { Path, Recursive, WithDecryption: true, MaxResults: 10, NextToken }),
+  )) {
+    for (const parameter of Parameters) {
+      const name = (parameter.Name ?? '').replace(/^\/?/, '/');
+      if (name.startsWith(`${folder}/`)) children.push([name.slice(folder.length + 1), toEntry(ssm, parameter)]);
+    }
+  }
+  return new Map(children.sort(([a], [b]) => (a < b ? -1 : 1)));
+}
+
+/** A name that is both a value and a parent is the parent, in whatever order the service lists them. */
+export async function readTree(ssm: Ssm, path: string, recursive: boolean): Promise<Lookup> {
+  const tree: ValueMap = new Map();
+  for (const [name, { value }] of await readChildren(ssm, path, recursive)) {
+    const parents = name.split('/');
+    const leaf = parents.pop() ?? '';
+    let map = tree;
+    for (const parent of parents) {
+      const existing = map.get(parent);
+      const inner: ValueMap = existing instanceof Map ? existing : new Map();
+      map.set(parent, inner);
+      map = inner;
+    }
+    map.set(leaf, value);
+  }
+  if (tree.size > 0) return { found: true, value: tree };
+  const hint = 'for a key inside one parameter add mode=singleparam';
+  return { found: false, message: `${ssm.where} has no parameters under ${path} (${hint})` };
+}
+
+function toEntry(ssm: Ssm, parameter: Pick<Parameter, 'Value' | 'Version'> | undefined): Entry {
+  if (parameter?.Value === undefined) throw notAws(ssm.where);
+  return { found: true, value: parameter.Value, version: parameter.Version?.toString() };
+}
+
+function missing(ssm: Ssm, { name, selector }: Wanted): Missing {
+  const version = selector ? ` with ${isVersion(selector) ? 'version' : 'label'} ${selector}` : '';
+  return { found: false, message: `${ssm.where} has no parameter ${name}${version}` };
+}
