@@ -1,0 +1,37 @@
+import { SecretRefError } from '../../../errors.js';
+import type { Value, ValueMap } from '../../../value.js';
+
+const LONGEST_PATH = 16;
+
+type Level = Map<string, Level | string>;
+
+/** Rebuilds metadata that dotenv and INI files keep under keys such as `age__list_0__map_enc`. */
+export function unflattenMetadata(flat: readonly (readonly [string, string])[]): ValueMap | undefined {
+  if (flat.length === 0) return undefined;
+  const root: Level = new Map();
+  for (const [name, text] of flat) {
+    const steps = `map_${name}`.split(/__(?=map_|list_\d)/);
+    if (steps.length > LONGEST_PATH) throw new SecretRefError('invalid-input', 'its metadata is nested too deeply');
+    const last = steps.pop() ?? '';
+    let level = root;
+    for (const step of steps) {
+      const known = level.get(step);
+      const next: Level = known instanceof Map ? known : new Map();
+      level.set(step, next);
+      level = next;
+    }
+    level.set(last, text.replaceAll('\\n', '\n'));
+  }
+  return toMap(root);
+}
+
+function toMap(level: Level): ValueMap {
+  return new Map([...level].map(([step, item]) => [step.slice('map_'.length), toValue(item)]));
+}
+
+function toValue(level: Level | string): Value {
+  if (typeof level === 'string') return level;
+  if (![...level.keys()].every((step) => step.startsWith('list_'))) return toMap(level);
+  const index = (step: string): number => Number(step.slice('list_'.length));
+  return [...level].sort(([a], [b]) => index(a) - index(b)).map(([, item]) => toValue(item));
+}

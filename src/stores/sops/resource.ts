@@ -1,0 +1,114 @@
+import { resolve } from 'node:path';
+import { SecretRefError } from '../../errors.js';
+import { Literal, type Value, type ValueMap } from '../../value.js';
+import { YamlError } from '../../yaml/syntax-error.js';
+import { toValue } from '../../yaml/to-value.js';
+import { dealias, isMergeKey, type MapNode, type Node, nodeAt, type ScalarNode, visit } from '../../yaml/tree.js';
+import type { Encryption, StoreContext } from '../store.js';
+import { bindingOf, decryptValue, encryptValue, isCiphertext } from './cipher.js';
+import { printable } from './fields.js';
+import { chooseKeys } from './keys/choose.js';
+import { createDataKey, openDataKey } from './keys/data-key.js';
+import { signMetadata } from './mac.js';
+import { scalarLeaf, textLeaf, typedLeaf } from './scalars.js';
+import { doesNotDecrypt } from './selection.js';
+import { leafToValue } from './tree.js';
+import { FORMAT_VERSION, type Leaf, METADATA_KEY } from './types.js';
+
+/** As in sops, it selects these keys at any depth. */
+const SELECTED = /^(data|stringData)$/;
+
+/**
+ * The plaintext of each encrypted value of a Kubernetes resource; a list item that is an encrypted comment is a null.
+ * The MAC is not checked, since kustomize and kpt change what it covers. Each value is authenticated with its path.
+ */
+export async function decryptResource(root: MapNode, context: StoreContext): Promise<Map<ScalarNode, Value>> {
+  const metadata = toValue(nodeAt(root, METADATA_KEY) ?? { ...root, pairs: [] });
+  if (!(metadata instanceof Map)) throw new SecretRefError('invalid-input', 'its sops metadata is not a map');
+  const key = await openDataKey(metadata, { context });
+  const values = new Map<ScalarNode, Value>();
+  walk(root, [], (node, path) => {
+    if (node.kind !== 'scalar' || !isCiphertext(node.text) || path[0] === METADATA_KEY) return;
+    const decrypted = decryptValue(node.text, key, bindingOf(path));
+    const leaf = decrypted && typedLeaf(decrypted.type, decrypted.bytes);
+    if (leaf) values.set(node, leafToValue(leaf));
+    else if (decrypted?.type === 'comment') values.set(node, new Literal('null', ''));
+    else throw doesNotDecrypt(path);
+  });
+  return values;
+}
+
+/**
+ * The ciphertext of each value under `data` and `stringData`, and the metadata to add under `sops`.
+ * The MAC covers every value of `root`, so nothing else in the resource may change.
+ */
+export async function encryptResource(
+  root: MapNode,
+  options: { readonly file?: string; readonly encryption: Encryption },
+  context: StoreContext,
+): Promise<{ values: Map<ScalarNode, string>; metadata: ValueMap }> {
+  requireEncryptable(root);
+  const file = options.file && resolve(context.cwd, options.file);
+  const { key, metadata } = await createDataKey(await chooseKeys(file, options.encryption, context), { context });
+  const values = new Map<ScalarNode, string>();
+  const leaves: Leaf[] = [];
+  walkExpanded(root, (node, path) => {
+    const leaf = scalarLeaf(node);
+    if (!isSelected(path) || leaf.content.length === 0) return void leaves.push(leaf);
+    // Kubernetes wants strings here, and as a number `0123` would come back as `83`.
+    leaves.push(textLeaf(node.text));
+    values.set(node, encryptValue(node.text, 'str', key, bindingOf(path)));
+  });
+  signMetadata(metadata, [{ kind: 'list', items: leaves }], key);
+  return { values, metadata: metadata.set('encrypted_regex', SELECTED.source).set('version', FORMAT_VERSION) };
+}
+
+/** Refuses what sops could not decrypt, and what would leave a value in clear or tie it to two places. */
+function requireEncryptable(root: MapNode): void {
+  const refuse = (node: Node, path: readonly string[], problem: string): never => {
+    throw new YamlError(`cannot be encrypted: ${printable(path.join('.'))} ${problem}`, node.start);
+  };
+  const aliased = new Set<Node>();
+  visit(root, (node) => {
+    if (node.kind === 'alias') visit(node.target, (inner) => aliased.add(inner));
+  });
+  walk(root, [], (node, path) => {
+    if (isSelected(path) && (node.kind === 'alias' || aliased.has(node))) {
+      refuse(node, path, 'is shared through a YAML alias; write the value out in each place');
+    }
+    if (isSelected(path) && node.kind === 'scalar' && node.tag && !node.tag.endsWith(':str')) {
+      refuse(node, path, 'has a YAML tag; remove it');
+    }
+    if (node.kind !== 'map') return;
+    const seen = new Set<string>();
+    for (const pair of node.pairs) {
+      const [key, place] = [dealias(pair.key), [...path, pair.name]];
+      if (seen.has(pair.name)) refuse(key, place, 'is there twice; remove one');
+      if (key.kind === 'scalar' && scalarLeaf(key).type !== 'str') refuse(key, place, 'needs its key in quotes');
+      if (node === root && pair.name === METADATA_KEY) refuse(key, place, 'is a field that SOPS keeps for itself');
+      if (isMergeKey(pair) && (node === root || isSelected(path))) refuse(key, place, 'is a merge; write its keys out');
+      seen.add(pair.name);
+    }
+  });
+}
+
+function isSelected(path: readonly string[]): boolean {
+  return path.some((key) => SELECTED.test(key));
+}
+
+type Visitor<T> = (node: T, path: readonly string[]) => void;
+
+/** Visits values as they are written, without following aliases. */
+function walk(node: Node, path: readonly string[], visitor: Visitor<Node>): void {
+  visitor(node, path);
+  if (node.kind === 'list') for (const item of node.items) walk(item, path, visitor);
+  if (node.kind === 'map') for (const pair of node.pairs) walk(pair.value, [...path, pair.name], visitor);
+}
+
+/** Visits scalars as sops does, which expands aliases. */
+function walkExpanded(start: Node, visitor: Visitor<ScalarNode>, startPath: readonly string[] = []): void {
+  walk(start, startPath, (node, path) => {
+    if (node.kind === 'alias') walkExpanded(node.target, visitor, path);
+    else if (node.kind === 'scalar') visitor(node, path);
+  });
+}

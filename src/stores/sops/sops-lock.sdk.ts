@@ -1,0 +1,1 @@
+export { lockSync } from 'proper-lockfile';

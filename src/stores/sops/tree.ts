@@ -1,0 +1,80 @@
+import { Literal, sameValue, type Value, type ValueMap } from '../../value.js';
+import { literalLeaf, textLeaf } from './scalars.js';
+import type { Branch, Entry, Leaf, Tree } from './types.js';
+
+export function branchToValue(branch: Branch): ValueMap {
+  const map: ValueMap = new Map();
+  for (const entry of branch.entries) {
+    if (entry.kind === 'comment') continue;
+    const value = treeToValue(entry.value);
+    // sops keeps a YAML merge key as it is, and whoever reads its output merges.
+    const merged = entry.key === '<<' ? [value].flat() : undefined;
+    if (merged?.every((source) => source instanceof Map)) {
+      for (const source of merged) for (const [key, item] of source) if (!map.has(key)) map.set(key, item);
+    } else map.set(entry.key, value);
+  }
+  return map;
+}
+
+export function treeToValue(tree: Tree): Value {
+  if (tree.kind === 'branch') return branchToValue(tree);
+  if (tree.kind === 'leaf') return leafToValue(tree);
+  return tree.items.filter((item) => item.kind !== 'comment').map(treeToValue);
+}
+
+export function leafToValue({ type, content, spelling }: Leaf): string | Uint8Array | Literal {
+  if (type === 'str' || type === 'time' || typeof content !== 'string') return content;
+  if (type === 'null') return new Literal('null', 'null');
+  if (type === 'bool') return new Literal('boolean', content.toLowerCase());
+  return new Literal('number', spelling ?? content.replace(/^\+?(-?)(Inf|NaN)$/, '$1.$2').toLowerCase());
+}
+
+export function valueToTree(value: Value): Tree {
+  if (value instanceof Map) return mergeInto({ kind: 'branch', entries: [] }, value);
+  if (Array.isArray(value)) return { kind: 'list', items: value.map(valueToTree) };
+  return value instanceof Literal ? literalLeaf(value) : textLeaf(value);
+}
+
+/** A branch that holds `values`. What has not changed is reused, so it keeps its ciphertext, place and comments. */
+export function mergeInto(branch: Branch, values: ValueMap): Branch {
+  const entries: Branch['entries'][number][] = [];
+  const placed = new Set<string>();
+  for (const entry of branch.entries) {
+    if (entry.kind === 'comment') {
+      entries.push(entry);
+      continue;
+    }
+    const value = values.get(entry.key);
+    if (value === undefined || placed.has(entry.key)) continue;
+    placed.add(entry.key);
+    entries.push({ ...entry, value: updated(entry, value) });
+  }
+  for (const [key, value] of values) {
+    if (!placed.has(key)) entries.push({ kind: 'entry', key, value: valueToTree(value) });
+  }
+  return { kind: 'branch', entries };
+}
+
+function updated({ value: old }: Entry, value: Value): Tree {
+  if (old.kind === 'branch' && value instanceof Map) return mergeInto(old, value);
+  return sameValue(treeToValue(old), value) ? old : valueToTree(value);
+}
+
+/** Visits the leaves in file order, which the MAC depends on. List positions are no part of a path. */
+export function forEachLeaf(
+  tree: Tree,
+  visit: (leaf: Leaf, path: readonly string[]) => void,
+  path: readonly string[] = [],
+): void {
+  if (tree.kind === 'leaf') visit(tree, path);
+  else if (tree.kind === 'list') {
+    for (const item of tree.items) if (item.kind !== 'comment') forEachLeaf(item, visit, path);
+  } else {
+    for (const entry of tree.entries) if (entry.kind === 'entry') forEachLeaf(entry.value, visit, [...path, entry.key]);
+  }
+}
+
+/** sops never encrypts nulls and empty strings. */
+export function isClear(leaf: Leaf): boolean {
+  return leaf.ciphertext === undefined && leaf.content.length > 0;
+}
