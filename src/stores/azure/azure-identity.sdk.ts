@@ -1,0 +1,7 @@
+export {
+  AzureCliCredential,
+  AzureDeveloperCliCredential,
+  DefaultAzureCredential,
+  ManagedIdentityCredential,
+  WorkloadIdentityCredential,
+} from '@azure/identity';

@@ -1,0 +1,125 @@
+import { createHmac } from 'node:crypto';
+import { homedir } from 'node:os';
+import { join } from 'node:path';
+import { SecretRefError } from '../../errors.js';
+import { readRegularFile } from '../../system/read-file.js';
+import { encodePath } from '../http.js';
+import { Logins } from '../logins.js';
+import { endpointFrom, fieldAt, type Headers, listAt, parseJson, RestClient, textAt } from '../rest.js';
+import type { Lookup, StoreContext } from '../store.js';
+import { type AzureCredentials, azureCredentials, azureLogInAdvice } from './credentials.js';
+
+const STORE = 'Blob Storage';
+export const BLOB_ENDPOINT = 'AZURE_STORAGE_SERVICE_ENDPOINT';
+const MANAGER_ENDPOINT = 'ARM_ENDPOINT';
+const API_VERSION = '2021-08-06';
+const KEY_KEPT_MS = 600_000;
+
+export interface BlobPath {
+  /** Needed only to ask for the account's key. */
+  readonly group: string;
+  readonly account: string;
+  readonly container: string;
+  readonly blob: string;
+}
+
+export interface BlobAccess {
+  readonly useToken?: boolean;
+  readonly accessKey?: string;
+  readonly subscription?: string;
+}
+
+/** Reads blobs with a token, a given account key, or the key that Resource Manager holds. */
+export class BlobReader {
+  private readonly blobs: RestClient;
+  private readonly manager: RestClient;
+  private readonly authorize: AzureCredentials;
+  private readonly keys = new Logins<string>();
+
+  constructor(context: StoreContext) {
+    const remedy = (variable: string): string => `check the account's name, the network and ${variable}`;
+    this.blobs = new RestClient(context, { store: STORE, remedy: remedy(BLOB_ENDPOINT) });
+    this.manager = new RestClient(context, { store: 'Azure Resource Manager', remedy: remedy(MANAGER_ENDPOINT) });
+    this.authorize = azureCredentials(context);
+  }
+
+  async read(path: BlobPath, { useToken, accessKey, subscription }: BlobAccess): Promise<Lookup> {
+    const { account, container, blob } = path;
+    const endpoint = endpointFrom(BLOB_ENDPOINT, (text) => text.replaceAll('{account}', account));
+    const url = new URL(`${endpoint ?? `https://${account}.blob.core.windows.net`}/${container}/${encodePath(blob)}`);
+    const headers = useToken
+      ? { ...serviceHeaders(), ...(await this.authorize('https://storage.azure.com')) }
+      : signedHeaders(url, account, accessKey ?? (await this.accountKey(path, subscription)));
+
+    const request = { action: `read ${container}/${blob}`, url, headers };
+    const response = await this.blobs.send(request);
+    if (response.status === 200) return { found: true, value: response.body };
+    if (response.status === 404) {
+      return { found: false, message: `the storage account ${account} has no blob ${container}/${blob}` };
+    }
+    const advice = useToken
+      ? { needs: 'the role Storage Blob Data Reader', logIn: azureLogInAdvice() }
+      : { needs: "the account's current key, or ARM_USE_AZUREAD=true", logIn: 'check AZURE_STORAGE_ACCESS_KEY' };
+    throw this.blobs.failure(request, response, advice);
+  }
+
+  private accountKey({ group, account }: BlobPath, chosen: string | undefined): Promise<string> {
+    const subscription = chosen || process.env.AZURE_SUBSCRIPTION_ID || defaultSubscription();
+    if (!subscription || !/^[\w-]+$/.test(subscription) || !group) {
+      throw new SecretRefError(
+        'denied',
+        `there is no key for the storage account ${account}; set AZURE_STORAGE_ACCESS_KEY or ARM_USE_AZUREAD=true, ` +
+          'or name its resource group and set AZURE_SUBSCRIPTION_ID',
+      );
+    }
+    const id = `subscriptions/${subscription}/resourceGroups/${encodePath(group)}/providers/Microsoft.Storage/storageAccounts/${account}`;
+    return this.keys.get(id, async () => {
+      const resource = 'https://management.azure.com';
+      const request = {
+        action: `list the keys of ${group}/${account}`,
+        method: 'POST',
+        url: new URL(`${endpointFrom(MANAGER_ENDPOINT) ?? resource}/${id}/listKeys?api-version=2023-05-01`),
+        headers: await this.authorize(resource),
+      };
+      const response = await this.manager.send(request);
+      const key = response.status === 200 && response.text('keys', 0, 'value');
+      if (key) return { credential: key, until: Date.now() + KEY_KEPT_MS };
+      const needs = 'Microsoft.Storage/storageAccounts/listKeys/action, or ARM_USE_AZUREAD=true';
+      throw this.manager.failure(request, response, { needs, logIn: azureLogInAdvice() });
+    });
+  }
+}
+
+/** Reads `GROUP/ACCOUNT/CONTAINER/BLOB`. The account becomes part of a host name, so its form matters. */
+export function parseBlobPath(path: string): BlobPath {
+  const [, group = '', account, container, blob] = /^([^/]*)\/([a-z\d]{3,24})\/([a-z\d$-]+)\/(.+)$/.exec(path) ?? [];
+  if (!account || !container || !blob) {
+    throw new SecretRefError(
+      'invalid-reference',
+      'a blob is named as GROUP/ACCOUNT/CONTAINER/BLOB, with the account and the container in lower case',
+    );
+  }
+  encodePath(path);
+  return { group, account, container, blob };
+}
+
+function serviceHeaders(): Headers {
+  return { 'x-ms-date': new Date().toUTCString(), 'x-ms-version': API_VERSION };
+}
+
+/** Shared Key authorization of a GET that has no query, and none of the eleven standard headers that are signed. */
+function signedHeaders(url: URL, account: string, key: string): Headers {
+  const headers = serviceHeaders();
+  const lines = Object.entries(headers).map(([name, value]) => `${name}:${value}`);
+  const signed = ['GET', ...Array<string>(11).fill(''), ...lines, `/${account}${url.pathname}`].join('\n');
+  const signature = createHmac('sha256', Buffer.from(key, 'base64')).update(signed).digest('base64');
+  return { ...headers, authorization: `SharedKey ${account}:${signature}` };
+}
+
+/** The one that `az account set` chose. */
+function defaultSubscription(): string | undefined {
+  const folder = process.env.AZURE_CONFIG_DIR || join(homedir(), '.azure');
+  const profile = parseJson(readRegularFile(join(folder, 'azureProfile.json'))?.toString() ?? '');
+  const chosen = listAt(profile, 'subscriptions').find((subscription) => fieldAt(subscription, 'isDefault') === true);
+  return textAt(chosen, 'id');
+}

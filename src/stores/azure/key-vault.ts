@@ -1,0 +1,106 @@
+import { SecretRefError } from '../../errors.js';
+import type { Reference } from '../../reference/reference.js';
+import { appendVersion, encodeDocument, type History } from '../append-version.js';
+import { fillFlatPath } from '../flat-names.js';
+import type { CreateStore, Listed, Locator, StoreContext, WriteRequest } from '../store.js';
+import { KeyVaultApi, type Labels } from './key-vault-api.js';
+import { isSecretName, isVersion, parseSecretPath, parseVault } from './vault-address.js';
+
+const MAX_BYTES = 25 * 1024;
+const NAME_RULES = { separator: '--', maxLength: 127 };
+const NEW_LABELS: Labels = { contentType: 'application/json', tags: { 'managed-by': 'kubectl-secretref' } };
+
+export const createKeyVaultStore: CreateStore = (context) => {
+  const api = new KeyVaultApi(context);
+  return {
+    params: {},
+    reach({ path }) {
+      const vault = parseVault(segmentsOf(path)[0] ?? '');
+      return vault.name ? 'remote' : { guarded: "sends an Azure token to a host outside Azure's Key Vault domains" };
+    },
+    select(reference) {
+      const entry = { path: segmentsOf(reference.path).join('/'), params: reference.params };
+      if (isListing(reference)) return { entry, listing: true };
+      parseSecretPath(reference.path);
+      return { entry, fragment: reference.fragment };
+    },
+    read: ({ path }) => api.get(parseSecretPath(path)),
+    list: (entry) => listEnabled(api, entry, context),
+    versions: {
+      of: ({ path }) => segmentsOf(path)[2],
+      at(reference, version) {
+        const segments = segmentsOf(reference.path).slice(0, 2);
+        return { ...reference, path: [...segments, ...(version ? [version] : [])].join('/') };
+      },
+    },
+    writer: {
+      path: (template, secret) => fillFlatPath(template, secret, NAME_RULES),
+      async check({ entry, document, current }) {
+        const secret = parseSecretPath(entry.path);
+        if (secret.version) throw new SecretRefError('usage', 'a version cannot be written to; remove it from --to');
+        encodeDocument(document, limitsOf(entry));
+        if (!current.found) await api.requireNotDeleted(secret);
+      },
+      write: async (request) => appendVersion(await historyOf(api, request, context), request),
+    },
+  };
+};
+
+async function listEnabled(api: KeyVaultApi, { path }: Locator, context: StoreContext): Promise<Listed[]> {
+  const items = (await api.list(parseVault(path))).filter(({ id }) => isSecretName(id));
+  for (const { id, enabled } of items) {
+    if (!enabled) context.warn(`${path}/${id} in Key Vault is left out: it is disabled`);
+  }
+  return items
+    .filter(({ enabled }) => enabled)
+    .map(({ id }) => ({ key: id, reference: { path: `${path}/${id}`, params: new Map() } }));
+}
+
+/** Versions have no order, so another writer's are those that a list after our write has and one before it lacks. */
+async function historyOf(api: KeyVaultApi, { entry, current }: WriteRequest, context: StoreContext): Promise<History> {
+  const secret = parseSecretPath(entry.path);
+  const known = new Set<string>();
+  let labels = NEW_LABELS;
+  let mayList = true;
+
+  async function added(): Promise<string[]> {
+    try {
+      const items = mayList ? await api.list(secret.vault, secret.name) : [];
+      const fresh = items.filter(({ id }) => isVersion(id) && !known.has(id)).sort((a, b) => a.created - b.created);
+      for (const { id } of fresh) known.add(id);
+      return fresh.map(({ id }) => id);
+    } catch (error) {
+      if (!(error instanceof SecretRefError) || error.code !== 'denied') throw error;
+      mayList = false;
+      context.warn(
+        `without the secret permission "list" on Key Vault ${secret.vault.host}, a write by someone else at the ` +
+          'same moment goes unnoticed',
+      );
+      return [];
+    }
+  }
+
+  if (current.found) await added();
+  return {
+    ...limitsOf(entry),
+    async read(version) {
+      const lookup = await api.get({ ...secret, version });
+      if (lookup.found && !version) labels = lookup.labels;
+      return lookup;
+    },
+    add: (text) => api.set(secret, text, labels),
+    added,
+  };
+}
+
+function limitsOf({ path }: Locator): Pick<History, 'what' | 'maxBytes'> {
+  return { what: `the Key Vault secret ${path}`, maxBytes: MAX_BYTES };
+}
+
+function isListing({ path, fragment, wildcard }: Reference): boolean {
+  return Boolean(wildcard) && fragment?.length === 0 && segmentsOf(path).length === 1;
+}
+
+function segmentsOf(path: string): string[] {
+  return path.replace(/\/$/, '').split('/');
+}

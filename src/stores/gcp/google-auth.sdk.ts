@@ -1,0 +1,1 @@
+export { GoogleAuth, gcpMetadata } from 'google-auth-library';

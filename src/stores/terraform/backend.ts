@@ -1,0 +1,129 @@
+import { lstatSync } from 'node:fs';
+import { dirname, join, posix } from 'node:path';
+import { SecretRefError } from '../../errors.js';
+import type { Params } from '../../reference/reference.js';
+import { readRegularFile } from '../../system/read-file.js';
+import { fieldAt, parseUrl, textAt } from '../rest.js';
+import type { Keys, RemoteScheme } from './sources.js';
+
+/** Where a `backend` block says that the state is. */
+export interface Backend {
+  readonly scheme: RemoteScheme;
+  readonly path: string;
+  readonly params: Params;
+  /** Kept out of `params`, which a refusal prints. */
+  readonly keys?: Keys;
+  /** A setting of the block that is passed over in favour of the operator's own credentials. */
+  readonly ignored?: string;
+}
+
+const DEFAULT_WORKSPACE = 'default';
+
+/** Reads the block that `terraform init` leaves in .terraform/terraform.tfstate. `file` is that file, if local. */
+export function readBackend(block: unknown, file: string | undefined): Backend {
+  const type = textAt(block, 'type') ?? '';
+  const config = fieldAt(block, 'config');
+  const workspace = selectedWorkspace(file);
+  if (type === 's3') return s3Backend(config, workspace);
+  if (type === 'gcs') return gcsBackend(config, workspace);
+  if (type === 'azurerm') return azureBackend(config, workspace);
+  if (type === 'remote' || type === 'cloud') return remoteBackend(config, workspace);
+  throw unusable(
+    `is ${/^\w{1,20}$/.test(type) ? `of type ${type}` : 'of an unknown type'}, and only s3, gcs, azurerm, remote and ` +
+      'cloud can be followed; name the state itself, such as the output of `terraform state pull`',
+  );
+}
+
+function s3Backend(config: unknown, workspace: string): Backend {
+  requireOwnEndpoint(textAt(blockAt(config, 'endpoints'), 's3') ?? textAt(config, 'endpoint'));
+  const key = required(config, 'key');
+  const prefix = fieldAt(config, 'workspace_key_prefix');
+  const folder = typeof prefix === 'string' ? prefix : 'env:';
+  return {
+    scheme: 'tfstates3',
+    path: `${required(config, 'bucket')}/${workspace === DEFAULT_WORKSPACE ? key : posix.join(folder, workspace, key)}`,
+    params: paramsOf({
+      region: textAt(config, 'region'),
+      aws_profile: textAt(config, 'profile'),
+      role_arn: textAt(blockAt(config, 'assume_role'), 'role_arn') ?? textAt(config, 'role_arn'),
+    }),
+    ignored: textAt(config, 'access_key') && 'access_key',
+  };
+}
+
+function gcsBackend(config: unknown, workspace: string): Backend {
+  const object = posix.join(textAt(config, 'prefix') ?? '', `${workspace}.tfstate`).replace(/^\//, '');
+  return {
+    scheme: 'tfstategs',
+    path: `${required(config, 'bucket')}/${object}`,
+    params: new Map(),
+    keys: { encryptionKey: textAt(config, 'encryption_key') },
+    ignored: ['credentials', 'access_token', 'impersonate_service_account'].find((name) => textAt(config, name)),
+  };
+}
+
+function azureBackend(config: unknown, workspace: string): Backend {
+  const place = ['storage_account_name', 'container_name', 'key'].map((name) => required(config, name)).join('/');
+  const suffix = workspace === DEFAULT_WORKSPACE ? '' : `env:${workspace}`;
+  return {
+    scheme: 'tfstateazurerm',
+    path: `${textAt(config, 'resource_group_name') ?? ''}/${place}${suffix}`,
+    params: paramsOf({ az_subscription_id: textAt(config, 'subscription_id') }),
+    keys: { accessKey: textAt(config, 'access_key'), useToken: String(fieldAt(config, 'use_azuread_auth')) === 'true' },
+    ignored: ['sas_token', 'client_secret'].find((name) => textAt(config, name)),
+  };
+}
+
+function remoteBackend(config: unknown, workspace: string): Backend {
+  const workspaces = blockAt(config, 'workspaces');
+  const name = textAt(workspaces, 'name') ?? `${textAt(workspaces, 'prefix') ?? ''}${workspace}`;
+  return {
+    scheme: 'tfstateremote',
+    path: `${textAt(config, 'hostname') ?? 'app.terraform.io'}/${required(config, 'organization')}/${name}`,
+    params: new Map(),
+    keys: { token: textAt(config, 'token') },
+  };
+}
+
+/** A bucket of the same name at another endpoint is someone else's bucket. */
+function requireOwnEndpoint(endpoint: string | undefined): void {
+  if (!endpoint) return;
+  const named = parseUrl(endpoint.includes('://') ? endpoint : `https://${endpoint}`)?.origin;
+  const own = parseUrl(process.env.AWS_ENDPOINT_URL_S3 || process.env.AWS_ENDPOINT_URL || '')?.origin;
+  if (named && named === own) return;
+  throw new SecretRefError(
+    'refused',
+    `the state's backend names an S3 endpoint of its own, ${named ?? 'which is not a URL'}; ` +
+      'if you trust it, set AWS_ENDPOINT_URL_S3 to it',
+  );
+}
+
+function selectedWorkspace(file: string | undefined): string {
+  const beside = file && join(dirname(file), 'environment');
+  // Through a link, any file's text could be sent out as part of the state's name.
+  if (beside && lstatSync(beside, { throwIfNoEntry: false })?.isSymbolicLink() && !process.env.TF_WORKSPACE) {
+    throw new SecretRefError('refused', `${beside} is a symbolic link; replace it, or set TF_WORKSPACE`);
+  }
+  const name = process.env.TF_WORKSPACE || (beside && readRegularFile(beside)?.toString().trim()) || DEFAULT_WORKSPACE;
+  if (/^(?!\.\.?$)[\w.~$&+=:@-]{1,200}$/.test(name)) return name;
+  throw new SecretRefError('invalid-input', 'TF_WORKSPACE or the `environment` file holds no valid workspace name');
+}
+
+/** Some versions of Terraform store a nested block as a list of one. */
+function blockAt(config: unknown, name: string): unknown {
+  return fieldAt(config, name, 0) ?? fieldAt(config, name);
+}
+
+function required(config: unknown, name: string): string {
+  const text = textAt(config, name);
+  if (!text) throw unusable(`has no ${name}; run \`terraform init\``);
+  return text;
+}
+
+function paramsOf(settings: Record<string, string | undefined>): Params {
+  return new Map(Object.entries(settings).filter((pair): pair is [string, string] => pair[1] !== undefined));
+}
+
+function unusable(problem: string): SecretRefError {
+  return new SecretRefError('invalid-input', `the state's backend ${problem}`);
+}

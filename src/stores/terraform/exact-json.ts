@@ -1,0 +1,33 @@
+import { SecretRefError } from '../../errors.js';
+import { LIMITS } from '../../limits.js';
+import { Literal, type Value } from '../../value.js';
+import { fieldAt, parseJson } from '../rest.js';
+
+const STRING_OR_NUMBER = /"[^"\\]*(?:\\.[^"\\]*)*"|-?\d[\d.eE+-]*/g;
+/** A lone surrogate, which text from Terraform cannot hold, so it is no real key. */
+const SPELLING = '\ud800';
+
+/**
+ * JSON.parse, since the YAML parser is too slow for a large state, but a number that a double would change is kept
+ * as it was spelled for `toExactValue`. Undefined for anything but JSON.
+ */
+export function parseExactJson(text: string): unknown {
+  const parsed = parseJson(text);
+  if (parsed === undefined) return undefined;
+  const marked = text.replace(STRING_OR_NUMBER, (token) =>
+    token[0] === '"' || String(Number(token)) === token ? token : `{"${SPELLING}":"${token}"}`,
+  );
+  return marked.length === text.length ? parsed : parseJson(marked);
+}
+
+export function toExactValue(json: unknown, depth = 0): Value {
+  if (typeof json === 'string') return json;
+  if (typeof json === 'number') return new Literal('number', String(json));
+  if (typeof json === 'boolean') return new Literal('boolean', String(json));
+  if (typeof json !== 'object' || json === null) return new Literal('null', 'null');
+  if (depth > LIMITS.depth) throw new SecretRefError('too-large', `the state is nested more than ${LIMITS.depth} deep`);
+  if (Array.isArray(json)) return json.map((item) => toExactValue(item, depth + 1));
+  const spelling = fieldAt(json, SPELLING);
+  if (typeof spelling === 'string') return new Literal('number', spelling);
+  return new Map(Object.entries(json).map(([key, item]) => [key, toExactValue(item, depth + 1)]));
+}

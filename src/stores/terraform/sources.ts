@@ -1,0 +1,115 @@
+import { SecretRefError } from '../../errors.js';
+import { readRegularFile } from '../../system/read-file.js';
+import { BlobReader, parseBlobPath } from '../azure/blob.js';
+import { objectReader, splitObjectPath } from '../gcp/storage.js';
+import { encodePath } from '../http.js';
+import type { Locator, Lookup, Reach, Store, StoreContext } from '../store.js';
+import { isKnownHost, parseWorkspace, WorkspaceReader } from './hcp-terraform.js';
+
+export type RemoteScheme = 'tfstates3' | 'tfstategs' | 'tfstateazurerm' | 'tfstateremote';
+export type StateScheme = 'tfstate' | RemoteScheme;
+
+/** What a `backend` block holds for opening its state. */
+export interface Keys {
+  readonly encryptionKey?: string;
+  readonly accessKey?: string;
+  readonly useToken?: boolean;
+  readonly token?: string;
+}
+
+/** One kind of place where states are kept. */
+export interface Source {
+  /** How a location is written, for messages. */
+  readonly form: string;
+  readonly params: Store['params'];
+  /** Throws `invalid-reference` for a location that this kind cannot have. */
+  reach(location: string): Reach;
+  fetch(location: Locator, keys?: Keys): Promise<Lookup>;
+}
+
+export function createSources(context: StoreContext): Record<StateScheme, Source> {
+  return {
+    tfstate: fileSource(),
+    tfstates3: s3Source(context),
+    tfstategs: gcsSource(context),
+    tfstateazurerm: azureSource(context),
+    tfstateremote: workspaceSource(context),
+  };
+}
+
+function fileSource(): Source {
+  return {
+    form: 'FILE',
+    // vals takes these for the backend that the file names.
+    params: { aws_profile: 'open', az_subscription_id: 'open' },
+    reach: () => 'file',
+    async fetch({ path }) {
+      const value = readRegularFile(path);
+      return value ? { found: true, value } : { found: false, message: `there is no state file ${path}` };
+    },
+  };
+}
+
+function s3Source(context: StoreContext): Source {
+  return {
+    form: 'BUCKET/KEY',
+    params: { aws_profile: 'open', profile: 'open', region: 'open', role_arn: 'open' },
+    reach(location) {
+      if (!/^[\w.-]+\/./.test(location))
+        throw new SecretRefError('invalid-reference', 'an S3 object is named as BUCKET/KEY');
+      encodePath(location);
+      return 'remote';
+    },
+    fetch({ path, params }) {
+      const forS3 = new Map([...params].filter(([name]) => ['profile', 'region', 'role_arn'].includes(name)));
+      const profile = params.get('aws_profile');
+      if (profile) forS3.set('profile', profile);
+      return context.readFrom('s3', { path, params: forS3 });
+    },
+  };
+}
+
+function gcsSource(context: StoreContext): Source {
+  const readObject = objectReader(context);
+  return {
+    form: 'BUCKET/OBJECT',
+    params: {},
+    reach(location) {
+      splitObjectPath(location);
+      return 'remote';
+    },
+    fetch: ({ path }, keys) =>
+      readObject(path, { encryptionKey: keys?.encryptionKey ?? process.env.GOOGLE_ENCRYPTION_KEY }),
+  };
+}
+
+function azureSource(context: StoreContext): Source {
+  const blobs = new BlobReader(context);
+  return {
+    form: 'GROUP/ACCOUNT/CONTAINER/BLOB',
+    params: { az_subscription_id: 'open' },
+    reach(location) {
+      parseBlobPath(location);
+      return 'remote';
+    },
+    fetch: ({ path, params }, keys) =>
+      blobs.read(parseBlobPath(path), {
+        useToken: keys?.useToken || process.env.ARM_USE_AZUREAD === 'true',
+        accessKey: keys?.accessKey ?? (process.env.AZURE_STORAGE_ACCESS_KEY || undefined),
+        subscription: params.get('az_subscription_id'),
+      }),
+  };
+}
+
+function workspaceSource(context: StoreContext): Source {
+  const workspaces = new WorkspaceReader(context);
+  return {
+    form: 'HOST/ORGANIZATION/WORKSPACE',
+    params: { tfe_token: 'guarded', tfe_credentials_file: 'guarded' },
+    reach: (location) =>
+      isKnownHost(parseWorkspace(location).host)
+        ? 'remote'
+        : { guarded: "sends a Terraform token to a host that is neither HashiCorp's nor TFE_ADDRESS" },
+    fetch: (location, keys) => workspaces.read(location, keys?.token),
+  };
+}
