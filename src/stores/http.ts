@@ -2,6 +2,7 @@ import type { Agent, IncomingHttpHeaders, IncomingMessage } from 'node:http';
 import type { ConnectionOptions } from 'node:tls';
 import { describeCause, SecretRefError, StoreWideError, systemCode, TransientError } from '../errors.js';
 import { formatSize, LIMITS } from '../limits.js';
+import { loadSilenced } from './logins.js';
 
 export type TlsOptions = Pick<ConnectionOptions, 'ca' | 'cert' | 'key' | 'servername' | 'rejectUnauthorized'>;
 
@@ -100,7 +101,8 @@ export function passingFault({ status, headers }: HttpResponse, where: string): 
 export async function createAgent(url: URL, proxy?: string): Promise<Agent> {
   const secure = url.protocol === 'https:';
   if (proxy || Object.keys(process.env).some((name) => /^(?:https?|all)_proxy$/i.test(name))) {
-    const { getProxyForUrl, HttpProxyAgent, HttpsProxyAgent } = await loadProxyAgents();
+    const load = () => import('./proxy.sdk.js');
+    const { getProxyForUrl, HttpProxyAgent, HttpsProxyAgent } = await loadSilenced('DEBUG', load);
     // Go's clients never send loopback traffic to a proxy from the environment.
     const chosen = proxy || (isLoopback(url) ? '' : getProxyForUrl(url.href));
     if (chosen && !(/^https?:\/\//i.test(chosen) && URL.canParse(chosen))) {
@@ -109,17 +111,6 @@ export async function createAgent(url: URL, proxy?: string): Promise<Agent> {
     if (chosen) return new (secure ? HttpsProxyAgent : HttpProxyAgent)(chosen, { keepAlive: true });
   }
   return new (secure ? await import('node:https') : await import('node:http')).Agent({ keepAlive: true });
-}
-
-/** The agents read DEBUG as they load, and would then log whole requests, credentials included. */
-async function loadProxyAgents(): Promise<typeof import('./proxy.sdk.js')> {
-  const { DEBUG } = process.env;
-  delete process.env.DEBUG;
-  try {
-    return await import('./proxy.sdk.js');
-  } finally {
-    if (DEBUG !== undefined) process.env.DEBUG = DEBUG;
-  }
 }
 
 export function isLoopback(url: URL): boolean {

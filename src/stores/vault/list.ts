@@ -1,42 +1,26 @@
-import { SecretRefError } from '../../errors.js';
-import type { Listed } from '../store.js';
+import type { Lookup } from '../store.js';
 import type { ApiRequest } from './client.js';
 import type { Mount } from './mounts.js';
-import { isNotFound } from './read.js';
-import { type Session, showPath } from './session.js';
+import { isNotFound, readSecret } from './read.js';
+import type { Session } from './session.js';
 
-/** Every secret under `path`, at any depth. Each stands for its map of fields. */
-export async function listSecrets(session: Session, mount: Mount, path: string): Promise<Listed[]> {
-  const folder = `${path}/`;
+/** The secrets directly in a folder, by name. They are read here, since kv v2 also lists those that are deleted. */
+export async function readFolder(session: Session, mount: Mount, folder: string): Promise<Map<string, Lookup>> {
+  const names = (await listNames(session, mount, folder)).filter((name) => !name.includes('/'));
+  const secrets = names.map(async (name) => [name, await readSecret(session, mount, folder + name)] as const);
+  return new Map((await Promise.all(secrets)).filter(([, lookup]) => lookup.found));
+}
+
+async function listNames(session: Session, mount: Mount, folder: string): Promise<string[]> {
   const inMount = folder.slice(mount.path.length);
-  const keys = await (mount.engine === 'kv2' ? walkVersioned(session, mount, inMount) : walk(session, folder));
-  return keys.map((key) => ({
-    key,
-    reference: { path: folder + key, params: new Map(), fragment: [], wildcard: true },
-  }));
-}
-
-async function walkVersioned(session: Session, mount: Mount, folder: string): Promise<string[]> {
-  const under = (name: string): Promise<string[]> => walk(session, `${mount.path}metadata/${name}`);
-  if (!folder.startsWith('data/')) return under(folder);
+  const versioned = mount.engine === 'kv2';
+  let request: ApiRequest = { verb: 'list', path: versioned ? `${mount.path}metadata/${inMount}` : folder };
+  let reply = await session.send(request);
   // As for reading: first what vals would mean by the path, then what flux-repo would.
-  const keys = await under(folder).catch((error: unknown) => {
-    if (error instanceof SecretRefError && error.code === 'denied') return [];
-    throw error;
-  });
-  return keys.length > 0 ? keys : under(folder.slice('data/'.length));
-}
-
-async function walk(session: Session, folder: string): Promise<string[]> {
-  const request: ApiRequest = { verb: 'list', path: folder };
-  const reply = await session.send(request);
-  if (isNotFound(reply)) return [];
-  if (!reply.ok) throw await session.failure(reply, request);
-  const names = reply.texts('data', 'keys');
-  if (names.some((name) => !/^(?!\.\.?\/?$)[^/]+\/?$/.test(name))) {
-    throw new SecretRefError('failed', `${session.where} lists a name in ${showPath(folder)} that no path can reach`);
+  if (versioned && inMount.startsWith('data/') && (reply.denied || isNotFound(reply))) {
+    request = { verb: 'list', path: `${mount.path}metadata/${inMount.slice('data/'.length)}` };
+    reply = await session.send(request);
   }
-  const below = async (name: string): Promise<string[]> =>
-    name.endsWith('/') ? (await walk(session, folder + name)).map((key) => name + key) : [name];
-  return (await Promise.all(names.map(below))).flat();
+  if (!reply.ok && !isNotFound(reply)) throw await session.failure(reply, request);
+  return reply.texts('data', 'keys');
 }

@@ -3,6 +3,7 @@ import { homedir } from 'node:os';
 import { join } from 'node:path';
 import { StoreWideError } from '../../errors.js';
 import type { Params } from '../../reference/reference.js';
+import { Logins } from '../logins.js';
 import type { Client } from './client.js';
 import { badSetting, isHeaderWord } from './connection.js';
 import { clientVariable, type Product, type Setting, variable } from './product.js';
@@ -47,24 +48,14 @@ export function identityOf({ prefix }: Product, params: Params): Identity {
   }
 }
 
-/** The token lives only in memory. A refused login is never repeated, since that can lock the account. */
+/** The token lives only in memory. Callers share a refusal too, since repeating it could lock the account. */
 export function logInOnce(client: Client, identity: Identity, cwd: string): () => Promise<Token> {
-  let pending: Promise<Token> | undefined;
-  let expiresAt = Number.POSITIVE_INFINITY;
-  return () => {
-    if (pending && Date.now() < expiresAt) return pending;
-    expiresAt = Number.POSITIVE_INFINITY;
-    pending = logIn(client, identity, cwd);
-    pending.then(
-      (token) => {
-        expiresAt = token.expiresAt ?? expiresAt;
-      },
-      (error: unknown) => {
-        if (error instanceof StoreWideError && error.code === 'unreachable') pending = undefined;
-      },
-    );
-    return pending;
-  };
+  const logins = new Logins<Token>();
+  return () =>
+    logins.get('', async () => {
+      const token = await logIn(client, identity, cwd);
+      return { credential: token, until: token.expiresAt ?? Number.POSITIVE_INFINITY };
+    });
 }
 
 async function logIn(client: Client, identity: Identity, cwd: string): Promise<Token> {

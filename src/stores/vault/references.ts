@@ -35,7 +35,7 @@ export function select(reference: Reference): Selection {
 
   if (wildcard && fragment?.length === 0 && reference.path.endsWith('/') && segments.length > 0) {
     if (params.has('version')) throw invalid('the secrets under a path have no common version; remove version');
-    return { entry: { path: segments.join('/'), params }, fragment, listing: true };
+    return { entry: { path: `${segments.join('/')}/`, params }, fragment, listing: true };
   }
   const field = fragment ?? segments.splice(-1);
   if (segments.length < 2) {

@@ -1,9 +1,9 @@
 import type { Params } from '../../reference/reference.js';
-import type { CreateStore, Store, StoreContext } from '../store.js';
+import type { CreateStore, Lookup, Store, StoreContext } from '../store.js';
 import { Client } from './client.js';
 import { readConnection } from './connection.js';
 import { History } from './history.js';
-import { listSecrets } from './list.js';
+import { readFolder } from './list.js';
 import { identityOf, logInOnce } from './login.js';
 import { Mounts } from './mounts.js';
 import { OPENBAO, type Product, VAULT } from './product.js';
@@ -20,6 +20,8 @@ interface Server {
   readonly session: Session;
   readonly mounts: Mounts;
   readonly writer: KvWriter;
+  /** What a listing has read, kept for the reads that follow it at once. */
+  readonly justListed: Map<string, Lookup>;
 }
 
 function createStore(product: Product, context: StoreContext): Store {
@@ -34,7 +36,7 @@ function createStore(product: Product, context: StoreContext): Store {
       const client = new Client(product, connection, context);
       const session = new Session(client, logInOnce(client, identity, context.cwd), context);
       const mounts = new Mounts(session);
-      server = { session, mounts, writer: new KvWriter(session, mounts, new History(session)) };
+      server = { session, mounts, writer: new KvWriter(session, mounts, new History(session)), justListed: new Map() };
       servers.set(key, server);
     }
     return server;
@@ -46,12 +48,20 @@ function createStore(product: Product, context: StoreContext): Store {
     select,
     versions,
     async read({ path, params }) {
-      const { session, mounts } = serverFor(params);
-      return readSecret(session, await mounts.find(path), path, params.get('version'));
+      const { session, mounts, justListed } = serverFor(params);
+      const version = params.get('version');
+      const listed = version ? undefined : justListed.get(path);
+      return listed ?? readSecret(session, await mounts.find(path), path, version);
     },
     async list({ path, params }) {
-      const { session, mounts } = serverFor(params);
-      return listSecrets(session, await mounts.find(`${path}/`), path);
+      const { session, mounts, justListed } = serverFor(params);
+      const secrets = await readFolder(session, await mounts.find(path), path);
+      for (const [key, lookup] of secrets) justListed.set(path + key, lookup);
+      setImmediate(() => justListed.clear());
+      return [...secrets.keys()].map((key) => ({
+        key,
+        reference: { path: path + key, params: new Map(), fragment: [], wildcard: true },
+      }));
     },
     writer: {
       check: async (request) => serverFor(request.entry.params).writer.check(request),

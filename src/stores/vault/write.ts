@@ -30,12 +30,6 @@ export class KvWriter {
   async check({ entry, document, current }: WriteRequest): Promise<void> {
     const { where, product } = this.session;
     const shown = showPath(entry.path);
-    if (entry.params.has('version')) {
-      throw new SecretRefError(
-        'usage',
-        'a write makes a new version; remove version from --to, and unset VALS_VERSION',
-      );
-    }
     // A larger entry that is already there shows that this server's limit is higher.
     const size = sizeOf(document);
     if (size > ENTRY_BYTES && !(current.found && sizeOf(current.value) > ENTRY_BYTES)) {
