@@ -27,6 +27,7 @@ export class Files {
     const open = (): Promise<OpenFile> => openFile(content, formatOf(entry), accessFor(entry, this.context));
     const file = known?.revision === revision ? known.file : naming(entry.path, open);
     this.latest.set(name, { revision, file });
+    file.catch(() => this.latest.delete(name));
     return { file: await file, revision };
   }
 }

@@ -15,7 +15,8 @@ export const createSopsStore: CreateStore = (context) => {
   const files = new Files(context);
   return {
     params: { format: 'open', key_type: 'open', region: 'open', profile: 'open', role_arn: 'open' },
-    reach: (reference) => (isInline(reference) ? 'nothing' : 'file'),
+    // Data in the reference itself still has the operator's keys used on it.
+    reach: (reference) => (isInline(reference) ? 'remote' : 'file'),
     select,
     async read(entry) {
       if (isInline(entry)) {

@@ -8,6 +8,7 @@ import { unflattenMetadata } from './flat-metadata.js';
 
 const DEFAULT_SECTION = 'DEFAULT';
 const KEY = /^(?:"""(.*?)"""|"([^"]*)"|`([^`]*)`|([^=:"`][^=:]*))[ \t]*[=:]/s;
+const LEADING_SPACE = /^\p{White_Space}+/u;
 
 interface Section {
   readonly name: string;
@@ -21,7 +22,7 @@ export function parseIni(text: string): SopsFile {
   const sections = [section];
   let comments: string[] = [];
   for (let raw = lines.next(); raw !== undefined; raw = lines.next()) {
-    const line = raw.trimStart();
+    const line = raw.replace(LEADING_SPACE, '');
     if (line === '') continue;
     if (/^[#;]/.test(line)) {
       comments.push(line.trimEnd());
@@ -67,7 +68,11 @@ function readEntry(line: string, lines: Lines, comments: string[]): Entry {
   const match = KEY.exec(line);
   if (!match) throw lines.invalid('a line has no "="');
   const key = (match[1] ?? match[2] ?? match[3] ?? match[4] ?? '').trim();
-  return { kind: 'entry', key, value: textLeaf(readValue(line.slice(match[0].length).trimStart(), lines, comments)) };
+  return {
+    kind: 'entry',
+    key,
+    value: textLeaf(readValue(line.slice(match[0].length).replace(LEADING_SPACE, ''), lines, comments)),
+  };
 }
 
 function readValue(start: string, lines: Lines, comments: string[]): string {
@@ -80,15 +85,20 @@ function readValue(start: string, lines: Lines, comments: string[]): string {
     }
     throw lines.invalid('a quoted value is not closed');
   }
-  let value = start.trimEnd();
+  let value = trim(start);
   if (value.endsWith('\\')) {
-    while (value.endsWith('\\')) value = value.slice(0, -1) + (lines.next() ?? '').trim();
+    while (value.endsWith('\\')) value = value.slice(0, -1) + trim(lines.next() ?? '');
     return value;
   }
   const comment = value.search(/[#;]/);
   if (comment !== -1) comments.push(value.slice(comment));
-  if (comment !== -1) value = value.slice(0, comment).trimEnd();
+  if (comment !== -1) value = trim(value.slice(0, comment));
   return /^(?:"[^"]*"|'[^']*')$/.test(value) ? value.slice(1, -1) : value;
+}
+
+/** As Go does, whose idea of white space is not that of String.trim. */
+function trim(text: string): string {
+  return text.replace(LEADING_SPACE, '').replace(/(?<!\p{White_Space})\p{White_Space}+$/u, '');
 }
 
 /** Works on Latin-1 text, which carries bytes that are not UTF-8 and gives the widths that sops aligns by. */
@@ -126,7 +136,8 @@ function emitKey(key: string): string {
 function emitValue(value: string): string {
   if (/[\n`]/.test(value)) return `"""${value}"""`;
   if (/[#;]/.test(value)) return `\`${value}\``;
-  return /^[ \t\r]|[ \t\r]$/.test(value) ? `"${value}"` : value;
+  const text = Buffer.from(value, 'latin1').toString();
+  return trim(text) === text ? value : `"${value}"`;
 }
 
 function latin1(content: string | Uint8Array): string {

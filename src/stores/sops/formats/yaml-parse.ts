@@ -3,8 +3,28 @@ import { YamlError } from '../../../yaml/syntax-error.js';
 import { isNull, type ListNode, type MapNode, type Node } from '../../../yaml/tree.js';
 import { scalarLeaf } from '../scalars.js';
 import type { Branch, Comment, Entry, List, Tree } from '../types.js';
+import { readStoreLines } from './yaml-quick.js';
 
 export function parseYamlDocuments(text: string): Branch[] {
+  const store = parseStore(text);
+  return store ? [store] : parseInFull(text);
+}
+
+/** Leaves only the metadata to the YAML parser, if what stands before it is plain enough. */
+function parseStore(text: string): Branch | undefined {
+  const metadataAt = text.search(/\nsops:\r?\n/) + 1;
+  const entries = metadataAt > 0 ? readStoreLines(text.slice(0, metadataAt)) : undefined;
+  if (!entries) return undefined;
+  try {
+    const [rest, ...others] = parseInFull(text.slice(metadataAt));
+    return rest && others.length === 0 ? { kind: 'branch', entries: [...entries, ...rest.entries] } : undefined;
+  } catch {
+    // Parsing the whole text finds the fault again, with its true position.
+    return undefined;
+  }
+}
+
+export function parseInFull(text: string): Branch[] {
   const reader = new TreeReader(text);
   const roots = parseYaml(text);
   return roots.map((root, index) => {

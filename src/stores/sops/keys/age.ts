@@ -2,36 +2,36 @@ import { SecretRefError } from '../../../errors.js';
 import type { StoreContext } from '../../store.js';
 import { decryptWith, encryptFor, recipientOf } from './age-file.js';
 import { defaultKeyFile, type Identities, loadIdentities } from './age-identities.js';
-import { field, type Key } from './key.js';
+import { field, type Key, type KeyAccess } from './key.js';
 import { perRun } from './per-run.js';
-import { unwrapWithSops, wrapWithSops } from './sops-program.js';
+import * as sops from './sops-program.js';
 
 /** Bech32 has no `1` after its prefix, so a second one ends a plugin's name. These three need no plugin to encrypt. */
 const PLUGIN = /^age1(?!(?:pq|tag|tagpq)1[^1]+$)(.+)1[^1]+$/;
 
 const identitiesOf = perRun<Identities>();
 
-export async function unwrapAge(key: Key, context: StoreContext): Promise<Uint8Array> {
+export async function unwrap(key: Key, { context }: KeyAccess): Promise<Uint8Array> {
   const recipient = field(key, 'recipient');
-  if (recipient.startsWith('ssh-')) return unwrapWithSops(key, context);
+  if (recipient.startsWith('ssh-')) return sops.unwrap(key, { context });
   const { native, needSops, problems } = await identities(context, recipient);
   const secret = await decryptWith(native, field(key, 'enc'));
   if (secret) return secret;
   // Which plugin runs then is decided by the user's identity, never by the file.
-  if (needSops) return unwrapWithSops(key, context);
+  if (needSops) return sops.unwrap(key, { context });
   const none = `you have no age key in SOPS_AGE_KEY, SOPS_AGE_KEY_FILE, SOPS_AGE_KEY_CMD or ${defaultKeyFile()}`;
   const reason = native.length > 0 ? 'none of your age keys fits' : none;
   throw new SecretRefError('denied', [reason, ...problems].join(', and '));
 }
 
-export async function wrapAge(key: Key, secret: Uint8Array, context: StoreContext): Promise<Key> {
+export async function wrap(key: Key, secret: Uint8Array, { context }: KeyAccess): Promise<Key> {
   const recipient = field(key, 'recipient');
   const plugin = PLUGIN.exec(recipient)?.[1];
   if (plugin) {
     const program = { scheme: 'exec', path: `age-plugin-${plugin}`, params: new Map() };
     context.requireAllowed(program, 'runs an age plugin');
   }
-  if (plugin || recipient.startsWith('ssh-')) return wrapWithSops(key, secret, context);
+  if (plugin || recipient.startsWith('ssh-')) return sops.wrap(key, secret, { context });
   return { kind: 'age', fields: new Map(key.fields).set('enc', await encryptFor(recipient, secret)) };
 }
 

@@ -3,11 +3,28 @@ import { SecretRefError, toSafeError } from '../../../errors.js';
 import { Literal, type ValueMap } from '../../../value.js';
 import { toJson } from '../../../yaml/json.js';
 import { listField, mapsIn } from '../fields.js';
-import { unwrapAge, wrapAge } from './age.js';
-import { describeKey, identify, type Key, type KeyAccess, type KeyGroups, keyGroupsOf, keysIn } from './key.js';
+import {
+  describeKey,
+  identify,
+  type Key,
+  type KeyAccess,
+  type KeyGroups,
+  type KeyKind,
+  type KeyService,
+  keyGroupsOf,
+  keysIn,
+} from './key.js';
 import { perRun } from './per-run.js';
-import { unwrapPgp, wrapPgp } from './pgp.js';
-import { unwrapWithSops, wrapWithSops } from './sops-program.js';
+
+const SERVICES: Readonly<Record<KeyKind, () => Promise<KeyService>>> = {
+  age: () => import('./age.js'),
+  pgp: () => import('./pgp.js'),
+  kms: () => import('./kms.js'),
+  gcp_kms: () => import('./sops-program.js'),
+  azure_kv: () => import('./sops-program.js'),
+  hc_vault: () => import('./transit.js'),
+  hckms: () => import('./sops-program.js'),
+};
 
 const DATA_KEY_BYTES = 32;
 const FAILURES_SHOWN = 8;
@@ -135,13 +152,9 @@ async function withKeys(
 }
 
 async function unwrap(key: Key, access: KeyAccess): Promise<Uint8Array> {
-  if (key.kind === 'age') return unwrapAge(key, access.context);
-  if (key.kind === 'kms') return (await import('./kms.js')).unwrapKms(key, access);
-  return key.kind === 'pgp' ? unwrapPgp(key, access.context) : unwrapWithSops(key, access.context);
+  return (await SERVICES[key.kind]()).unwrap(key, access);
 }
 
 async function wrap(key: Key, secret: Uint8Array, access: KeyAccess): Promise<Key> {
-  if (key.kind === 'age') return wrapAge(key, secret, access.context);
-  if (key.kind === 'kms') return (await import('./kms.js')).wrapKms(key, secret, access);
-  return key.kind === 'pgp' ? wrapPgp(key, secret, access.context) : wrapWithSops(key, secret, access.context);
+  return (await SERVICES[key.kind]()).wrap(key, secret, access);
 }

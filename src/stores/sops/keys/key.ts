@@ -2,6 +2,7 @@ import { SecretRefError } from '../../../errors.js';
 import type { ValueMap } from '../../../value.js';
 import type { StoreContext } from '../../store.js';
 import { mapsIn, printable, textField } from '../fields.js';
+import { currentTime } from '../scalars.js';
 
 /** Each list of keys in the metadata, with the fields that name a key. Local kinds come first and are tried first. */
 const NAMING_FIELDS = {
@@ -33,6 +34,17 @@ export interface KeyAccess {
   readonly context: StoreContext;
   /** Whose credentials to use for AWS KMS. */
   readonly aws?: { readonly profile?: string; readonly roleArn?: string };
+}
+
+/** What the module of each kind of key exports. */
+export interface KeyService {
+  unwrap(key: Key, access: KeyAccess): Promise<Uint8Array>;
+  /** The key's entry for the metadata, with `secret` in it. */
+  wrap(key: Key, secret: Uint8Array, access: KeyAccess): Promise<Key>;
+}
+
+export function withEnc({ kind, fields }: Key, enc: string): Key {
+  return { kind, fields: new Map(fields).set('created_at', currentTime()).set('enc', enc) };
 }
 
 export function keyGroupsOf(metadata: ValueMap): KeyGroups {

@@ -5,13 +5,13 @@ import { textField, textsField } from '../fields.js';
 import { currentTime } from '../scalars.js';
 import { field, type Key, type KeyAccess } from './key.js';
 
-export async function unwrapKms(key: Key, access: KeyAccess): Promise<Uint8Array> {
+export async function unwrap(key: Key, access: KeyAccess): Promise<Uint8Array> {
   const ciphertext = decodeBase64(field(key, 'enc'));
   if (!ciphertext?.length) throw new SecretRefError('invalid-input', 'its enc is not base64');
   return kmsDecrypt(access.context, { ...useOf(key, access), ciphertext });
 }
 
-export async function wrapKms(key: Key, secret: Uint8Array, access: KeyAccess): Promise<Key> {
+export async function wrap(key: Key, secret: Uint8Array, access: KeyAccess): Promise<Key> {
   const ciphertext = await kmsEncrypt(access.context, { ...useOf(key, access), plaintext: secret });
   const fields = new Map(key.fields);
   fields.delete('aws_profile');

@@ -3,17 +3,17 @@ import { runProgram } from '../../../system/run-program.js';
 import type { StoreContext } from '../../store.js';
 import { currentTime } from '../scalars.js';
 import { PROMPT_TIMEOUT_MS } from './age-identities.js';
-import { describeKey, field, type Key } from './key.js';
+import { describeKey, field, type Key, type KeyAccess } from './key.js';
 
 const LONGEST_OUTPUT = 64 * 1024;
 
-export async function unwrapPgp(key: Key, context: StoreContext): Promise<Uint8Array> {
+export async function unwrap(key: Key, { context }: KeyAccess): Promise<Uint8Array> {
   const secret = await gpg(['--decrypt'], field(key, 'enc'), `decrypt with ${describeKey(key)}`, context);
   if (!secret) throw new SecretRefError('denied', 'gpg has no secret key for it, or could not unlock it');
   return secret;
 }
 
-export async function wrapPgp(key: Key, secret: Uint8Array, context: StoreContext): Promise<Key> {
+export async function wrap(key: Key, secret: Uint8Array, { context }: KeyAccess): Promise<Key> {
   const fingerprint = field(key, 'fp');
   // A fingerprint names the key itself, so the web of trust has nothing to add.
   const args = ['--encrypt', '--armor', '--no-encrypt-to', '--trust-model', 'always', '--recipient', fingerprint];

@@ -11,7 +11,7 @@ import { currentTime } from '../scalars.js';
 import { requireAllowedAddress } from './addresses.js';
 import { decryptWith, encryptFor, newKeyPair } from './age-file.js';
 import { PROMPT_TIMEOUT_MS } from './age-identities.js';
-import { describeKey, field, type Key, keysIn } from './key.js';
+import { describeKey, field, type Key, type KeyAccess, keysIn } from './key.js';
 
 /*
  * sops has no command that wraps or unwraps a data key, but `updatekeys` moves one from a key to another. One of the
@@ -19,7 +19,7 @@ import { describeKey, field, type Key, keysIn } from './key.js';
  * holds nothing in clear.
  */
 
-export async function unwrapWithSops(key: Key, context: StoreContext): Promise<Uint8Array> {
+export async function unwrap(key: Key, { context }: KeyAccess): Promise<Uint8Array> {
   requireAllowedAddress(key, context);
   const { identity, recipient } = await newKeyPair();
   const moved = await move(key, { kind: 'age', fields: new Map([['recipient', recipient]]) }, {}, key, context);
@@ -28,7 +28,7 @@ export async function unwrapWithSops(key: Key, context: StoreContext): Promise<U
   return secret;
 }
 
-export async function wrapWithSops(key: Key, secret: Uint8Array, context: StoreContext): Promise<Key> {
+export async function wrap(key: Key, secret: Uint8Array, { context }: KeyAccess): Promise<Key> {
   requireAllowedAddress(key, context);
   const { identity, recipient } = await newKeyPair();
   const fields = new Map([
@@ -77,8 +77,6 @@ function groupOf(key: Key): ValueMap {
   switch (key.kind) {
     case 'age':
       return mapOf({ age: [get('recipient')] });
-    case 'hc_vault':
-      return mapOf({ hc_vault: [`${get('vault_address')}/v1/${get('engine_path')}/keys/${get('key_name')}`] });
     case 'azure_kv':
       return mapOf({
         azure_keyvault: [mapOf({ vaultUrl: get('vault_url'), key: get('name'), version: get('version') })],
