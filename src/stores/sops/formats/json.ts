@@ -97,7 +97,7 @@ function emit(tree: Tree, indent: string, margin: string): string {
     .filter((member) => member.kind !== 'comment')
     .map((member) =>
       member.kind === 'entry'
-        ? `${quote(member.key)}: ${emit(member.value, indent, inner)}`
+        ? `${goQuote(member.key)}: ${emit(member.value, indent, inner)}`
         : emit(member, indent, inner),
     );
   if (members.length === 0) return `${open}${close}`;
@@ -109,5 +109,10 @@ function emitLeaf({ type, content }: Leaf): string {
   if (type === 'null') return 'null';
   if (type === 'bool') return text.toLowerCase();
   if (type === 'int') return text;
-  return type === 'float' && Number.isFinite(Number(text)) ? String(Number(text)) : quote(text);
+  return type === 'float' && Number.isFinite(Number(text)) ? String(Number(text)) : goQuote(text);
+}
+
+/** Go escapes these for the sake of HTML. */
+function goQuote(text: string): string {
+  return quote(text).replace(/[<>&]/g, (character) => `\\u00${character.charCodeAt(0).toString(16)}`);
 }

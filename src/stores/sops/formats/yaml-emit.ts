@@ -1,10 +1,13 @@
 import { encodeBase64 } from '../../../value.js';
-import { quote } from '../../../yaml/json.js';
 import { plainValue } from '../../../yaml/to-value.js';
 import { canonicalTime } from '../scalars.js';
-import type { Branch, Comment, Leaf, List, Tree } from '../types.js';
+import type { Branch, Comment, Entry, Leaf, List, Tree } from '../types.js';
 
 const NEEDS_ESCAPES = /[^\n\x20-\x7e\xa0-\u2027\u202a-\ud7ff\ue000-\ufefe\uff00-\ufffd]/;
+const TO_ESCAPE = new RegExp(`["\\\\\\n]|${NEEDS_ESCAPES.source}`, 'gu');
+const NAMED_ESCAPES = new Map(
+  [...'\0\x07\b\t\n\v\f\r\x1b"\\\x85\u2028\u2029'].map((c, i) => [c, '0abtnvfre"\\NLP'[i]]),
+);
 const NEEDS_QUOTES = /^(?:[ #,[\]{}&*!|>'"%@`]|[-?:](?: |$)|---|\.\.\.)|: | #|[: ]$/;
 const SEXAGESIMAL = /^[-+]?\d[\d_]*(?::[0-5]?\d)+(?:\.[\d_]*)?$/;
 const ENCRYPTED = /^ENC\[[\w+/=,:]+\]$/;
@@ -35,7 +38,7 @@ class YamlWriter {
       if (member.kind === 'comment') this.comment(member, margin);
       else if (member.kind !== 'entry') this.item(member, column);
       else {
-        const key = member.spelling && !member.spelling.includes('\n') ? member.spelling : inlineText(member.key);
+        const key = keyText(member);
         if (key.length > LONGEST_SIMPLE_KEY) this.lines.push(`${margin}? ${key}`);
         this.value(`${margin}${key.length > LONGEST_SIMPLE_KEY ? '' : key}:`, member.value, column);
       }
@@ -95,6 +98,11 @@ function fitsBlock(text: string): boolean {
   );
 }
 
+function keyText({ key, spelling, value }: Entry): string {
+  if (spelling && !spelling.includes('\n')) return spelling;
+  return key === '<<' && value.kind !== 'leaf' ? '!!merge <<' : inlineText(key);
+}
+
 function inlineLeaf({ type, content }: Leaf): string {
   if (typeof content !== 'string') return `!!binary ${encodeBase64(content)}`;
   if (type === 'str') return inlineText(content);
@@ -114,6 +122,15 @@ function inlineText(text: string): string {
   if (ENCRYPTED.test(text)) return text;
   const otherType =
     typeof plainValue(text, 'kubectl') !== 'string' || canonicalTime(text) || SEXAGESIMAL.test(text) || text === '<<';
-  if (otherType || text.includes('\n') || NEEDS_ESCAPES.test(text)) return quote(text);
+  if (otherType || text.includes('\n') || NEEDS_ESCAPES.test(text)) return doubleQuoted(text);
   return NEEDS_QUOTES.test(text) ? `'${text.replaceAll("'", "''")}'` : text;
+}
+
+function doubleQuoted(text: string): string {
+  const escaped = text.replace(TO_ESCAPE, (character) => {
+    const hex = (character.codePointAt(0) ?? 0).toString(16).toUpperCase();
+    const [letter, width] = hex.length <= 2 ? ['x', 2] : hex.length <= 4 ? ['u', 4] : ['U', 8];
+    return `\\${NAMED_ESCAPES.get(character) ?? letter + hex.padStart(width, '0')}`;
+  });
+  return `"${escaped}"`;
 }

@@ -26,5 +26,5 @@ function originOf(address: string): string {
 }
 
 function requireWellFormed(spelling: string, key: Key): void {
-  parseRecipient(spelling.includes('/../') ? '' : spelling, 'the entry', key.kind);
+  parseRecipient(/\/\.\.?(?:\/|$)/.test(spelling) ? '' : spelling, 'the entry', key.kind);
 }

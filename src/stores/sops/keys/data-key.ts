@@ -20,8 +20,8 @@ const SERVICES: Readonly<Record<KeyKind, () => Promise<KeyService>>> = {
   age: () => import('./age.js'),
   pgp: () => import('./pgp.js'),
   kms: () => import('./kms.js'),
-  gcp_kms: () => import('./sops-program.js'),
-  azure_kv: () => import('./sops-program.js'),
+  gcp_kms: () => import('./gcp-kms.js'),
+  azure_kv: () => import('./azure-key.js'),
   hc_vault: () => import('./transit.js'),
   hckms: () => import('./sops-program.js'),
 };

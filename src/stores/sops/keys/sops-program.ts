@@ -73,17 +73,7 @@ async function move(
 
 /** The key as `.sops.yaml` spells it in a key group. */
 function groupOf(key: Key): ValueMap {
-  const get = (name: string): string => field(key, name);
-  switch (key.kind) {
-    case 'age':
-      return mapOf({ age: [get('recipient')] });
-    case 'azure_kv':
-      return mapOf({
-        azure_keyvault: [mapOf({ vaultUrl: get('vault_url'), key: get('name'), version: get('version') })],
-      });
-    default:
-      return mapOf({ [key.kind]: [key.fields] });
-  }
+  return mapOf({ [key.kind]: [key.kind === 'age' ? field(key, 'recipient') : key.fields] });
 }
 
 function mapOf(fields: Readonly<Record<string, Value>>): ValueMap {

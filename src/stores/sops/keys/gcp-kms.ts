@@ -1,0 +1,46 @@
+import { decodeBase64, encodeBase64 } from '../../../value.js';
+import { GOOGLE_LOG_IN, googleCredentials } from '../../gcp/credentials.js';
+import { endpointFrom, RestClient } from '../../rest.js';
+import type { StoreContext } from '../../store.js';
+import { requireAllowedAddress } from './addresses.js';
+import { field, type Key, type KeyAccess, withEnc } from './key.js';
+import { perRun } from './per-run.js';
+import * as sops from './sops-program.js';
+
+const ENDPOINT = 'CLOUDSDK_API_ENDPOINT_OVERRIDES_CLOUDKMS';
+
+const connections = perRun<{ client: RestClient; authorize: ReturnType<typeof googleCredentials> }>();
+
+export async function unwrap(key: Key, access: KeyAccess): Promise<Uint8Array> {
+  if (needsSops()) return sops.unwrap(key, access);
+  const plaintext = await callKms(key, 'decrypt', { ciphertext: field(key, 'enc') }, access.context);
+  return decodeBase64(plaintext) ?? new Uint8Array();
+}
+
+export async function wrap(key: Key, secret: Uint8Array, access: KeyAccess): Promise<Key> {
+  if (needsSops()) return sops.wrap(key, secret, access);
+  return withEnc(key, await callKms(key, 'encrypt', { plaintext: encodeBase64(secret) }, access.context));
+}
+
+/** sops prefers this variable to every other credential, and Google's library does not know it. */
+function needsSops(): boolean {
+  return Boolean(process.env.GOOGLE_CREDENTIALS);
+}
+
+async function callKms(key: Key, verb: 'encrypt' | 'decrypt', json: object, context: StoreContext): Promise<string> {
+  requireAllowedAddress(key, context);
+  const { client, authorize } = await connections(context, '', async () => ({
+    client: new RestClient(context, { store: 'Cloud KMS', remedy: `check the key, the network and ${ENDPOINT}` }),
+    authorize: googleCredentials(context),
+  }));
+  const name = field(key, 'resource_id');
+  const url = new URL(`${endpointFrom(ENDPOINT) ?? 'https://cloudkms.googleapis.com'}/v1/${name}:${verb}`);
+  const token = process.env.GOOGLE_OAUTH_ACCESS_TOKEN?.trim();
+  const headers = token ? { authorization: `Bearer ${token}` } : await authorize();
+  const request = { action: `${verb} with ${name}`, method: 'POST', url, headers, json };
+  const response = await client.send(request);
+  const result = response.status === 200 && response.text(verb === 'encrypt' ? 'ciphertext' : 'plaintext');
+  if (result) return result;
+  const needs = `cloudkms.cryptoKeyVersions.useTo${verb === 'encrypt' ? 'Encrypt' : 'Decrypt'}`;
+  throw client.failure(request, response, { needs, logIn: token ? 'renew GOOGLE_OAUTH_ACCESS_TOKEN' : GOOGLE_LOG_IN });
+}
