@@ -20,8 +20,7 @@ export const createDelegatedStore: CreateStore = (context) => {
     select(reference) {
       const params = new Map([[HANDED_OVER, formatForVals(reference)]]);
       // vals has no `#/*`, so it is asked for the map itself.
-      const expands = reference.wildcard && reference.scheme !== 'httpjson';
-      return { entry: { path: reference.path, params }, fragment: expands ? [] : undefined };
+      return { entry: { path: reference.path, params }, fragment: reference.wildcard ? [] : undefined };
     },
     read: ({ params }) => batch.resolve(params.get(HANDED_OVER) ?? ''),
   };
@@ -31,14 +30,11 @@ export const createDelegatedStore: CreateStore = (context) => {
  * The reference that the policy has judged, in a spelling that vals can read in only that way. With no `+` and no
  * white space in it, it cannot end early or hold another.
  */
-export function formatForVals({ scheme, path, params, fragment, wildcard }: Reference): string {
+export function formatForVals({ scheme, path, params, fragment: pieces = [] }: Reference): string {
   if (path.split('/').some((segment) => segment === '.' || segment === '..')) {
     throw unfit('its path may not hold "." or ".." segments');
   }
-  // A pair with a semicolon is one that vals would drop.
-  const pairs = [...params].filter(([name]) => !name.endsWith(';'));
-  const query = pairs.map((pair) => pair.map((text) => encodeURIComponent(text)).join('=')).join('&');
-  const pieces = [...(fragment ?? []), ...(wildcard && scheme === 'httpjson' ? ['*'] : [])];
+  const query = [...params].map((pair) => pair.map((text) => encodeURIComponent(text)).join('=')).join('&');
   // vals does not decode a fragment, so there is no way to escape these.
   if (pieces.some((piece) => /[+%#/\s\x00-\x1f\x7f-\x9f]/.test(piece)) || /[",]$/.test(pieces.at(-1) ?? '')) {
     throw unfit('a key in its fragment may not hold + % # / or white space, nor end in " or ,');

@@ -15,11 +15,11 @@ interface Method {
 const METHODS = new Map<string, Method>(
   Object.entries<Method>({
     default: {
-      create: (library) => new library.DefaultAzureCredential(),
+      create: (library) => new library.DefaultAzureCredential(authorityOptions()),
       remedy: 'run `az login`, set AZURE_TENANT_ID, AZURE_CLIENT_ID and a client secret, or choose with AZKV_AUTH',
     },
     workload: {
-      create: (library) => new library.WorkloadIdentityCredential(),
+      create: (library) => new library.WorkloadIdentityCredential(authorityOptions()),
       remedy: 'check AZURE_TENANT_ID, AZURE_CLIENT_ID and AZURE_FEDERATED_TOKEN_FILE',
     },
     managed: {
@@ -43,7 +43,7 @@ export function azureCredentials(context: StoreContext): AzureCredentials {
   return (resource, tenantId) =>
     logins.get(`${resource} ${tenantId}`, async () => {
       const method = chosenMethod();
-      const library = await loadSilenced('AZURE_LOG_LEVEL', () => import('./azure-identity.sdk.js'));
+      const library = await loadSilenced(['AZURE_LOG_LEVEL'], () => import('./azure-identity.sdk.js'));
       const call = { store: 'Azure', address: 'its token service', action: `log in for ${resource}` };
       const token = await context.call(call, async (abortSignal) => {
         try {
@@ -64,6 +64,11 @@ export function azureCredentials(context: StoreContext): AzureCredentials {
 
 export function azureLogInAdvice(): string {
   return chosenMethod().remedy;
+}
+
+/** The library would have the public cloud vouch for the operator's own authority, and a closed network cannot ask. */
+function authorityOptions(): { readonly disableInstanceDiscovery: boolean } {
+  return { disableInstanceDiscovery: Boolean(process.env.AZURE_AUTHORITY_HOST) };
 }
 
 function chosenMethod(): Method {

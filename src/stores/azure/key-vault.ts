@@ -8,6 +8,7 @@ import { isSecretName, isVersion, parseSecretPath, parseVault } from './vault-ad
 
 const MAX_BYTES = 25 * 1024;
 const NAME_RULES = { separator: '--', maxLength: 127 };
+const PINNED = /^([^/]+\/[^/]+)\/([\da-f]{32})\/?$/i;
 const NEW_LABELS: Labels = { contentType: 'application/json', tags: { 'managed-by': 'kubectl-secretref' } };
 
 export const createKeyVaultStore: CreateStore = (context) => {
@@ -27,19 +28,17 @@ export const createKeyVaultStore: CreateStore = (context) => {
     read: ({ path }) => api.get(parseSecretPath(path)),
     list: (entry) => listEnabled(api, entry, context),
     versions: {
-      of: ({ path }) => segmentsOf(path)[2],
+      of: ({ path }) => PINNED.exec(path)?.[2],
       at(reference, version) {
-        const segments = segmentsOf(reference.path).slice(0, 2);
-        return { ...reference, path: [...segments, ...(version ? [version] : [])].join('/') };
+        const free = reference.path.replace(PINNED, '$1').replace(/\/$/, '');
+        return { ...reference, path: version ? `${free}/${version}` : free };
       },
     },
     writer: {
       path: (template, secret) => fillFlatPath(template, secret, NAME_RULES),
       async check({ entry, document, current }) {
-        const secret = parseSecretPath(entry.path);
-        if (secret.version) throw new SecretRefError('usage', 'a version cannot be written to; remove it from --to');
         encodeDocument(document, limitsOf(entry));
-        if (!current.found) await api.requireNotDeleted(secret);
+        if (!current.found) await api.requireNotDeleted(parseSecretPath(entry.path));
       },
       write: async (request) => appendVersion(await historyOf(api, request, context), request),
     },

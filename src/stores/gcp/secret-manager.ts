@@ -42,12 +42,6 @@ export const createSecretManagerStore: CreateStore = (context) => {
     writer: {
       path: (template, secret) => fillFlatPath(template, secret, NAME_RULES),
       async check({ entry, document }) {
-        if ((entry.params.get('version') ?? 'latest') !== 'latest') {
-          throw new SecretRefError(
-            'usage',
-            'a version cannot be written to; remove it from --to, or unset VALS_VERSION',
-          );
-        }
         encodeDocument(document, limitsOf(entry));
       },
       write: (request) => appendVersion(historyOf(api, request), request),

@@ -43,8 +43,7 @@ export function parseAddress(text: string): Step[] | undefined {
 export function splitAddress(path: string): { readonly location: string; readonly address: string } | undefined {
   for (const slash of [path.lastIndexOf('/', path.indexOf('"')), path.lastIndexOf('/')]) {
     const address = path.slice(slash + 1);
-    // The policy resolves `..` in the whole path, so one inside a key would make it judge another location.
-    if (slash > 0 && !address.includes('/../') && parseAddress(address)) {
+    if (slash > 0 && parseAddress(address)) {
       return { location: path.slice(0, slash), address };
     }
   }

@@ -11,7 +11,6 @@ export interface Backend {
   readonly scheme: RemoteScheme;
   readonly path: string;
   readonly params: Params;
-  /** Kept out of `params`, which a refusal prints. */
   readonly keys?: Keys;
   /** A setting of the block that is passed over in favour of the operator's own credentials. */
   readonly ignored?: string;

@@ -23,7 +23,8 @@ export interface Source {
   readonly form: string;
   readonly params: Store['params'];
   /** Throws `invalid-reference` for a location that this kind cannot have. */
-  reach(location: string): Reach;
+  check?(location: string): void;
+  reach(path: string): Reach;
   fetch(location: Locator, keys?: Keys): Promise<Lookup>;
 }
 
@@ -54,12 +55,12 @@ function s3Source(context: StoreContext): Source {
   return {
     form: 'BUCKET/KEY',
     params: { aws_profile: 'open', profile: 'open', region: 'open', role_arn: 'open' },
-    reach(location) {
+    check(location) {
       if (!/^[\w.-]+\/./.test(location))
         throw new SecretRefError('invalid-reference', 'an S3 object is named as BUCKET/KEY');
       encodePath(location);
-      return 'remote';
     },
+    reach: () => 'remote',
     fetch({ path, params }) {
       const forS3 = new Map([...params].filter(([name]) => ['profile', 'region', 'role_arn'].includes(name)));
       const profile = params.get('aws_profile');
@@ -74,10 +75,8 @@ function gcsSource(context: StoreContext): Source {
   return {
     form: 'BUCKET/OBJECT',
     params: {},
-    reach(location) {
-      splitObjectPath(location);
-      return 'remote';
-    },
+    check: splitObjectPath,
+    reach: () => 'remote',
     fetch: ({ path }, keys) =>
       readObject(path, { encryptionKey: keys?.encryptionKey ?? process.env.GOOGLE_ENCRYPTION_KEY }),
   };
@@ -88,10 +87,8 @@ function azureSource(context: StoreContext): Source {
   return {
     form: 'GROUP/ACCOUNT/CONTAINER/BLOB',
     params: { az_subscription_id: 'open' },
-    reach(location) {
-      parseBlobPath(location);
-      return 'remote';
-    },
+    check: parseBlobPath,
+    reach: () => 'remote',
     fetch: ({ path, params }, keys) =>
       blobs.read(parseBlobPath(path), {
         useToken: keys?.useToken || process.env.ARM_USE_AZUREAD === 'true',
@@ -106,8 +103,9 @@ function workspaceSource(context: StoreContext): Source {
   return {
     form: 'HOST/ORGANIZATION/WORKSPACE',
     params: { tfe_token: 'guarded', tfe_credentials_file: 'guarded' },
-    reach: (location) =>
-      isKnownHost(parseWorkspace(location).host)
+    check: parseWorkspace,
+    reach: (path) =>
+      isKnownHost(path.slice(0, path.indexOf('/')).toLowerCase())
         ? 'remote'
         : { guarded: "sends a Terraform token to a host that is neither HashiCorp's nor TFE_ADDRESS" },
     fetch: (location, keys) => workspaces.read(location, keys?.token),

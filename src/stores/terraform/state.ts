@@ -37,8 +37,8 @@ export function indexState(state: object, what: string): ValueMap {
 }
 
 /** The value at an address, as vals gives it: a string bare, anything else as JSON. */
-export function lookUp(index: ValueMap, address: string): string | undefined {
-  const steps = parseAddress(address) ?? [];
+export function lookUp(index: ValueMap, address: string, keys: readonly string[] = []): string | undefined {
+  const steps = [...(parseAddress(address) ?? []), ...keys];
   const value = valueAtAddress(index, steps) ?? valueAtAddress(index, ['output', ...steps]);
   return value === undefined || typeof value === 'string' ? value : goJson(value);
 }

@@ -1,5 +1,4 @@
 import { SecretRefError } from '../../errors.js';
-import type { Reference } from '../../reference/reference.js';
 import { fieldAt } from '../rest.js';
 import type { Locator, Lookup, Store, StoreContext } from '../store.js';
 import { splitAddress } from './address.js';
@@ -7,7 +6,7 @@ import { type Backend, readBackend } from './backend.js';
 import { createSources, type Source, type StateScheme } from './sources.js';
 import { indexState, lookUp, parseState } from './state.js';
 
-/** An entry is a whole state, indexed by address, and the fragment is one address. */
+/** An entry is a whole state, indexed by address, and the fragment is an address and any keys below it. */
 export function createStateStore(scheme: StateScheme, context: StoreContext): Store {
   const sources = createSources(context);
   const source = sources[scheme];
@@ -27,13 +26,20 @@ export function createStateStore(scheme: StateScheme, context: StoreContext): St
 
   return {
     params: source.params,
-    reach: (reference) => source.reach(split(reference, source).location),
-    select(reference) {
-      const { location, address } = split(reference, source);
-      source.reach(location);
-      return { entry: { path: location, params: reference.params }, fragment: [address] };
+    reach: ({ path }) => source.reach(path),
+    select({ path, params, fragment = [] }) {
+      const parts = splitAddress(path);
+      if (!parts) {
+        throw new SecretRefError(
+          'invalid-reference',
+          `it must have the form ${scheme}://${source.form}/ADDRESS, where an address is such as output.db.password ` +
+            'or aws_instance.web[0].tags["Name"]',
+        );
+      }
+      source.check?.(parts.location);
+      return { entry: { path: parts.location, params }, fragment: [parts.address, ...fragment] };
     },
-    extract: (index, [address = '']) => (index instanceof Map ? lookUp(index, address) : undefined),
+    extract: (index, [address = '', ...keys]) => (index instanceof Map ? lookUp(index, address, keys) : undefined),
     read,
   };
 }
@@ -43,18 +49,10 @@ function follow(backend: Backend, source: Source, from: Locator, context: StoreC
   if (/[\x00-\x1f\x7f-\x9f]/.test(path)) {
     throw new SecretRefError('invalid-input', "the state's backend names a location with a control character in it");
   }
-  source.reach(path);
-  context.requireAllowed({ scheme, path, params: backend.params }, 'is the backend that a state file names');
+  source.check?.(path);
+  context.requireAllowed({ scheme, path, params: new Map() }, 'leads to a backend that the state file names');
   if (ignored) context.warn(`${from.path}: the backend's ${ignored} is not used; your own credentials are`);
-  return source.fetch({ path, params: new Map([...backend.params, ...from.params]) }, keys);
-}
-
-function split({ scheme, path, fragment }: Reference, source: Source): { location: string; address: string } {
-  const parts = splitAddress(path);
-  if (parts && !fragment) return parts;
-  throw new SecretRefError(
-    'invalid-reference',
-    `it must have the form ${scheme}://${source.form}/ADDRESS, with no fragment; ` +
-      'an address is such as output.db.password or aws_instance.web[0].tags["Name"]',
-  );
+  // A token meant for one host does not go on to the next.
+  const inherited = [...from.params].filter(([name]) => source.params[name] === 'open');
+  return source.fetch({ path, params: new Map([...backend.params, ...inherited]) }, keys);
 }
