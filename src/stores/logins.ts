@@ -32,13 +32,13 @@ export class Logins<T> {
   }
 }
 
-/** Loads a library with its logging variables hidden, since its log would show credentials. */
-export async function loadSilenced<T>(variables: readonly string[], load: () => Promise<T>): Promise<T> {
-  const settings = Object.entries(process.env).filter(([name]) => variables.includes(name));
-  for (const [name] of settings) delete process.env[name];
+/** Loads a library with its logging variable hidden, since its log would show tokens. */
+export async function loadSilenced<T>(variable: string, load: () => Promise<T>): Promise<T> {
+  const setting = process.env[variable];
+  delete process.env[variable];
   try {
     return await load();
   } finally {
-    Object.assign(process.env, Object.fromEntries(settings));
+    if (setting !== undefined) process.env[variable] = setting;
   }
 }

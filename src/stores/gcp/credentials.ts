@@ -27,7 +27,7 @@ export function googleCredentials(context: StoreContext): Authorize {
 
 async function loadLibrary(): Promise<Authorize> {
   const { GoogleAuth, gcpMetadata } = await loadSilenced(
-    ['GOOGLE_SDK_NODE_LOGGING'],
+    'GOOGLE_SDK_NODE_LOGGING',
     () => import('./google-auth.sdk.js'),
   );
   // On Google's hardware the library would ask the metadata server in spite of this setting.
