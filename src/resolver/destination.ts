@@ -1,0 +1,134 @@
+import { existsSync, statfsSync, statSync } from 'node:fs';
+import { dirname, isAbsolute, join } from 'node:path';
+import { SecretRefError } from '../errors.js';
+import { parseReference } from '../reference/parse.js';
+import type { Reference } from '../reference/reference.js';
+import type { Store, Writer } from '../stores/store.js';
+import { locatorKey } from './entries.js';
+import type { Resolver } from './resolver.js';
+import { ambiguousFile, type Origin, type Target } from './targets.js';
+
+export const DEFAULT_STORE_FILE = 'secrets.enc';
+
+/** They choose among the operator's own stores. Addresses and credentials never reach a manifest. */
+const CARRIED_PARAMS = ['region', 'namespace'];
+const PATH_SAFE_NAME = /^[A-Za-z0-9][\w.-]*$/;
+const TMPFS = 0x01021994;
+
+export interface SecretName {
+  readonly namespace: string;
+  readonly name: string;
+}
+
+/** The entry that takes one Secret's values. */
+export interface Destination {
+  /** Equal for Secrets that share the entry. */
+  readonly id: string;
+  readonly writer: Writer;
+  /** With the operator's addresses and credentials. */
+  readonly target: Target;
+  /** The entry as a manifest names it. */
+  readonly reference: Reference;
+  /** The keys that lead to one of the Secret's values. */
+  slot(key: string): string[];
+}
+
+/** Reads `--to`, a reference without its prefix, whose path may hold `{namespace}` and `{name}`. */
+export function parseDestination(to: string): Reference {
+  const template = parseReference(to.replace(/^(?:secret)?ref\+/, ''));
+  if (template.fragment) throw new SecretRefError('usage', '--to takes no #fragment: the keys are added to it');
+  if (/[{}]/.test(template.path.replace(/\{(?:namespace|name)\}/g, ''))) {
+    throw new SecretRefError('usage', '--to knows only the placeholders {namespace} and {name}');
+  }
+  return template;
+}
+
+/** Without a template it is the SOPS file at the work tree's root. */
+export async function findDestination(
+  resolver: Resolver,
+  template: Reference | undefined,
+  secret: SecretName,
+  origin: Origin,
+): Promise<Destination> {
+  const { workspace } = resolver.stores;
+  const chosen = template ?? { scheme: 'sops', path: join(workspace.root, DEFAULT_STORE_FILE), params: new Map() };
+  const scheme = chosen.scheme === 'awssec' ? 'awssecrets' : chosen.scheme;
+  const { store } = await resolver.stores.open(scheme);
+  const { writer, versions } = store;
+  if (!writer) throw new SecretRefError('usage', `the store "${scheme}" cannot be written to; choose another --to`);
+  if (versions?.of(chosen) !== undefined) throw new SecretRefError('usage', '--to takes no version');
+
+  const path = template ? fillPath(chosen.path, secret, writer) : chosen.path;
+  const params = new Map([...chosen.params, ...(writer.params ?? [])]);
+  const target = await resolver.admit(currentOf(store, { scheme, path, params, fragment: ['key'] }), origin);
+  const carried = [...params].filter(([name]) => CARRIED_PARAMS.includes(name) || writer.params?.has(name));
+  const perSecret = template?.path.includes('{name}');
+  return {
+    id: entryId(target),
+    writer,
+    target,
+    reference: {
+      scheme,
+      path: target.reach === 'file' ? filePath(resolver, path, target, origin) : path,
+      params: new Map(carried),
+    },
+    slot(key) {
+      const [first = '', ...rest] = perSecret ? [key] : [secret.namespace, secret.name, key];
+      return [writer.topLevelKey?.(first) ?? first, ...rest];
+    },
+  };
+}
+
+/** The reference to the newest version, whatever it or a variable such as VALS_VERSION pins. */
+export function currentOf(store: Store, reference: Reference): Reference {
+  const free = store.versions?.at(reference, undefined) ?? reference;
+  // An empty parameter blocks its variable.
+  const blocked = Object.keys(store.params).flatMap((name) =>
+    name.startsWith('version') ? [[name, ''] as const] : [],
+  );
+  return { ...free, params: new Map([...free.params, ...blocked]) };
+}
+
+export function entryId({ reference, entry }: Target): string {
+  return `${reference.scheme}:${locatorKey(entry)}`;
+}
+
+function fillPath(template: string, secret: SecretName, writer: Writer): string {
+  for (const field of ['namespace', 'name'] as const) {
+    if (template.includes(`{${field}}`) && !PATH_SAFE_NAME.test(secret[field])) {
+      throw new SecretRefError(
+        'invalid-input',
+        `the Secret's ${field} is not valid in Kubernetes and cannot go into a path`,
+      );
+    }
+  }
+  return (
+    writer.path?.(template, secret) ??
+    template.replaceAll('{namespace}', secret.namespace).replaceAll('{name}', secret.name)
+  );
+}
+
+/** A spelling that hydrate will resolve to this very file. */
+function filePath({ stores: { workspace } }: Resolver, typed: string, { entry }: Target, origin: Origin): string {
+  if (vanishesWithContainer(entry.path)) {
+    throw new SecretRefError(
+      'refused',
+      `${entry.path} would vanish with this container, and the values with it; mount a writable folder for it, or use a remote store or --encrypt`,
+    );
+  }
+  const path = workspace.fromRoot(entry.path) ?? (isAbsolute(typed) ? entry.path : typed);
+  const others = workspace.seek(path, origin.folder).filter((file) => file !== entry.path && existsSync(file));
+  if (others.length > 0) throw ambiguousFile([entry.path, ...others]);
+  return path;
+}
+
+function vanishesWithContainer(file: string): boolean {
+  const { SECRETREF_CONTAINER, STRUCTURED_RESULTS } = process.env;
+  // Our images set the first variable, and kustomize sets the second for any image.
+  const contained = SECRETREF_CONTAINER === 'true' || (STRUCTURED_RESULTS === 'true' && process.pid === 1);
+  if (!contained) return false;
+  let existing = file;
+  while (!existsSync(existing)) existing = dirname(existing);
+  const folder = statSync(existing).isDirectory() ? existing : dirname(existing);
+  return statSync(folder).dev === statSync('/').dev || statfsSync(folder).type === TMPFS;
+}

@@ -1,0 +1,129 @@
+import { SecretRefError } from '../errors.js';
+import type { Encryption, WriteRequest } from '../stores/store.js';
+import { Literal, sameValue, type Value, type ValueMap, valueAt } from '../value.js';
+import { flatten } from '../yaml/json.js';
+import { backoffMs } from './calls.js';
+import type { Destination } from './destination.js';
+import type { Resolver } from './resolver.js';
+
+/** Changes a private copy of the entry's document. It runs again after each conflict, and throws to give up. */
+export type Merge = (document: ValueMap) => void;
+
+export interface Draft extends WriteRequest {
+  readonly changesValues: boolean;
+  /** It needs writing for another reason, such as a new recipient. */
+  readonly stale: boolean;
+}
+
+const MERGE_ROUNDS = 40;
+const READ_BACK_ROUNDS = 4;
+
+/** Read, merge, write with check-and-set, read back: the order in which a run can die at any point and lose nothing. */
+export class EntryUpdate {
+  constructor(
+    private readonly resolver: Resolver,
+    private readonly destination: Destination,
+    private readonly encryption: Encryption,
+    private readonly merge: Merge,
+  ) {}
+
+  /** Works out the write, and throws if it could not succeed. Changes nothing. */
+  async draft(): Promise<Draft> {
+    const { target, writer } = this.destination;
+    const entries = await this.resolver.stores.open(target.reference.scheme);
+    const current = await entries.fetch(target.entry);
+    const before = current.found ? entries.document(current) : new Map();
+    const empty = before instanceof Literal && before.text === '';
+    if (!empty && !(before instanceof Map)) {
+      throw new SecretRefError('conflict', 'the entry holds something other than a map of keys; choose another --to');
+    }
+    const document = before instanceof Map ? copyMaps(before) : new Map();
+    this.merge(document);
+
+    const request = { entry: target.entry, document, current, encryption: this.encryption };
+    const changesValues = before instanceof Map ? !sameValue(before, document) : document.size > 0;
+    const stale = current.found && ((await writer.isStale?.(request)) ?? false);
+    if (changesValues || stale) await writer.check?.(request);
+    return { ...request, changesValues, stale };
+  }
+
+  /** Resolves to the version that holds the values, once they have been read back from it. */
+  async commit(draft: Draft): Promise<string | undefined> {
+    if (!draft.changesValues && !draft.stale) return versionOf(draft);
+    const unguarded = draft.current.revision === undefined && this.destination.target.reach === 'remote';
+    if (!unguarded) return this.write(draft);
+    const { withEntryLock } = await import('./entry-lock.js');
+    return withEntryLock(this.destination.id, async () => this.write(await this.draft()));
+  }
+
+  private async write(first: Draft): Promise<string | undefined> {
+    let draft = first;
+    for (let round = 0; round < MERGE_ROUNDS; round++) {
+      if (!draft.changesValues && !draft.stale) return versionOf(draft);
+      const outcome = await this.destination.writer.write(draft);
+      if (outcome !== 'conflict') {
+        await this.readBack(outcome.version);
+        return outcome.version;
+      }
+      await pause(backoffMs(Math.min(round, 3)));
+      draft = await this.draft();
+    }
+    throw new SecretRefError('conflict', 'others kept changing the entry; run again');
+  }
+
+  /** The written version must need no further merge. Some stores show a write only after a moment. */
+  private async readBack(version: string | undefined): Promise<void> {
+    const { store, reference } = this.destination.target;
+    const pinned = version === undefined ? reference : (store.versions?.at(reference, version) ?? reference);
+    const entries = await this.resolver.stores.open(reference.scheme);
+    const { entry } =
+      version === undefined ? this.destination.target : await this.resolver.admit(pinned, { trusted: true });
+    for (let round = 0; round < READ_BACK_ROUNDS; round++) {
+      if (round > 0) await pause(backoffMs(round));
+      const lookup = await entries.fetch(entry);
+      const stored = lookup.found ? entries.document(lookup) : undefined;
+      if (stored instanceof Map && this.isMerged(stored)) return;
+    }
+    throw new SecretRefError('failed', 'the store did not give back what was written, so no manifest was changed');
+  }
+
+  private isMerged(stored: ValueMap): boolean {
+    const merged = copyMaps(stored);
+    this.merge(merged);
+    return sameValue(stored, merged);
+  }
+}
+
+/** Whether a slot already gives this text when it is hydrated. */
+export function holds(stored: Value | undefined, text: string): boolean {
+  return stored !== undefined && flatten(stored) === text;
+}
+
+/** Makes the maps on the way as needed, and never replaces a value by one. */
+export function setSlot(document: ValueMap, slot: readonly string[], text: string): void {
+  let map = document;
+  for (const key of slot.slice(0, -1)) {
+    const inner = valueAt(map, [key]) ?? new Map();
+    if (!(inner instanceof Map)) {
+      throw new SecretRefError(
+        'conflict',
+        `the entry already holds a value at "${key}", where a map is needed; choose another --to`,
+      );
+    }
+    map.set(key, inner);
+    map = inner;
+  }
+  map.set(slot.at(-1) ?? '', text);
+}
+
+function versionOf({ current }: Draft): string | undefined {
+  return current.found ? current.version : undefined;
+}
+
+function copyMaps(map: ValueMap): ValueMap {
+  return new Map([...map].map(([key, value]) => [key, value instanceof Map ? copyMaps(value) : value]));
+}
+
+function pause(ms: number): Promise<void> {
+  return new Promise((resume) => setTimeout(resume, ms));
+}

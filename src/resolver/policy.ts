@@ -1,0 +1,74 @@
+import { SecretRefError } from '../errors.js';
+import { formatReference, isSecretParam } from '../reference/format.js';
+import type { Reference } from '../reference/reference.js';
+import { Pattern, type Subject } from './pattern.js';
+
+export interface Rule {
+  readonly allow: readonly string[];
+  /** Limits the rule to resources in these namespaces. */
+  readonly namespaces?: readonly string[];
+}
+
+export interface PolicyOptions {
+  readonly allow?: readonly string[];
+  /** Replaces the default rules. */
+  readonly file?: { readonly path: string; readonly rules: readonly Rule[] };
+}
+
+export interface Request extends Subject {
+  /** Why the default rules do not allow it, completing "it …". Absent if they do. */
+  readonly concern?: string;
+}
+
+/** Decides which references may be followed. It is built from flags, the environment and a file, never from input. */
+export class Policy {
+  private readonly rules: readonly { readonly patterns: Pattern[]; readonly namespaces?: readonly string[] }[];
+  private readonly file: string | undefined;
+
+  constructor({ allow = [], file }: PolicyOptions = {}) {
+    const rules: Rule[] = [{ allow }, ...(file?.rules ?? [])];
+    this.rules = rules.map(({ allow, namespaces }) => ({
+      patterns: allow.map((text) => new Pattern(text)),
+      namespaces,
+    }));
+    this.file = file?.path;
+  }
+
+  get isDefault(): boolean {
+    return this.file === undefined;
+  }
+
+  allows(request: Request): boolean {
+    if (this.isDefault && request.concern === undefined) return true;
+    return this.patternsFor(request.namespace).some((pattern) => pattern.matches(request));
+  }
+
+  /** Whether any rule could allow a reference of this scheme whose path is not known yet. */
+  hasRuleFor(scheme: string, namespace: string | undefined): boolean {
+    return this.patternsFor(namespace).some((pattern) => pattern.namesScheme(scheme));
+  }
+
+  refusal(concern: string | undefined, pattern: string): SecretRefError {
+    const message = this.isDefault
+      ? `refused, since it ${concern}; if you trust it, pass --allow '${pattern}' (or set SECRETREF_ALLOW)`
+      : `refused, since no rule in ${this.file} allows it; add a rule there, or pass --allow '${pattern}'`;
+    return new SecretRefError('refused', message);
+  }
+
+  private patternsFor(namespace: string | undefined): Pattern[] {
+    const applies = (namespaces?: readonly string[]): boolean =>
+      !namespaces || namespaces.some((name) => name === namespace);
+    return this.rules.flatMap((rule) => (applies(rule.namespaces) ? rule.patterns : []));
+  }
+}
+
+/** The narrowest pattern that allows a reference, safe inside a shell's single quotes and free of credentials. */
+export function patternFor({ scheme, params }: Reference, path: string, guardedParams: readonly string[]): string {
+  const anything = '\0';
+  const shown = (name: string, value = ''): string => (isSecretParam(name) || value.includes('@') ? anything : value);
+  const guarded = new Map(guardedParams.map((name) => [name, shown(name, params.get(name))]));
+  return formatReference({ scheme, path, params: guarded })
+    .replaceAll('*', '%2A')
+    .replaceAll("'", '%27')
+    .replaceAll('=%00', '=*');
+}

@@ -1,0 +1,39 @@
+import { SecretRefError, toSafeError } from '../errors.js';
+import { type Found, findReferences, isSecretReference, textAround } from '../reference/find.js';
+import { maskReference } from '../reference/format.js';
+import { asBuffer, textOrBytes, type Value } from '../value.js';
+import { flatten } from '../yaml/json.js';
+import type { Resolver } from './resolver.js';
+import type { Origin } from './targets.js';
+
+/** Free text with its references replaced. The error names every reference that failed, one on each line. */
+export async function resolveText(
+  resolver: Resolver,
+  text: string,
+  origin: Origin,
+  { excludeSecret = false } = {},
+): Promise<string | Uint8Array> {
+  const references = findReferences(text).filter((found) => !(excludeSecret && isSecretReference(found)));
+  const failures: SecretRefError[] = [];
+  const values = references.map((found) =>
+    resolver.resolve(found, origin).then(
+      ({ value }) => value,
+      (thrown: unknown) => {
+        const { code, message } = toSafeError(thrown, 'resolving');
+        failures.push(new SecretRefError(code, `${maskReference(found.written)}: ${message}`));
+        return '';
+      },
+    ),
+  );
+  const pasted = paste(text, references, await Promise.all(values));
+  if (!failures[0]) return pasted;
+  throw new SecretRefError(failures[0].code, [...new Set(failures.map(({ message }) => message))].join('\n'));
+}
+
+/** Puts each value where its reference stands. Bytes if a value is not UTF-8. */
+export function paste(text: string, references: readonly Found[], values: readonly Value[]): string | Uint8Array {
+  const pieces = textAround(text, references).flatMap((around, index) => [around, flatten(values[index] ?? '')]);
+  return pieces.every((piece) => typeof piece === 'string')
+    ? pieces.join('')
+    : textOrBytes(Buffer.concat(pieces.map(asBuffer)));
+}
