@@ -1,0 +1,33 @@
+import { parseYaml } from '../yaml/parse.js';
+import { YamlError } from '../yaml/syntax-error.js';
+import { effectivePairs, type Node, textAt } from '../yaml/tree.js';
+import { type Header, readBlockHeader, readJsonHeader } from './header.js';
+import type { Span } from './source.js';
+
+/** A document or list item that can be parsed by itself, but need not be. */
+export interface Piece extends Span {
+  /** As in the source, but with a list item's dash blanked. */
+  readonly text: string;
+  readonly json: boolean;
+  readonly header: Header | undefined;
+}
+
+export function pieceOf(sourceText: string, { start, end }: Span, json: boolean): Piece {
+  return pieceFrom(sourceText.slice(start, end), start, json);
+}
+
+export function pieceFrom(text: string, start: number, json: boolean): Piece {
+  return { start, end: start + text.length, text, json, header: json ? readJsonHeader(text) : readBlockHeader(text) };
+}
+
+/** Throws a YamlError. */
+export function parsePiece({ text, start }: Pick<Piece, 'text' | 'start'>): Node | undefined {
+  const [root, second] = parseYaml(text, start);
+  if (second) throw new YamlError('not valid YAML: a second document starts without ---', second.start);
+  return root;
+}
+
+export function headerOf(node: Node | undefined): Header {
+  const keys = node?.kind === 'map' ? [...effectivePairs(node).keys()] : [];
+  return { apiVersion: textAt(node, 'apiVersion'), kind: textAt(node, 'kind'), keys };
+}
