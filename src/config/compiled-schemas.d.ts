@@ -1,0 +1,7 @@
+/** Made by the build from `SCHEMAS`. */
+declare module 'secretref:compiled-schemas' {
+  import type { ValidateFunction } from 'ajv';
+
+  const validators: Readonly<Record<string, ValidateFunction | undefined>>;
+  export default validators;
+}

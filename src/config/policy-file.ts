@@ -1,0 +1,15 @@
+import { SecretRefError } from '../errors.js';
+import type { Rule } from '../resolver/policy.js';
+import { readRegularFile } from '../system/read-file.js';
+import { toJson } from '../yaml/json.js';
+import { parseValue } from '../yaml/to-value.js';
+import { validate } from './validate.js';
+
+export function readPolicyFile(path: string): readonly Rule[] {
+  const what = `the policy file ${path}`;
+  const bytes = readRegularFile(path);
+  if (!bytes) throw new SecretRefError('usage', `${what} does not exist`);
+  const policy: unknown = JSON.parse(toJson(parseValue(bytes, what)));
+  validate('Policy', policy, what);
+  return (policy as { readonly rules: readonly Rule[] }).rules;
+}

@@ -1,0 +1,56 @@
+import type { Slot } from '../manifest/edit-value.js';
+import { isSopsValue, type Resource } from '../manifest/resource.js';
+import type { Path } from '../manifest/sites.js';
+import { decryptResource } from '../stores/sops/resource.js';
+import type { Value } from '../value.js';
+import type { ListNode, MapNode, Node, ScalarNode } from '../yaml/tree.js';
+import { fit } from './fit.js';
+import type { HeldBytes } from './held-bytes.js';
+import { placeholder } from './placeholders.js';
+import type { Job } from './stage.js';
+
+export interface Leaf extends Slot {
+  readonly node: ScalarNode;
+  readonly path: Path;
+}
+
+/** Puts the plaintext in the place of each SOPS value, and takes the `sops` field away. */
+export async function decrypt(
+  job: Job,
+  resources: readonly Resource[],
+  held: HeldBytes,
+  placeholders = false,
+): Promise<void> {
+  await Promise.all(
+    resources.map((resource) =>
+      decryptOne(job, resource, held, placeholders).catch((error: unknown) => job.report.caught(error, { resource })),
+    ),
+  );
+}
+
+async function decryptOne(job: Job, resource: Resource, held: HeldBytes, placeholders: boolean): Promise<void> {
+  const { root } = resource;
+  if (root.kind !== 'map') return;
+  const plaintexts: ReadonlyMap<ScalarNode, Value> = placeholders
+    ? new Map()
+    : await decryptResource(root, job.resolver.stores.context);
+  const editor = job.editor(resource);
+  for (const leaf of leavesOf(root)) {
+    const { node, path, parent } = leaf;
+    if (path[0] === 'sops' || !isSopsValue(node.text)) continue;
+    if (parent?.kind === 'list' && node.text.endsWith(',type:comment]')) {
+      editor.removeItem(parent, node);
+      continue;
+    }
+    const value = placeholders ? placeholder(resource, path, false).value : plaintexts.get(node);
+    if (value !== undefined)
+      editor.replace(leaf, fit(value, path, { resource, base64: placeholders ? 'encode' : 'keep', hold: held.hold }));
+  }
+  for (const pair of root.pairs) if (pair.name === 'sops') editor.remove(root, pair);
+}
+
+export function leavesOf(node: Node, path: Path = [], parent?: MapNode | ListNode): Leaf[] {
+  if (node.kind === 'map') return node.pairs.flatMap(({ name, value }) => leavesOf(value, [...path, name], node));
+  if (node.kind === 'list') return node.items.flatMap((item, index) => leavesOf(item, [...path, index], node));
+  return node.kind === 'scalar' ? [{ node, parent, path }] : [];
+}

@@ -1,0 +1,13 @@
+import type { Resource } from '../manifest/resource.js';
+import type { Path } from '../manifest/sites.js';
+import type { Evaluated } from './expand.js';
+
+const STAND_IN = 'SECRETREF-PLACEHOLDER';
+
+/** An obvious stand-in that the API server would accept in that place. */
+export function placeholder({ kind }: Resource, path: Path, asObject: boolean): Evaluated {
+  const needsMap = asObject || (path.length === 1 && /^(?:data|stringData|binaryData)$/.test(`${path[0]}`));
+  const needsJson = kind === 'Secret' && /^\.docker(?:configjson|cfg)$/.test(`${path.at(-1)}`);
+  if (needsMap) return { value: new Map([[STAND_IN, STAND_IN]]), base64: 'encode' };
+  return { value: needsJson ? `{"${STAND_IN}":{}}` : STAND_IN, base64: 'encode' };
+}

@@ -1,0 +1,83 @@
+import { SecretRefError } from '../../errors.js';
+import { remember } from '../../memo.js';
+import { type Destination, findDestination, parseDestination } from '../../resolver/destination.js';
+import { holds, setSlot } from '../../resolver/entry-update.js';
+import { encodeBase64, type ValueMap, valueAt } from '../../value.js';
+import type { SanitizeOptions } from '../definitions.js';
+import type { At } from '../report.js';
+import { entryAt, type SecretValue } from '../secret-values.js';
+import { type Job, originOf } from '../stage.js';
+import type { Plan } from './plan.js';
+
+/** A value and the slot that it wants in an entry. */
+export interface Claim {
+  readonly plan: Plan;
+  readonly value: SecretValue;
+  readonly destination: Destination;
+  readonly slot: readonly string[];
+  /** As it is stored. */
+  readonly text: string;
+}
+
+export type Change = 'new' | 'changed' | 'unchanged' | 'kept' | 'refused';
+
+export const SLOT_TAKEN =
+  'the store already holds a different value here. If this is another Secret of the same name (dev and prod, say), give it a --to of its own; ' +
+  'if a chart makes up the value on each render, pass --keep-existing; to rotate it, pass --overwrite';
+
+/** The claims, by entry. */
+export async function collectClaims(job: Job, plans: readonly Plan[], options: SanitizeOptions): Promise<Claim[][]> {
+  const template = options.to === undefined ? undefined : parseDestination(options.to);
+  const trusted = !options.untrusted?.includes('to');
+  const entries = new Map<string, Claim[]>();
+  const taken = new Map<string, Claim>();
+  for (const plan of plans.filter(({ plain }) => plain.length > 0)) {
+    const { resource, namespace } = plan;
+    const origin = { ...originOf(job.report, resource, {}), namespace, trusted };
+    const destination = await findDestination(job.resolver, template, plan, origin).catch((error: unknown) => {
+      if (error instanceof SecretRefError && error.code === 'usage') throw error;
+      job.report.caught(error, { resource });
+    });
+    if (!destination) continue;
+
+    for (const value of plan.plain) {
+      const text = typeof value.content === 'string' ? value.content : encodeBase64(value.content);
+      const claim = { plan, value, destination, slot: destination.slot(value.entry.key), text };
+      const first = remember(taken, JSON.stringify([destination.id, claim.slot]), () => claim);
+      if (first.text === text) remember(entries, destination.id, () => []).push(claim);
+      else {
+        const other = `${first.plan.namespace}/${first.plan.name} in ${first.plan.resource.source.name}`;
+        job.report.error(
+          'conflict',
+          `the Secret ${other} claims the same slot with a different value; sanitize them apart, each with a --to of its own`,
+          claimAt(claim),
+        );
+      }
+    }
+  }
+  return [...entries.values()];
+}
+
+/** Merges the claims into a document, and tells what each came to. */
+export function mergeClaims(
+  document: ValueMap,
+  claims: readonly Claim[],
+  { overwrite, keepExisting }: SanitizeOptions,
+): Change[] {
+  const changes = claims.map(({ slot, text }): Change => {
+    const stored = valueAt(document, slot);
+    if (stored === undefined) return 'new';
+    if (holds(stored, text)) return 'unchanged';
+    // A map there belongs to another layout, and replacing it would drop its keys.
+    if (stored instanceof Map) return 'refused';
+    return overwrite ? 'changed' : keepExisting ? 'kept' : 'refused';
+  });
+  for (const [index, { slot, text }] of claims.entries()) {
+    if (changes[index] === 'new' || changes[index] === 'changed') setSlot(document, slot, text);
+  }
+  return changes;
+}
+
+export function claimAt({ plan, value }: Claim): At {
+  return entryAt(plan.resource, value.entry);
+}

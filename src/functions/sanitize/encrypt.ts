@@ -1,0 +1,80 @@
+import { SecretRefError } from '../../errors.js';
+import { aliasesIn } from '../../manifest/editor.js';
+import { hostedPath, isSecret, type Resource } from '../../manifest/resource.js';
+import { mayHoldValues } from '../../manifest/wants.js';
+import { findReferences } from '../../reference/find.js';
+import { encryptResource } from '../../stores/sops/resource.js';
+import { leavesOf } from '../decrypt.js';
+import type { SanitizeOptions } from '../definitions.js';
+import { entryAt } from '../secret-values.js';
+import type { Job, Stage } from '../stage.js';
+import { warnOfLeftovers } from './leftovers.js';
+import { type Plan, rewriteSecret } from './plan.js';
+
+/** Takes the stray copies away first, since the MAC covers the Secret as it will stand, and then encrypts. */
+export function encrypt(job: Job, plans: readonly Plan[], options: SanitizeOptions): Stage | undefined {
+  const { report } = job;
+  const exposed = plans.filter(({ plain }) => plain.length > 0);
+  for (const { resource, values } of exposed) {
+    for (const { entry, content } of values) {
+      if (findReferences(`${entry.key} ${typeof content === 'string' ? content : ''}`).length === 0) continue;
+      const message =
+        'a reference cannot stand in an encrypted Secret, since decrypted values are not searched; hydrate first, or sanitize into a store';
+      report.error('invalid-input', message, entryAt(resource, entry));
+    }
+    report.info(
+      `${options.dryRun ? 'would encrypt' : 'encrypted'}: ${values
+        .filter(({ entry }) => !entry.shadowed)
+        .map(({ entry }) => entry.key)
+        .join(', ')}`,
+      { resource },
+    );
+  }
+  if (exposed.length === 0) report.info('no plain values to encrypt');
+  warnOfLeftovers(job, plans);
+  if (options.dryRun || report.failed) return undefined;
+
+  for (const plan of plans) rewriteSecret(job.editor(plan.resource), plan, []);
+  const chosen = new Set(exposed.map(({ resource }) => resource));
+  const wanted = job.resources.filter(isSecret).map((secret) => chosen.has(secret));
+  return {
+    wants: mayHoldValues,
+    async run(next) {
+      const secrets = next.resources.filter(isSecret).filter((_secret, index) => wanted[index]);
+      await Promise.all(
+        secrets.map((resource) =>
+          encryptOne(next, resource, options).catch((error: unknown) => report.caught(error, { resource })),
+        ),
+      );
+      return undefined;
+    },
+  };
+}
+
+async function encryptOne(
+  job: Job,
+  resource: Resource,
+  { recipient = [], kmsContext }: SanitizeOptions,
+): Promise<void> {
+  const { root, source } = resource;
+  if (root.kind !== 'map') return;
+  const leaves = leavesOf(root).filter(({ path }) => path[0] === 'data' || path[0] === 'stringData');
+  if (aliasesIn(resource.scope).some(({ target }) => leaves.some(({ node }) => node === target))) {
+    throw new SecretRefError(
+      'invalid-input',
+      'a value is bound to its key when it is encrypted, so no alias may repeat it; write it out',
+    );
+  }
+  const file = resource.hosted ? hostedPath(resource) : source.path;
+  const { values, metadata } = await encryptResource(
+    root,
+    { file, encryption: { recipients: recipient, kmsContext } },
+    job.resolver.stores.context,
+  );
+  const editor = job.editor(resource);
+  for (const leaf of leaves) {
+    const ciphertext = values.get(leaf.node);
+    if (ciphertext !== undefined) editor.replace(leaf, ciphertext);
+  }
+  editor.add(root, { key: 'sops', value: metadata });
+}

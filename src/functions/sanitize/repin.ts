@@ -1,0 +1,71 @@
+import { isIgnored } from '../../manifest/resource.js';
+import { mayHoldReferences } from '../../manifest/wants.js';
+import { type Found, plainUri } from '../../reference/find.js';
+import { formatReference } from '../../reference/format.js';
+import { parseReference } from '../../reference/parse.js';
+import { currentOf, entryId } from '../../resolver/destination.js';
+import { type Resolver, schemeOf, toReference } from '../../resolver/resolver.js';
+import { sameValue } from '../../value.js';
+import { locate, rewriteReferences } from '../located.js';
+import { valueIfAny } from '../pin.js';
+import type { Stage } from '../stage.js';
+import type { StoredEntry } from './store-values.js';
+
+const TRUSTED = { trusted: true };
+
+/** Moves other pinned references to a written entry along, where their value is the same, so that they do not age out. */
+export function repin(stored: readonly StoredEntry[]): Stage | undefined {
+  const written = stored.filter((entry) => entry.written && entry.version !== undefined);
+  if (written.length === 0) return undefined;
+  return {
+    wants: mayHoldReferences,
+    async run(job) {
+      const { resolver } = job;
+      const named = written.map(async (entry) => {
+        const { reference, target } = entry.destination;
+        return [
+          entryId(await resolver.admit(currentOf(target.store, { ...reference, fragment: ['key'] }), TRUSTED)),
+          entry,
+        ] as const;
+      });
+      const entries = new Map(await Promise.all(named));
+      const schemes = new Set(written.map(({ destination }) => destination.reference.scheme));
+      const sites = locate(
+        job,
+        job.resources.filter((resource) => !isIgnored(resource)),
+      );
+      // The values are safe by now, and a reference that cannot be moved is no worse off than before.
+      await rewriteReferences(job, sites, async (found) =>
+        schemes.has(schemeOf(found)) ? moved(resolver, found, entries).catch(() => undefined) : undefined,
+      );
+      return undefined;
+    },
+  };
+}
+
+async function moved(
+  resolver: Resolver,
+  found: Found,
+  entries: ReadonlyMap<string, StoredEntry>,
+): Promise<string | undefined> {
+  const uri = plainUri(found);
+  const { store } = await resolver.stores.open(schemeOf(found));
+  if (uri === undefined || !store.versions) return undefined;
+  const reference = toReference(found, uri);
+  const pinnedTo = store.versions.of(reference);
+  const entry =
+    pinnedTo === undefined
+      ? undefined
+      : entries.get(entryId(await resolver.admit(currentOf(store, reference), TRUSTED)));
+  if (!entry || entry.version === pinnedTo) return undefined;
+
+  // It is the entry that was just written, so it is read the way that the operator reached it.
+  const operatorParams = [...entry.destination.target.reference.params].filter(([, value]) => value !== '');
+  const reachable = { ...reference, params: new Map([...operatorParams, ...reference.params]) };
+  const [before, after] = await Promise.all(
+    [reachable, store.versions.at(reachable, entry.version)].map((each) => valueIfAny(resolver, each, TRUSTED)),
+  );
+  return before !== undefined && sameValue(before, after)
+    ? formatReference(store.versions.at(parseReference(uri), entry.version))
+    : undefined;
+}
