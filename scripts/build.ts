@@ -1,0 +1,20 @@
+import { execFileSync } from 'node:child_process';
+import { chmodSync, mkdirSync, rmSync } from 'node:fs';
+import { join } from 'node:path';
+import { bundle, DIST, ROOT, sdkChunks } from './build/bundle.js';
+
+async function build(): Promise<void> {
+  rmSync(DIST, { recursive: true, force: true });
+  mkdirSync(DIST);
+  await Promise.all([
+    bundle('src/launcher.ts', 'kubectl-secretref', { banner: { js: '#!/usr/bin/env node' } }),
+    bundle('src/cli/main.ts', 'cli'),
+    bundle('scripts/build/warm-up.ts', 'warm-up'),
+    ...sdkChunks().map(({ entry, name }) => bundle(entry, name)),
+  ]);
+  chmodSync(join(DIST, 'kubectl-secretref.js'), 0o755);
+  execFileSync(process.execPath, [join(DIST, 'warm-up.js')], { cwd: ROOT, stdio: ['ignore', 'ignore', 'inherit'] });
+  rmSync(join(DIST, 'warm-up.js'));
+}
+
+void build();

@@ -1,0 +1,42 @@
+import type { OptionDefinitions, OptionValues } from '../functions/definitions.js';
+
+export const SOURCE_OPTIONS = {
+  filename: {
+    type: 'list',
+    value: 'PATH',
+    short: 'f',
+    description: 'a file or directory of manifests, or - for stdin (the default)',
+  },
+  recursive: {
+    type: 'boolean',
+    short: 'R',
+    description: 'descend into directories (the default; --recursive=false stops it)',
+  },
+  kustomize: { type: 'string', value: 'DIR', short: 'k', description: 'take the output of kustomize build' },
+} as const satisfies OptionDefinitions;
+
+export const SINK_OPTIONS = {
+  output: {
+    type: 'string',
+    value: 'FORMAT',
+    short: 'o',
+    description: 'yaml or json (default: as the input is written)',
+  },
+  outputDir: {
+    type: 'string',
+    value: 'DIR',
+    description: "write the input's tree there, or a file for each resource of a stream",
+  },
+  inPlace: { type: 'boolean', description: 'replace the files that change; not where values would be written' },
+} as const satisfies OptionDefinitions;
+
+export const REPORT_OPTIONS = {
+  output: {
+    type: 'string',
+    value: 'FORMAT',
+    short: 'o',
+    description: 'text (the default, on stderr), or json or sarif (on stdout)',
+  },
+} as const satisfies OptionDefinitions;
+
+export type IoOptions = OptionValues<typeof SOURCE_OPTIONS & typeof SINK_OPTIONS>;

@@ -1,0 +1,26 @@
+import { SecretRefError, toSafeError } from '../errors.js';
+import { ClosedPipe, isTerminal, writeStderr } from '../system/standard-streams.js';
+import { EXIT } from './exit-codes.js';
+import { isLegacyPluginCall, runFunctionEntry, runLegacyPlugin } from './krm.js';
+
+/** Runs the program and resolves to its exit code. `argv` starts with the path that it was called by. */
+export async function main(argv: readonly string[]): Promise<number> {
+  const [, ...args] = argv;
+  // SDKs print notices of their own, and nothing that we have not written may reach stderr.
+  process.removeAllListeners('warning');
+  process.on('uncaughtException', (error) => process.exit(fail(error)));
+  try {
+    if (isLegacyPluginCall(args)) return await runLegacyPlugin(args);
+    if (args.length === 0 && !(await isTerminal(0))) return await runFunctionEntry({});
+    return await (await import('./program.js')).runProgram(args);
+  } catch (error) {
+    return fail(error);
+  }
+}
+
+function fail(thrown: unknown): number {
+  if (thrown instanceof ClosedPipe) return EXIT.closedPipe;
+  const { code, message } = toSafeError(thrown, 'kubectl-secretref');
+  for (const line of message.split('\n')) writeStderr(`error: ${line}\n`);
+  return thrown instanceof SecretRefError && code === 'usage' ? EXIT.usage : EXIT.failed;
+}

@@ -1,0 +1,105 @@
+import { SecretRefError } from '../errors.js';
+import type { FunctionDefinition, Options } from '../functions/definitions.js';
+import { Report } from '../functions/report.js';
+import { runStages } from '../functions/stage.js';
+import { type Input, readPaths, STDIN } from '../hosts/input.js';
+import { asResourceList } from '../hosts/resource-list.js';
+import { type Format, toStream } from '../hosts/stream-output.js';
+import { Workspace } from '../resolver/workspace.js';
+import { isTerminal, writeStdout } from '../system/standard-streams.js';
+import { VERSION } from '../version.js';
+import { EXIT } from './exit-codes.js';
+import type { IoOptions } from './io-options.js';
+import { runResourceList } from './krm.js';
+import { printFindings, withResolver } from './session.js';
+
+/** One function's command: from its source, through the function, to its sink. */
+export async function runFunction(
+  definition: FunctionDefinition,
+  options: Options,
+  flags: IoOptions,
+  operands: readonly string[],
+): Promise<number> {
+  const isCheck = definition.name === 'check';
+  if (!isCheck && operands.length > 0) throw new SecretRefError('usage', 'name files and directories with -f');
+  const io = { ...flags, filename: [...(flags.filename ?? []), ...operands] };
+  requireSensible(definition, options, io);
+  const stage = await definition.load(options);
+  const report = new Report(options.strict);
+  const input = await readInput(io, report);
+  const format = isCheck ? undefined : (io.output as Format | undefined);
+
+  const [only] = input.sources;
+  const mayBeHosted =
+    only?.name === STDIN && input.sources.length === 1 && io.outputDir === undefined && !(isCheck && io.output);
+  const list = mayBeHosted ? report.attempt({ source: only }, () => asResourceList(only)) : undefined;
+  if (list)
+    return runResourceList(list, definition, options, (text) => toStream([{ name: STDIN, text }], format, report));
+
+  let stdout = '';
+  await withResolver(options, { workspace: new Workspace(process.cwd(), input.folders) }, report, async (resolver) => {
+    const texts = await runStages(stage, input.sources, { resolver, report });
+    if (!texts || isCheck || options.dryRun) return;
+    try {
+      if (io.inPlace) (await import('../hosts/in-place.js')).writeInPlace(input.sources, texts);
+      else if (io.outputDir !== undefined) {
+        const holdsValues = definition.writesValues(options) || definition.name === 'ksdecode';
+        (await import('../hosts/output-dir.js')).writeOutputDirectory(
+          input,
+          texts,
+          { path: io.outputDir, format, holdsValues },
+          report,
+        );
+      } else
+        stdout = toStream(
+          input.sources.map((source, index) => ({ ...source, text: texts[index] ?? '' })),
+          format,
+          report,
+        );
+    } catch (error) {
+      if (error instanceof SecretRefError && error.code === 'usage') throw error;
+      report.caught(error);
+    }
+  });
+
+  const findings = report.findings();
+  if (isCheck && io.output === 'json') writeStdout(`${JSON.stringify({ findings }, null, 2)}\n`);
+  else if (isCheck && io.output === 'sarif')
+    writeStdout(`${JSON.stringify((await import('../hosts/sarif.js')).toSarif(findings, VERSION), null, 2)}\n`);
+  else printFindings(findings, options);
+  if (report.failed) return EXIT.failed;
+  writeStdout(stdout);
+  return EXIT.done;
+}
+
+function requireSensible(definition: FunctionDefinition, options: Options, io: IoOptions): void {
+  const { filename = [], kustomize, inPlace, outputDir, output } = io;
+  const formats = definition.name === 'check' ? ['text', 'json', 'sarif'] : ['yaml', 'json'];
+  const problems: readonly (readonly [unknown, string])[] = [
+    [output !== undefined && !formats.includes(output), `-o must be ${formats.join(' or ')}`],
+    [kustomize !== undefined && filename.length > 0, '-f and -k exclude each other'],
+    [outputDir === '', '--output-dir needs a directory'],
+    [
+      inPlace && definition.writesValues(options),
+      `${definition.name} would replace your references, so it takes no --in-place; print to stdout or use --output-dir`,
+    ],
+    [inPlace && (outputDir !== undefined || output !== undefined), '--in-place takes neither --output-dir nor -o'],
+    [
+      inPlace && (filename.length === 0 || filename.includes('-')),
+      '--in-place needs files or directories, given with -f',
+    ],
+    [options.noRefs && options.resolve, '--no-refs and --resolve exclude each other'],
+  ];
+  const [, message] = problems.find(([found]) => found) ?? [];
+  if (message) throw new SecretRefError('usage', message);
+}
+
+async function readInput(
+  { filename = [], kustomize, recursive, outputDir }: IoOptions,
+  report: Report,
+): Promise<Input> {
+  if (kustomize !== undefined) return (await import('../hosts/kustomize.js')).buildKustomization(kustomize, report);
+  if (filename.length === 0 && (await isTerminal(0)))
+    throw new SecretRefError('usage', 'no input: name it with -f or -k, or pipe it in');
+  return readPaths(filename.length > 0 ? filename : ['-'], report, { recursive, except: outputDir });
+}

@@ -1,0 +1,154 @@
+import { existsSync, readdirSync, statSync } from 'node:fs';
+import { join, resolve } from 'node:path';
+import { SecretRefError } from '../errors.js';
+import type { Report } from '../functions/report.js';
+import { LIMITS } from '../limits.js';
+import { parsePiece } from '../manifest/piece.js';
+import { encode, type Source } from '../manifest/source.js';
+import { hasContent } from '../manifest/split.js';
+import { mayHoldSecret } from '../manifest/wants.js';
+import { isWithin, realPath } from '../resolver/workspace.js';
+import { readRegularFile } from '../system/read-file.js';
+import { type FileWrite, writeFilesAtomically } from '../system/write-files.js';
+import { writePrivateFiles } from '../system/write-private-files.js';
+import { textAt } from '../yaml/tree.js';
+import { documentsOf, isManifest } from './documents.js';
+import type { Input, InputSource } from './input.js';
+import { type Format, toStream } from './stream-output.js';
+
+export interface OutputDirectory {
+  readonly path: string;
+  readonly format: Format | undefined;
+  /** The function leaves values in Secrets and in whatever it changed. */
+  readonly holdsValues: boolean;
+}
+
+interface OutputFile {
+  readonly name: string;
+  readonly content: Uint8Array;
+  readonly mode?: number;
+  readonly copied?: boolean;
+}
+
+const PRIVATE = 0o600;
+const NAMES_SHOWN = 8;
+
+/** Writes the input's tree, or a file for each resource of a stream. */
+export function writeOutputDirectory(
+  input: Input,
+  texts: readonly string[],
+  output: OutputDirectory,
+  report: Report,
+): void {
+  const files = [
+    ...input.sources.flatMap((source, index) => filesFor(source, texts[index] ?? source.text, output, report)),
+    ...input.others.flatMap(({ path, relativePath }) => copyOf(path, relativePath)),
+  ];
+  if (report.failed) return;
+  const writes = placeFiles(files, input, output);
+  (output.holdsValues ? writePrivateFiles : writeFilesAtomically)(writes);
+
+  const copied = files.filter((file) => file.copied).map(({ name }) => name);
+  if (copied.length > 0) report.info(`copied as they are, since they are not resources: ${listed(copied)}`);
+  const written = new Set(files.map(({ name }) => name));
+  const fromStream = input.sources.some(({ path }) => path === undefined) && existsSync(output.path);
+  const stale = fromStream
+    ? readdirSync(output.path).filter((name) => /^[^.].*\.(?:ya?ml|json)$/.test(name) && !written.has(name))
+    : [];
+  if (stale.length > 0)
+    report.warn('conflict', `${output.path} also holds manifests that this run did not write: ${listed(stale)}`);
+}
+
+function filesFor(
+  source: InputSource,
+  text: string,
+  { format, holdsValues }: OutputDirectory,
+  report: Report,
+): OutputFile[] {
+  const result: Source = { name: source.name, text };
+  const pieces = documentsOf(text);
+  const { path, relativePath } = source;
+  if (path !== undefined && relativePath !== undefined) {
+    // From the disk, since it may be the store that this run has just written.
+    if (
+      source.discovered &&
+      text === source.text &&
+      !pieces.some((piece) => report.attempt({ source: result }, () => isManifest(piece)))
+    )
+      return copyOf(path, relativePath);
+    const renamed = format && !(format === 'yaml' ? /\.ya?ml$/i : /\.json$/i).test(relativePath);
+    const name = renamed ? `${relativePath.replace(/\.(?:ya?ml|json)$/i, '')}.${format}` : relativePath;
+    const isPrivate = holdsValues && (text !== source.text || pieces.some(mayHoldSecret));
+    return [
+      {
+        name,
+        content: encode(toStream([result], format, report), source.encoding),
+        mode: isPrivate ? PRIVATE : undefined,
+      },
+    ];
+  }
+
+  const untouched = new Set(holdsValues ? documentsOf(source.text).map((piece) => piece.text) : []);
+  const taken = new Set<string>();
+  return pieces
+    .filter((piece) => hasContent(piece.text))
+    .map((piece) => {
+      const root = report.attempt({ source: result }, () => parsePiece(piece));
+      const words = [
+        textAt(root, 'metadata', 'namespace'),
+        textAt(root, 'kind'),
+        textAt(root, 'metadata', 'name'),
+      ].filter(Boolean);
+      const stem =
+        words
+          .join('_')
+          .toLowerCase()
+          .replace(/[^\w.-]|^\./g, '-')
+          .slice(0, 200) || 'document';
+      const extension = format ?? (piece.json ? 'json' : 'yaml');
+      let name = `${stem}.${extension}`;
+      for (let count = 2; taken.has(name); count++) name = `${stem}_${count}.${extension}`;
+      taken.add(name);
+      const content = toStream(
+        [{ name: source.name, text: piece.text.replace(/^---[ \t]*\r?\n/, '') }],
+        format,
+        report,
+      );
+      const isPrivate = holdsValues && (!untouched.has(piece.text) || mayHoldSecret(piece));
+      return {
+        name,
+        content: Buffer.from(content.endsWith('\n') ? content : `${content}\n`),
+        mode: isPrivate ? PRIVATE : undefined,
+      };
+    });
+}
+
+function copyOf(path: string, name: string): OutputFile[] {
+  const content = readRegularFile(path, LIMITS.inputBytes);
+  return content ? [{ name, content, mode: statSync(path).mode & 0o777, copied: true }] : [];
+}
+
+function placeFiles(files: readonly OutputFile[], input: Input, output: OutputDirectory): FileWrite[] {
+  const root = realPath(resolve(output.path));
+  const inputs = new Set(
+    [...input.sources, ...input.others].flatMap(({ path }) => (path === undefined ? [] : [realPath(resolve(path))])),
+  );
+  const targets = new Set<string>();
+  return files.map(({ name, content, mode }) => {
+    const path = realPath(join(root, name));
+    const shown = join(output.path, name);
+    if (inputs.has(path))
+      throw new SecretRefError('usage', `--output-dir would replace the input file ${shown}; choose another directory`);
+    if (targets.has(path))
+      throw new SecretRefError('conflict', `two inputs would both be written to ${shown}; run them apart`);
+    if (!isWithin(root, path))
+      throw new SecretRefError('refused', `${shown} links to a place outside the output directory`);
+    targets.add(path);
+    return { path, content, mode };
+  });
+}
+
+function listed(names: readonly string[]): string {
+  const rest = names.length - NAMES_SHOWN;
+  return names.slice(0, NAMES_SHOWN).join(', ') + (rest > 0 ? ` and ${rest} more` : '');
+}

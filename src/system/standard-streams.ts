@@ -1,0 +1,72 @@
+import { fstatSync, readSync, writeSync } from 'node:fs';
+import { SecretRefError, systemCode, toSafeError } from '../errors.js';
+import { formatSize } from '../limits.js';
+
+// Plain system calls: Node's stream objects take milliseconds to load, and report a full disk only after the fact.
+
+const CHUNK_BYTES = 1024 * 1024;
+
+/** The reader has gone, as when the output is piped to `head`. */
+export class ClosedPipe extends SecretRefError {}
+
+/** Reads a file, pipe or terminal to its end. */
+export function readToEnd(descriptor: number, limit: number): Buffer {
+  const chunks: Buffer[] = [];
+  let size = 0;
+  const stats = fstatSync(descriptor);
+  let chunk = Buffer.allocUnsafe(stats.isFile() ? Math.min(stats.size, limit) + 1 : CHUNK_BYTES);
+  for (let filled = 0; ; ) {
+    const count = retrying(() => readSync(descriptor, chunk, filled, chunk.length - filled, null));
+    filled += count;
+    size += count;
+    if (size > limit) throw new SecretRefError('too-large', `the input is larger than ${formatSize(limit)}; split it`);
+    if (count === 0) return chunks.length === 0 ? chunk.subarray(0, filled) : Buffer.concat([...chunks, chunk], size);
+    if (filled < chunk.length) continue;
+    chunks.push(chunk);
+    [chunk, filled] = [Buffer.allocUnsafe(CHUNK_BYTES), 0];
+  }
+}
+
+export function writeStdout(content: string | Uint8Array): void {
+  try {
+    writeAll(1, content);
+  } catch (error) {
+    throw systemCode(error) === 'EPIPE'
+      ? new ClosedPipe('failed', 'the reader closed the pipe')
+      : toSafeError(error, 'writing the output');
+  }
+}
+
+export function writeStderr(text: string): void {
+  try {
+    writeAll(2, text);
+  } catch {
+    // There is nowhere left to say so, and the exit code still tells.
+  }
+}
+
+export async function isTerminal(descriptor: number): Promise<boolean> {
+  try {
+    return fstatSync(descriptor).isCharacterDevice() && (await import('node:tty')).isatty(descriptor);
+  } catch {
+    return false;
+  }
+}
+
+function writeAll(descriptor: number, content: string | Uint8Array): void {
+  const bytes = typeof content === 'string' ? Buffer.from(content) : content;
+  for (let done = 0; done < bytes.length; ) done += retrying(() => writeSync(descriptor, bytes, done));
+}
+
+/** A parent process may have made the descriptor non-blocking. */
+function retrying(operation: () => number): number {
+  for (;;) {
+    try {
+      return operation();
+    } catch (error) {
+      if (systemCode(error) === 'EOF') return 0;
+      if (systemCode(error) !== 'EAGAIN') throw error;
+      Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 1);
+    }
+  }
+}

@@ -1,0 +1,32 @@
+import { mkdirSync, readFileSync, rmSync, statSync, writeFileSync } from 'node:fs';
+import { dirname } from 'node:path';
+import { toSafeError } from '../errors.js';
+import type { FileWrite } from './write-files.js';
+
+/**
+ * Writes files that hold values straight to their names, since a temporary file would outlive a killed run.
+ * After a failure the new files are removed and the old ones put back.
+ */
+export function writePrivateFiles(writes: readonly FileWrite[]): void {
+  const touched: { readonly path: string; readonly previous: FileWrite | undefined }[] = [];
+  for (const write of writes) {
+    const { path } = write;
+    try {
+      const stats = statSync(path, { throwIfNoEntry: false });
+      const previous = stats && { path, content: readFileSync(path), mode: stats.mode & 0o777 };
+      mkdirSync(dirname(path), { recursive: true });
+      // A new file, so that nobody who has the old one open or linked sees the values.
+      rmSync(path, { force: true });
+      touched.push({ path, previous });
+      create(write);
+    } catch (error) {
+      for (const each of touched) rmSync(each.path, { force: true });
+      for (const each of touched) if (each.previous) create(each.previous);
+      throw toSafeError(error, `writing ${path}`);
+    }
+  }
+}
+
+function create({ path, content, mode }: FileWrite): void {
+  writeFileSync(path, content, { flag: 'wx', mode });
+}
