@@ -40,3 +40,7 @@ once python_tool moto_server 'moto[server]==5.2.5' bin/moto_server
 once python_tool gcp-storage-emulator gcp-storage-emulator==2026.7.19 bin/gcp-storage-emulator
 once npm_tool azurite-blob azurite@3.35.0 .bin/azurite-blob
 once go_tool kustomize sigs.k8s.io/kustomize/kustomize/v5@v5.8.2
+once go_tool helm3 helm.sh/helm/v3/cmd/helm@v3.22.1
+once go_tool helm4 helm.sh/helm/v4/cmd/helm@v4.3.2
+once go_tool krew sigs.k8s.io/krew/cmd/krew@v0.4.3
+once python_tool pre-commit pre-commit==4.7.0 bin/pre-commit
