@@ -1,0 +1,228 @@
+import { once } from 'node:events';
+import { createServer } from 'node:http';
+import { connect as connectTcp } from 'node:net';
+import { createServer as createTlsServer } from 'node:tls';
+import { describe, expect, onTestFinished, test, vi } from 'vitest';
+import { connect } from '../../src/stores/aws/connect.js';
+import { untilExpired } from '../../src/stores/aws/credentials.js';
+import { NOWHERE, sandbox, succeeded } from '../support/sandbox.js';
+import { sendJson, serve } from '../support/servers.js';
+import { tool } from '../support/tools.js';
+import { range, withFake } from './aws-support.js';
+
+const NO_KEYS = { AWS_ACCESS_KEY_ID: undefined, AWS_SECRET_ACCESS_KEY: undefined };
+const ROLE = 'arn:aws:iam::123456789012:role/reader';
+const signer = ({ headers }) => /Credential=(\w+)\/\d+\/([\w-]+)/.exec(headers.authorization).slice(1).join(' in ');
+
+async function setUp(env = {}, config = undefined) {
+  const { fake, box } = await withFake(env);
+  fake.put('app', 'value');
+  if (config) box.write(`${box.home}/.aws/config`, config.replaceAll('FAKE', fake.url));
+  /** Who signed the read, and for which region. */
+  async function signedBy(query = '', env = {}) {
+    const { stdout, stderr } = await box.ok(['get', `ref+awssecrets://app${query}`], { env });
+    expect([stdout.trim(), stderr]).toEqual(['value', '']);
+    return signer(fake.calls.at(-1));
+  }
+  return { fake, box, signedBy };
+}
+
+async function started(handle) {
+  const server = await serve(handle);
+  onTestFinished(server.stop);
+  return server;
+}
+
+const startSts = () =>
+  started((_request, response, body) => {
+    const form = new URLSearchParams(body.toString());
+    const action = form.get('Action');
+    if (form.get('RoleArn') !== ROLE) {
+      return response.writeHead(403).end('<ErrorResponse><Error><Code>AccessDenied</Code></Error></ErrorResponse>');
+    }
+    const expiration = new Date(Date.now() + 3_600_000).toISOString();
+    response.end(
+      `<${action}Response><${action}Result><Credentials><AccessKeyId>assumed</AccessKeyId><SecretAccessKey>s</SecretAccessKey><SessionToken>t</SessionToken><Expiration>${expiration}</Expiration></Credentials></${action}Result></${action}Response>`,
+    );
+  });
+
+describe('credentials', () => {
+  const PROFILES = `[profile dev]
+aws_access_key_id = dev
+aws_secret_access_key = s
+region = eu-north-1
+[profile chained]
+source_profile = dev
+role_arn = ${ROLE}
+[profile process]
+credential_process = echo '{"Version":1,"AccessKeyId":"process","SecretAccessKey":"s"}'
+[profile broken]
+credential_process = echo hunter2
+`;
+
+  test('profile= beats keys in the environment, which beat AWS_PROFILE unless it is forced', async () => {
+    const { signedBy } = await setUp({ AWS_REGION: undefined }, PROFILES);
+    expect(await signedBy('?profile=dev')).toBe('dev in eu-north-1');
+    expect(await signedBy('', { AWS_PROFILE: 'dev' })).toBe('testing in eu-north-1');
+    expect(await signedBy('', { AWS_PROFILE: 'dev', FORCE_AWS_PROFILE: 'true' })).toBe('dev in eu-north-1');
+    expect(await signedBy('', { AWS_PROFILE: 'dev', ...NO_KEYS })).toBe('dev in eu-north-1');
+    expect(await signedBy('?profile=process', { AWS_DEFAULT_REGION: 'sa-east-1' })).toBe('process in sa-east-1');
+  });
+
+  test('a profile that does not exist gives a warning and the default credentials', async () => {
+    const { box, fake } = await setUp();
+    expect((await box.ok(['get', 'ref+awssecrets://app?profile=laptop'])).stderr).toContain('no AWS profile laptop');
+    expect(signer(fake.calls[0])).toBe('testing in us-east-1');
+  });
+
+  test('a role is assumed once for all regions and services', async () => {
+    const sts = await startSts();
+    const s3 = await started((_request, response) => response.end('object'));
+    const { box, fake } = await setUp({ AWS_ENDPOINT_URL_STS: sts.url, AWS_ENDPOINT_URL_S3: s3.url });
+    const { stdout } = await box.ok([
+      'get',
+      '--concurrency',
+      '1',
+      `ref+s3://bucket/key?role_arn=${ROLE} ref+awssecrets://app?role_arn=${ROLE} ref+awssecrets://app?role_arn=${ROLE}&region=eu-west-1`,
+    ]);
+    expect(stdout.trim()).toBe('object value value');
+    expect(sts.requests.map(signer)).toEqual([expect.stringMatching(/^testing /)]);
+    expect([...fake.calls, ...s3.requests].map(signer).sort()).toEqual([
+      'assumed in eu-west-1',
+      'assumed in us-east-1',
+      'assumed in us-east-1',
+    ]);
+  });
+
+  test('a role that is refused is reported once, and nothing is read', async () => {
+    const sts = await startSts();
+    const { box, fake } = await setUp({ AWS_ENDPOINT_URL_STS: sts.url });
+    const uris = Object.fromEntries(range(30).map((n) => [`k${n}`, `awssecrets://s${n}?role_arn=${ROLE}2#/k`]));
+    expect((await box.failure(uris)).match(/need sts:AssumeRole/g)).toHaveLength(1);
+    expect([sts.requests.length, fake.calls.length]).toEqual([1, 0]);
+  });
+
+  test('roles in profiles, web identity and container credentials', async () => {
+    const sts = await startSts();
+    const container = await started((_request, response) =>
+      sendJson(response, 200, {
+        AccessKeyId: 'pod',
+        SecretAccessKey: 's',
+        Token: 't',
+        Expiration: '2999-01-01T00:00:00Z',
+      }),
+    );
+    const { box, signedBy } = await setUp({ ...NO_KEYS, AWS_ENDPOINT_URL_STS: sts.url }, PROFILES);
+    box.write('token', 'jwt');
+    expect(await signedBy('?profile=chained')).toBe('assumed in us-east-1');
+    expect(await signedBy('', { AWS_ROLE_ARN: ROLE, AWS_WEB_IDENTITY_TOKEN_FILE: 'token' })).toBe(
+      'assumed in us-east-1',
+    );
+    expect(await signedBy('', { AWS_CONTAINER_CREDENTIALS_FULL_URI: container.url })).toBe('pod in us-east-1');
+  });
+
+  test('what is lacking is named', async () => {
+    const { box } = await setUp({}, PROFILES);
+    const app = { a: 'awssecrets://app' };
+    expect(await box.failure(app, { env: NO_KEYS })).toContain('no AWS credentials were found');
+    expect(await box.failure(app, { env: { AWS_REGION: undefined } })).toContain('set AWS_REGION');
+    expect(await box.failure(app, { env: { AWS_ENDPOINT_URL: '127.0.0.1:9' } })).toContain('http://');
+    expect(await box.failure(app, { env: { AWS_CA_BUNDLE: 'absent.pem' } })).toContain('absent.pem');
+    const broken = await box.failure({ a: 'awssecrets://app?profile=broken' }, {}, ['-v']);
+    expect(broken).toContain('profile broken gave no credentials');
+    expect(broken).not.toContain('hunter2');
+  });
+
+  test('they are fetched again shortly before they expire, and after a failure', async () => {
+    vi.useFakeTimers();
+    onTestFinished(() => vi.useRealTimers());
+    const fetch = vi.fn(async () => ({ expiration: new Date(Date.now() + 3_600_000) }));
+    const credentials = untilExpired(fetch.mockRejectedValueOnce(new Error('down')));
+    await expect(credentials()).rejects.toThrow('down');
+    const first = await credentials();
+    vi.advanceTimersByTime(54 * 60_000);
+    expect(await credentials()).toBe(first);
+    vi.advanceTimersByTime(2 * 60_000);
+    expect(await credentials()).not.toBe(first);
+  });
+});
+
+describe('addresses', () => {
+  test("a service's own endpoint wins, and a profile may name one", async () => {
+    const config = `[default]\nendpoint_url = ${NOWHERE}\n[profile local]\naws_access_key_id = local\naws_secret_access_key = s\nendpoint_url = ${NOWHERE}\nservices = mine\n[services mine]\nsecrets_manager =\n  endpoint_url = FAKE\n`;
+    const { fake, signedBy } = await setUp({ AWS_ENDPOINT_URL: NOWHERE }, config);
+    expect(await signedBy('', { AWS_ENDPOINT_URL_SECRETS_MANAGER: fake.url })).toBe('testing in us-east-1');
+    expect(await signedBy('?profile=local', { AWS_ENDPOINT_URL: undefined })).toBe('local in us-east-1');
+  });
+
+  test('without an endpoint, only the name of a region becomes part of the host', async () => {
+    // Connecting is offline, and this service could send nothing.
+    for (const name of Object.keys(process.env).filter((name) => name.startsWith('AWS_'))) vi.stubEnv(name, undefined);
+    vi.stubEnv('HOME', sandbox().home);
+    onTestFinished(() => vi.unstubAllEnvs());
+    const open = (region) => connect({}, { name: 'SSM', id: 'ssm', prefix: 'ssm' }, { region });
+    for (const region of ['eu-west-1', 'us-gov-east-1', 'us-isob-east-1', 'eusc-de-east-1', 'ap-southeast-7']) {
+      expect((await open(region)).where).toContain(`ssm.${region}.`);
+    }
+    for (const region of ['s3', 's3-us-west-2', 's3-external-1', 'compute-1', 'us-east-1.elb', 'example.com/']) {
+      await expect(open(region)).rejects.toThrow('name of an AWS region');
+    }
+  });
+
+  test('an endpoint that is not AWS is said to be so, without its words', async () => {
+    const other = await started((_request, response) => response.end('<html>hunter2</html>'));
+    const { box } = await setUp({ AWS_ENDPOINT_URL: other.url });
+    const stderr = await box.failure({ a: 'awssecrets://app' });
+    expect(stderr).toContain('check the endpoint');
+    expect(stderr).not.toContain('hunter2');
+  });
+
+  test.skipIf(!tool('openssl'))('HTTPS_PROXY and AWS_CA_BUNDLE apply', async () => {
+    const { box, fake, signedBy } = await setUp();
+    const request = 'req -x509 -newkey rsa:2048 -nodes -keyout key.pem -out ca.pem -subj /CN=aws -addext';
+    succeeded(await box.exec(tool('openssl'), [...request.split(' '), 'subjectAltName=DNS:aws.localhost']));
+    const join = (socket, port) => {
+      const upstream = connectTcp(port, '127.0.0.1').on('error', () => socket.destroy());
+      socket
+        .on('error', () => upstream.destroy())
+        .pipe(upstream)
+        .pipe(socket);
+    };
+    const listen = async (server) => {
+      await once(server.listen(0, '127.0.0.1'), 'listening');
+      onTestFinished(() => void server.close());
+      return server.address().port;
+    };
+    const keys = { key: box.read('key.pem'), cert: box.read('ca.pem') };
+    const tlsPort = await listen(createTlsServer(keys, (socket) => join(socket, Number(new URL(fake.url).port))));
+    const tunnels = [];
+    const proxy = createServer().on('connect', ({ url }, socket) => {
+      tunnels.push(url);
+      socket.write('HTTP/1.1 200 OK\r\n\r\n');
+      join(socket, tlsPort);
+    });
+    box.env.HTTPS_PROXY = `http://127.0.0.1:${await listen(proxy)}`;
+    box.env.AWS_ENDPOINT_URL = `https://aws.localhost:${tlsPort}`;
+
+    expect(await signedBy('', { AWS_CA_BUNDLE: 'ca.pem' })).toBe('testing in us-east-1');
+    expect(tunnels).toEqual([`aws.localhost:${tlsPort}`]);
+    expect(await box.failure({ a: 'awssecrets://app' })).toContain('SELF_SIGNED');
+  });
+
+  test.each([301, 400])("S3 needs no region, and learns the bucket's from an answer %i", async (status) => {
+    const s3 = await started((request, response) => {
+      if (signer(request).endsWith('eu-west-3')) return response.end('state');
+      const [code, headers] =
+        status === 301
+          ? ['PermanentRedirect', { 'x-amz-bucket-region': 'eu-west-3' }]
+          : ['AuthorizationHeaderMalformed', {}];
+      response
+        .writeHead(status, headers)
+        .end(`<Error><Code>${code}</Code>${status === 400 ? '<Region>eu-west-3</Region>' : ''}</Error>`);
+    });
+    const { box } = await setUp({ AWS_ENDPOINT_URL: s3.url, AWS_REGION: undefined });
+    expect(await box.values({ a: 's3://bucket/env/a%20b.tfstate' })).toEqual({ a: 'state' });
+    expect(s3.requests.map(signer)).toEqual(['testing in us-east-1', 'testing in eu-west-3']);
+    expect(s3.requests[1].url).toMatch(/^\/bucket\/env\/a%20b\.tfstate/);
+  });
+});

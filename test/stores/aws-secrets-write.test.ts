@@ -1,0 +1,159 @@
+import { afterAll, beforeAll, expect, test } from 'vitest';
+import { startFakeSecretsManager } from '../support/fake-secrets-manager.js';
+import { load, secretYaml } from '../support/manifests.js';
+import { storeContract } from '../support/store-contract.js';
+import { barrier, DENIED, failed, fixture, sanitizeEightAtOnce, withFake } from './aws-support.js';
+
+let shared;
+beforeAll(async () => {
+  shared = await startFakeSecretsManager();
+});
+afterAll(() => shared.stop());
+
+storeContract('a fake Secrets Manager', {
+  env: () => shared.env,
+  to: (unique, layout) => `awssecrets://${unique}${layout === 'single' ? '' : '/{namespace}/{name}'}`,
+  versioned: true,
+});
+
+const TO = 'awssecrets://{name}';
+const stored = (fake) => JSON.parse(fake.current('db'));
+
+test.each([
+  ['is new', () => {}],
+  ['has no value yet', (fake) => fake.createEmpty('all')],
+  ['has a value', (fake) => fake.put('all', '{}')],
+])('eight writers that all read a secret that %s lose nothing', async (_state, prepare) => {
+  const { fake } = await withFake();
+  prepare(fake);
+  const allHaveRead = barrier(8);
+  fake.intercept = ({ operation }) => (/^(?:Put|Create)/.test(operation) ? allHaveRead() : undefined);
+  await sanitizeEightAtOnce(fake.env, 'awssecrets://all');
+
+  // Not even for a moment: each version holds the one before it.
+  const sizes = [...fake.secrets.get('all').versions.values()].map(
+    (text) => Object.keys(JSON.parse(text).prod ?? {}).length,
+  );
+  expect(sizes.filter(Boolean)).toEqual([1, 2, 3, 4, 5, 6, 7, 8]);
+});
+
+test('version ids are derived as every other release derives them', async () => {
+  const { fake, box } = await withFake();
+  const { arn, version, successor } = JSON.parse(fixture('version-ids.json'));
+  fake.put('db', '{}', version);
+  fake.secrets.get('db').arn = arn;
+  expect(load((await box.sanitize(TO, { a: 'b' })).stdout)[0].stringData.a).toBe(
+    `ref+awssecrets://db?version_id=${successor}#/a`,
+  );
+});
+
+function writeJustBeforeUs(fake, text) {
+  fake.intercept = ({ operation }) => {
+    if (operation !== 'PutSecretValue') return;
+    fake.intercept = () => {};
+    fake.put('db', text);
+  };
+}
+
+test("another tool's write just before ours is put back", async () => {
+  const { fake, box } = await withFake();
+  fake.put('db', '{"rotated":"old"}');
+  writeJustBeforeUs(fake, '{"rotated":"new","added":"theirs"}');
+  await box.sanitize(TO, { ours: 'mine' });
+  expect(stored(fake)).toEqual({ rotated: 'new', added: 'theirs', ours: 'mine' });
+});
+
+test('another tool that takes our key just before us keeps it', async () => {
+  const { fake, box } = await withFake();
+  fake.put('db', '{}');
+  writeJustBeforeUs(fake, '{"password":"theirs"}');
+  expect(failed(await box.trySanitize(TO, { password: 'mine' }))).toContain('--overwrite');
+  expect(stored(fake)).toEqual({ password: 'theirs' });
+});
+
+test('a secret that was rolled back takes the same or another value again', async () => {
+  const { fake, box } = await withFake();
+  const first = fake.put('db', '{}');
+  for (const password of ['one', 'one', 'two']) {
+    fake.moveCurrent('db', first);
+    await box.sanitize(TO, { password });
+    expect(stored(fake)).toEqual({ password });
+  }
+});
+
+test('a write whose answer is lost makes one version', async () => {
+  const { fake, box } = await withFake();
+  const faults = { CreateSecret: ['lose-answer'], PutSecretValue: ['lose-answer'] };
+  fake.intercept = ({ operation }) => faults[operation]?.shift();
+  await box.sanitize(TO, { a: '1' });
+  await box.sanitize(TO, { b: '2' });
+  expect([...fake.secrets.get('db').versions.values()]).toEqual(['{"a":"1"}', '{"a":"1","b":"2"}']);
+});
+
+test('a store that dies in mid-write leaves the manifest, and a second run finishes', async () => {
+  const { fake, box } = await withFake();
+  const manifest = secretYaml('db', { password: 'hunter2' });
+  box.write('db.yaml', manifest);
+  const args = ['sanitize', '--to', TO, '-f', 'db.yaml', '--in-place'];
+  fake.intercept = ({ operation }) => {
+    if (operation !== 'CreateSecret') return;
+    fake.intercept = () => 'reset';
+    return 'lose-answer';
+  };
+  expect(failed(await box.run(args))).toContain('cannot be reached');
+  expect(box.read('db.yaml')).toBe(manifest);
+
+  fake.intercept = () => {};
+  await box.ok(args);
+  expect(box.read('db.yaml')).toContain('ref+awssecrets://db?version_id=');
+  expect(fake.secrets.get('db').versions.size).toBe(1);
+});
+
+test('Get and Put suffice for a secret that exists, even without a value', async () => {
+  const { fake, box } = await withFake();
+  fake.intercept = ({ operation, input }) =>
+    /^(?:Get|Put)/.test(operation) && !input.VersionStage ? undefined : DENIED;
+  expect(failed(await box.trySanitize(TO, { a: '1' }))).toContain('secretsmanager:CreateSecret');
+  fake.createEmpty('db');
+  await box.sanitize(TO, { a: '1' });
+  await box.sanitize(TO, { b: '2' });
+  expect(stored(fake)).toEqual({ a: '1', b: '2' });
+});
+
+test("merging into flux-repo's document keeps all that was in it", async () => {
+  const { fake, box } = await withFake();
+  fake.put('flux', fixture('flux-repo-document.yaml'));
+  await box.sanitize('awssecrets://flux', { password: 'hunter2' });
+  expect(
+    await box.values({
+      token: 'awssecrets://flux#//global/token',
+      blob: 'awssecrets://flux?encode=base64#/prod/legacy/blob',
+      certificate: 'awssecrets://flux#/prod/legacy/certificate',
+      port: 'awssecrets://flux#/prod/legacy/port',
+      ratio: 'awssecrets://flux#/prod/legacy/ratio',
+      password: 'awssecrets://flux#/prod/db/password',
+    }),
+  ).toEqual({
+    token: 'no-namespace',
+    blob: 'AP/+gA==',
+    certificate: 'line one\nline two\n',
+    port: '0123',
+    ratio: '1.10',
+    password: 'hunter2',
+  });
+});
+
+test.each([
+  ['a value that is too large', TO, '65,536', 'x'.repeat(65_530)],
+  ['a secret scheduled for deletion', 'awssecrets://deleted', 'restore-secret'],
+  ['a meta map', 'awssecrets://map', 'map/meta'],
+  ['a stage', 'awssecrets://db?version_stage=AWSPENDING', 'version'],
+  ['a profile that does not exist', `${TO}?profile=prdo`, 'profile'],
+  ['the alias awssec', 'awssec://db', 'awssecrets'],
+])('nothing is written for %s', async (_what, to, advice, password = 'hunter2') => {
+  const { fake, box } = await withFake();
+  fake.createEmpty('deleted').deleted = true;
+  fake.put('map/meta', 'github.com/helmfile/vals: []');
+  expect(failed(await box.trySanitize(to, { password }))).toContain(advice);
+  expect(fake.calls.filter(({ operation }) => !operation.includes('Get'))).toEqual([]);
+});
