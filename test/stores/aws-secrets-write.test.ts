@@ -1,13 +1,10 @@
-import { afterAll, beforeAll, expect, test } from 'vitest';
+import { afterAll, expect, test } from 'vitest';
 import { startFakeSecretsManager } from '../support/fake-secrets-manager.js';
 import { load, secretYaml } from '../support/manifests.js';
 import { storeContract } from '../support/store-contract.js';
 import { barrier, DENIED, failed, fixture, sanitizeEightAtOnce, withFake } from './aws-support.js';
 
-let shared;
-beforeAll(async () => {
-  shared = await startFakeSecretsManager();
-});
+const shared = await startFakeSecretsManager();
 afterAll(() => shared.stop());
 
 storeContract('a fake Secrets Manager', {
@@ -69,6 +66,11 @@ test('another tool that takes our key just before us keeps it', async () => {
   writeJustBeforeUs(fake, '{"password":"theirs"}');
   expect(failed(await box.trySanitize(TO, { password: 'mine' }))).toContain('--overwrite');
   expect(stored(fake)).toEqual({ password: 'theirs' });
+});
+
+test('awssec, which vals cannot read, is never written', async () => {
+  const { box } = await withFake();
+  expect((await box.sanitize('awssec://db', { a: 'b' })).stdout).toContain('ref+awssecrets://db?');
 });
 
 test('a secret that was rolled back takes the same or another value again', async () => {
@@ -147,9 +149,8 @@ test.each([
   ['a value that is too large', TO, '65,536', 'x'.repeat(65_530)],
   ['a secret scheduled for deletion', 'awssecrets://deleted', 'restore-secret'],
   ['a meta map', 'awssecrets://map', 'map/meta'],
-  ['a stage', 'awssecrets://db?version_stage=AWSPENDING', 'version'],
+  ['a version', 'awssecrets://db?version_id=1', 'version'],
   ['a profile that does not exist', `${TO}?profile=prdo`, 'profile'],
-  ['the alias awssec', 'awssec://db', 'awssecrets'],
 ])('nothing is written for %s', async (_what, to, advice, password = 'hunter2') => {
   const { fake, box } = await withFake();
   fake.createEmpty('deleted').deleted = true;

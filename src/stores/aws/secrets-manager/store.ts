@@ -9,14 +9,6 @@ import { checkWrite, writeSecret } from './write.js';
 
 export function createSecretsManagerStore(context: StoreContext): Store {
   return {
-    ...createReadOnlyAlias(context),
-    writer: { check: (request) => checkWrite(context, request), write: (request) => writeSecret(context, request) },
-  };
-}
-
-/** vals documented `awssec` but cannot read it, so no reference is written that way. */
-export function createReadOnlyAlias(context: StoreContext): Store {
-  return {
     params: { ...TARGET_PARAMS, version_id: 'open', version_stage: 'open' },
     reach: () => 'remote',
     select,
@@ -27,6 +19,7 @@ export function createReadOnlyAlias(context: StoreContext): Store {
       of: ({ params }) => params.get('version_id') || undefined,
       at: (reference, version) => withParam(withParam(reference, 'version_stage'), 'version_id', version),
     },
+    writer: { check: (request) => checkWrite(context, request), write: (request) => writeSecret(context, request) },
   };
 }
 

@@ -113,7 +113,7 @@ async function putSuccessor(
 }
 
 /** Writers of every release must agree on this. It depends on no value, since version ids are committed. */
-export function successorId(revision: string, turn: number): string {
+function successorId(revision: string, turn: number): string {
   const hex = createHash('sha256').update(`kubectl-secretref ${revision} ${turn}`).digest('hex');
   return hex.replace(/^(.{8})(.{4})(.{4})(.{4})(.{12}).*/, '$1-$2-$3-$4-$5');
 }
