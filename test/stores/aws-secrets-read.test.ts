@@ -149,10 +149,10 @@ describe('calls', () => {
 
   test('regions do not share a batch, and an ARN names its own', async () => {
     const { fake, box } = await withFake();
-    for (const name of ['a', 'b', 'c']) fake.put(name, name);
+    for (const name of ['aa', 'b', 'c']) fake.put(name, name);
     fake.secrets.get('c').arn = 'arn:aws:secretsmanager:ap-south-1:123456789012:secret:c-abcdef';
     await box.values({
-      a: 'awssecrets://a',
+      a: 'awssecrets://aa',
       b: 'awssecrets://b?region=eu-west-1',
       c: `awssecrets://${fake.secrets.get('c').arn}`,
     });

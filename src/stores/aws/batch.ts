@@ -1,6 +1,6 @@
 import { SecretRefError } from '../../errors.js';
+import { remember } from '../../memo.js';
 import type { Lookup } from '../store.js';
-import { remember } from './connect.js';
 import { AwsError } from './errors.js';
 
 export interface Batching<Item> {

@@ -1,4 +1,5 @@
 import { SecretRefError } from '../../errors.js';
+import { remember } from '../../memo.js';
 import type { StoreContext } from '../store.js';
 import { Connection, type Credentials, type Operations, type Service } from './connection.js';
 import { assumeRole, baseCredentials, untilExpired } from './credentials.js';
@@ -49,14 +50,4 @@ export function requireProfile({ settings }: { readonly settings: Settings }): v
   if (settings.profileIsMissing) {
     throw new SecretRefError('denied', 'nothing is written under an AWS profile that does not exist; correct profile=');
   }
-}
-
-export function remember<Key, Value>(
-  cache: { get(key: Key): Value | undefined; set(key: Key, value: Value): unknown },
-  key: Key,
-  make: () => Value,
-): Value {
-  const value = cache.get(key) ?? make();
-  cache.set(key, value);
-  return value;
 }

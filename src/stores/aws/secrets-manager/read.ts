@@ -1,8 +1,8 @@
 import type { SecretValueEntry } from '@aws-sdk/client-secrets-manager';
+import { remember } from '../../../memo.js';
 import { isArn } from '../../../reference/parse.js';
 import type { Entry, Locator, Lookup, Missing, StoreContext } from '../../store.js';
 import { readInBatches } from '../batch.js';
-import { remember } from '../connect.js';
 import { isRefusal, notAws } from '../errors.js';
 import { targetOf } from '../target.js';
 import { type SecretsManager, secretsManagerFor } from './service.js';

@@ -1,10 +1,11 @@
 import type { ParameterMetadata, ParameterTier } from '@aws-sdk/client-ssm';
+import { remember } from '../../../memo.js';
 import { isArn } from '../../../reference/parse.js';
 import type { Params } from '../../../reference/reference.js';
 import { sameValue, type ValueMap } from '../../../value.js';
 import type { Lookup, StoreContext, WriteRequest, Writer } from '../../store.js';
 import { pages } from '../batch.js';
-import { remember, requireProfile } from '../connect.js';
+import { requireProfile } from '../connect.js';
 import {
   DESCRIPTION,
   documentIn,
