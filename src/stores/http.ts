@@ -1,5 +1,6 @@
 import type { Agent, IncomingHttpHeaders, IncomingMessage } from 'node:http';
 import type { ConnectionOptions } from 'node:tls';
+import type { HttpsProxyAgent as TunnelAgent } from 'https-proxy-agent';
 import { describeCause, SecretRefError, StoreWideError, systemCode, TransientError } from '../errors.js';
 import { formatSize, LIMITS } from '../limits.js';
 import { loadSilenced } from './logins.js';
@@ -108,9 +109,22 @@ export async function createAgent(url: URL, proxy?: string): Promise<Agent> {
     if (chosen && !(/^https?:\/\//i.test(chosen) && URL.canParse(chosen))) {
       throw new StoreWideError('invalid-input', `the proxy for ${url.origin} must be an http:// or https:// URL`);
     }
-    if (chosen) return new (secure ? HttpsProxyAgent : HttpProxyAgent)(chosen, { keepAlive: true });
+    if (chosen && secure) return checkingTargetName(new HttpsProxyAgent(chosen, { keepAlive: true }));
+    if (chosen) return new HttpProxyAgent(chosen, { keepAlive: true });
   }
   return new (secure ? await import('node:https') : await import('node:http')).Agent({ keepAlive: true });
+}
+
+/** Through a tunnel to an IP address, the agent would check the certificate against the proxy's name. */
+async function checkingTargetName(agent: TunnelAgent<string>): Promise<Agent> {
+  const tls = await import('node:tls');
+  const connect = agent.connect.bind(agent);
+  agent.connect = (request, options) => {
+    if (!options.secureEndpoint) return connect(request, options);
+    const name = options.servername || options.host || '';
+    return connect(request, { ...options, checkServerIdentity: (_host, cert) => tls.checkServerIdentity(name, cert) });
+  };
+  return agent;
 }
 
 export function isLoopback(url: URL): boolean {
