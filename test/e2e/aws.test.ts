@@ -21,9 +21,14 @@ beforeAll(async () => {
   process.env.AWS_SDK_JS_NODE_VERSION_SUPPORT_WARNING_DISABLED = 'true';
   aws.moto = await startMoto();
   const { client } = aws.moto;
-  Object.assign(aws, { s3: new S3(client), ssm: new SSM(client), secrets: new SecretsManager(client) });
-  for (const Bucket of ['versioned', 'plain']) await aws.s3.createBucket({ Bucket });
-  await aws.s3.putBucketVersioning({ Bucket: 'versioned', VersioningConfiguration: { Status: 'Enabled' } });
+  Object.assign(aws, {
+    s3: new S3({ ...client, logger: { ...console, debug() {}, info() {}, warn() {} } }),
+    ssm: new SSM(client),
+    secrets: new SecretsManager(client),
+  });
+  // The underscore keeps vals from putting the bucket into the endpoint's host name.
+  for (const Bucket of ['with_versions', 'plain']) await aws.s3.createBucket({ Bucket });
+  await aws.s3.putBucketVersioning({ Bucket: 'with_versions', VersioningConfiguration: { Status: 'Enabled' } });
 });
 afterAll(() => aws.moto?.stop());
 
@@ -64,7 +69,7 @@ const parameter = async (Name) => (await aws.ssm.getParameter({ Name, WithDecryp
 for (const [name, base, versioned] of [
   ['Secrets Manager', 'awssecrets://', true],
   ['Parameter Store', 'awsssm://', true],
-  ['a versioned bucket', 's3://versioned/', true],
+  ['a versioned bucket', 's3://with_versions/', true],
   ['an unversioned bucket', 's3://plain/', false],
 ]) {
   storeContract(`${name} in moto`, {
@@ -78,7 +83,7 @@ for (const [name, base, versioned] of [
 describe.skipIf(!MOTO).each([
   ['awssecrets://', /^(?:Put|Create)Secret/],
   ['awsssm://', /^PutParameter/],
-  ['s3://versioned/', /^PUT/],
+  ['s3://with_versions/', /^PUT/],
 ])('%s', (base, writes) => {
   test.each(['a new', 'an existing'])('eight writers that all read %s entry lose nothing', async (state) => {
     const to = base + unique();
@@ -253,12 +258,12 @@ describe.skipIf(!MOTO)('S3', () => {
   test("versions in every spelling, and flux-repo's document", async () => {
     const [Key, box] = [`${unique()}/a b+c`, awsBox({ ...aws.moto.env, AWS_REGION: undefined })];
     const { VersionId } = await aws.s3.putObject({
-      Bucket: 'versioned',
+      Bucket: 'with_versions',
       Key,
       Body: fixture('flux-repo-document.yaml'),
     });
-    await aws.s3.putObject({ Bucket: 'versioned', Key, Body: '' });
-    const object = `s3://versioned/${Key.replace(' b+', '%20b%2B')}`;
+    await aws.s3.putObject({ Bucket: 'with_versions', Key, Body: '' });
+    const object = `s3://with_versions/${Key.replace(' b+', '%20b%2B')}`;
     expect(
       await box.values({
         empty: object,
@@ -289,9 +294,9 @@ describe.skipIf(!MOTO)('S3', () => {
     const faults = ['SlowDown', 'ConditionalRequestConflict'];
     const [Key, { box }] = [unique(), await proxied((operation) => (operation === 'PUT' ? faults.shift() : undefined))];
     const encryption = { ServerSideEncryption: 'aws:kms', SSEKMSKeyId: 'team-key' };
-    await aws.s3.putObject({ Bucket: 'versioned', Key, Body: 'kept: yes', ...encryption });
-    await box.sanitize(`s3://versioned/${Key}`, { a: 'b' });
-    const object = await aws.s3.getObject({ Bucket: 'versioned', Key });
+    await aws.s3.putObject({ Bucket: 'with_versions', Key, Body: 'kept: yes', ...encryption });
+    await box.sanitize(`s3://with_versions/${Key}`, { a: 'b' });
+    const object = await aws.s3.getObject({ Bucket: 'with_versions', Key });
     expect(object).toMatchObject(encryption);
     expect(await object.Body.transformToString()).toBe('{"kept":"yes","prod":{"db":{"a":"b"}}}');
   });

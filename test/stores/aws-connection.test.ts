@@ -164,7 +164,18 @@ describe('addresses', () => {
     for (const region of ['eu-west-1', 'us-gov-east-1', 'us-isob-east-1', 'eusc-de-east-1', 'ap-southeast-7']) {
       expect((await open(region)).where).toContain(`ssm.${region}.`);
     }
-    for (const region of ['s3', 's3-us-west-2', 's3-external-1', 'compute-1', 'us-east-1.elb', 'example.com/']) {
+    vi.stubEnv('AWS_ENDPOINT_URL', NOWHERE);
+    expect((await open('fr-par')).where).toContain(NOWHERE);
+    vi.stubEnv('AWS_IGNORE_CONFIGURED_ENDPOINT_URLS', 'true');
+    for (const region of [
+      'fr-par',
+      's3',
+      's3-us-west-2',
+      's3-external-1',
+      'compute-1',
+      'us-east-1.elb',
+      'example.com/',
+    ]) {
       await expect(open(region)).rejects.toThrow('name of an AWS region');
     }
   });
@@ -224,5 +235,43 @@ describe('addresses', () => {
     expect(await box.values({ a: 's3://bucket/env/a%20b.tfstate' })).toEqual({ a: 'state' });
     expect(s3.requests.map(signer)).toEqual(['testing in us-east-1', 'testing in eu-west-3']);
     expect(s3.requests[1].url).toMatch(/^\/bucket\/env\/a%20b\.tfstate/);
+  });
+});
+
+test('a clock that is off is corrected from the first refusal', async () => {
+  const date = new Date(Date.now() + 365 * 86_400_000);
+  const server = await started(({ headers }, response) => {
+    const inTime = headers['x-amz-date'].startsWith(String(date.getUTCFullYear()));
+    const body = inTime ? { SecretString: 'value' } : { __type: 'InvalidSignatureException' };
+    sendJson(response, inTime ? 200 : 400, body, { date: date.toUTCString() });
+  });
+  const { box } = await setUp({ AWS_ENDPOINT_URL: server.url });
+  expect(await box.values({ a: 'awssecrets://app' })).toEqual({ a: 'value' });
+  expect(server.requests).toHaveLength(2);
+});
+
+describe('paging', () => {
+  test('goes on after an empty page, and stops at one that repeats', async () => {
+    const pages = { first: { NextToken: 'second' }, second: { Parameters: [{ Name: '/app/k', Value: 'v' }] } };
+    const ssm = await started((_request, response, body) =>
+      sendJson(response, 200, pages[JSON.parse(body).NextToken ?? 'first']),
+    );
+    const { box } = await setUp({ AWS_ENDPOINT_URL: ssm.url });
+    expect(await box.values({ a: 'awsssm://app#/k' })).toEqual({ a: 'v' });
+    pages.second.NextToken = 'second';
+    expect(await box.failure({ a: 'awsssm://app#/k' })).toContain('same page');
+  });
+
+  test("follows S3's continuation token", async () => {
+    const token = '<NextContinuationToken>a+b=</NextContinuationToken>';
+    const s3 = await started(({ url }, response) => {
+      const [key, more] = url.includes('continuation-token=a%2Bb%3D') ? ['two', ''] : ['one', token];
+      response.end(`<ListBucketResult><Contents><Key>app/${key}</Key></Contents>${more}</ListBucketResult>`);
+    });
+    const { box } = await setUp({ AWS_ENDPOINT_URL: s3.url });
+    expect(await box.expanded('s3://bucket/app/#/*', '--keep-refs')).toEqual({
+      one: 'ref+s3://bucket/app/one',
+      two: 'ref+s3://bucket/app/two',
+    });
   });
 });

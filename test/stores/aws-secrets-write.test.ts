@@ -1,6 +1,7 @@
 import { afterAll, expect, test } from 'vitest';
 import { startFakeSecretsManager } from '../support/fake-secrets-manager.js';
-import { load, secretYaml } from '../support/manifests.js';
+import { load, secretsIn, secretYaml } from '../support/manifests.js';
+import { PROGRAM } from '../support/sandbox.js';
 import { storeContract } from '../support/store-contract.js';
 import { barrier, DENIED, failed, fixture, sanitizeEightAtOnce, withFake } from './aws-support.js';
 
@@ -109,6 +110,27 @@ test('a store that dies in mid-write leaves the manifest, and a second run finis
   await box.ok(args);
   expect(box.read('db.yaml')).toContain('ref+awssecrets://db?version_id=');
   expect(fake.secrets.get('db').versions.size).toBe(1);
+});
+
+test('killed at any call, sanitize loses nothing and a second run finishes', async () => {
+  const { fake, box } = await withFake();
+  const manifest = secretYaml('db', { password: 'hunter2' });
+  const args = ['sanitize', '--to', TO, '-f', 'db.yaml', '--in-place'];
+  let kills = 0;
+  for (; ; kills++) {
+    fake.put('db', '{"kept":"yes"}');
+    box.write('db.yaml', manifest);
+    const { child, done } = box.start(process.execPath, [PROGRAM, ...args]);
+    let callsLeft = kills;
+    fake.intercept = () => void (callsLeft-- === 0 && child.kill('SIGKILL'));
+    if ((await done).signal === null) break;
+    expect(box.read('db.yaml')).toBe(manifest);
+    await box.ok(args);
+    expect(stored(fake)).toEqual({ kept: 'yes', password: 'hunter2' });
+    expect(secretsIn((await box.ok(['hydrate', '-f', 'db.yaml'])).stdout)).toEqual(secretsIn(manifest));
+  }
+  // The read, the write and the read-back, at least.
+  expect(kills).toBeGreaterThanOrEqual(3);
 });
 
 test('Get and Put suffice for a secret that exists, even without a value', async () => {

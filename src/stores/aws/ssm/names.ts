@@ -25,6 +25,11 @@ export function wantedBy({ path, params }: Locator): Wanted {
   };
 }
 
+/** Validates nothing, since it is also asked of a `--to` that still has its placeholders. */
+export function selectorOf({ path, params }: Locator): string | undefined {
+  return params.get('version') || PATH.exec(path)?.[2];
+}
+
 export function withoutSelector(path: string): string {
   return PATH.exec(path)?.[1] ?? path;
 }

@@ -3,7 +3,7 @@ import { type Reference, withParam } from '../../../reference/reference.js';
 import type { Entry, Listed, Locator, Lookup, Selection, Store, StoreContext } from '../../store.js';
 import { readInBatches } from '../batch.js';
 import { invalid, TARGET_PARAMS, targetOf } from '../target.js';
-import { isVersion, wantedBy, withoutSelector } from './names.js';
+import { isVersion, selectorOf, wantedBy, withoutSelector } from './names.js';
 import { BATCH_SIZE, readBatch, readChildren, readParameter, readTree } from './read.js';
 import { ssmFor } from './service.js';
 import { createWriter, tierOf } from './write.js';
@@ -48,7 +48,7 @@ export function createParameterStore(context: StoreContext): Store {
     list,
     versions: {
       of(reference) {
-        const selector = meansTree(reference) ? undefined : wantedBy(reference).selector;
+        const selector = meansTree(reference) ? undefined : selectorOf(reference);
         return isVersion(selector) ? selector : undefined;
       },
       at: (reference, version) =>
