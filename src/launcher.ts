@@ -2,5 +2,10 @@ import { loadChunk } from './chunk-loader.js';
 
 const { main } = loadChunk('cli') as typeof import('./cli/main.js');
 
+// Node leaves symlinks in this path unresolved, in the single executable too.
+const [, calledAs = 'kubectl-secretref', ...args] = process.argv;
+// kubectl asks a program of this name for a plugin's completions.
+if (/(^|[\\/])kubectl_complete-secretref(\.exe)?$/i.test(calledAs)) args.unshift('__complete');
+
 // Output is written synchronously, so nothing is cut off, and idle connections need not be waited for.
-void main(process.argv.slice(1)).then((status) => process.exit(status));
+void main([calledAs, ...args]).then((status) => process.exit(status));

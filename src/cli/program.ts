@@ -1,4 +1,4 @@
-import { Command, CommanderError } from 'commander';
+import { Argument, Command, CommanderError } from 'commander';
 import {
   FUNCTIONS,
   type FunctionDefinition,
@@ -8,6 +8,9 @@ import {
 } from '../functions/definitions.js';
 import { writeStderr, writeStdout } from '../system/standard-streams.js';
 import { VERSION } from '../version.js';
+import { complete } from './completion.js';
+import { listGroups } from './completion-groups.js';
+import { COMPLETION_SCRIPTS, type Shell } from './completion-scripts.js';
 import { EXIT } from './exit-codes.js';
 import { addFlags, spellOutBooleans } from './flags.js';
 import { REPORT_OPTIONS, SINK_OPTIONS, SOURCE_OPTIONS } from './io-options.js';
@@ -25,6 +28,11 @@ export async function runProgram(args: readonly string[]): Promise<number> {
   const program = buildProgram((code) => {
     status = code;
   }, args[0]);
+  // Before parsing: the words are unfinished, and must not be run.
+  if (args[0] === '__complete') {
+    writeStdout(complete(program, args.slice(1)));
+    return EXIT.done;
+  }
   try {
     await program.parseAsync(
       spellOutBooleans(
@@ -72,6 +80,15 @@ export function buildProgram(finish: Finish, called?: string): Command {
   fn.addHelpText('after', examples(['fn < resource-list.yaml'])).action(async () =>
     finish(await runFunctionEntry(fnFlags())),
   );
+
+  if (only.length === 0) listGroups(program);
+
+  program
+    .command('completion')
+    .description('Print the completion script for a shell')
+    .addArgument(new Argument('<SHELL>', 'the shell').choices(Object.keys(COMPLETION_SCRIPTS)))
+    .addHelpText('after', examples(['completion bash > ~/.local/share/bash-completion/completions/kubectl-secretref']))
+    .action((shell: Shell) => writeStdout(COMPLETION_SCRIPTS[shell]));
 
   program
     .command('version')
