@@ -1,0 +1,37 @@
+# Packs the executable that `npm run release -- --target linux-amd64` (or linux-arm64) builds. Choose an image with
+# --target; without it you get the whole command line.
+
+# Any base will do that has glibc, libstdc++, CA certificates and the user nobody.
+ARG BASE=gcr.io/distroless/cc-debian12
+
+FROM ${BASE} AS program
+ARG TARGETARCH
+COPY release/linux-${TARGETARCH}/kubectl-secretref /usr/local/bin/
+COPY release/linux-${TARGETARCH}/LICENSE release/linux-${TARGETARCH}/THIRD-PARTY-NOTICES.txt /usr/share/doc/kubectl-secretref/
+LABEL org.opencontainers.image.title=kubectl-secretref org.opencontainers.image.licenses=Apache-2.0
+# Makes sanitize refuse a file store that would vanish with the container.
+ENV SECRETREF_CONTAINER=true
+# Trusts the certificates in /etc/ssl/certs, where a private CA can be mounted, as well as Node's own.
+ENV NODE_USE_SYSTEM_CA=1
+# Not /, where the default policy allows no file. It belongs to root, so only a mount makes it writable.
+WORKDIR /work
+# nobody, by number so that Kubernetes can verify runAsNonRoot.
+USER 65534:65534
+
+FROM program AS sanitize
+ENTRYPOINT ["/usr/local/bin/kubectl-secretref", "sanitize"]
+
+FROM program AS hydrate
+ENTRYPOINT ["/usr/local/bin/kubectl-secretref", "hydrate"]
+
+FROM program AS ksdecode
+ENTRYPOINT ["/usr/local/bin/kubectl-secretref", "ksdecode"]
+
+FROM program AS objref-expand
+ENTRYPOINT ["/usr/local/bin/kubectl-secretref", "objref-expand"]
+
+FROM program AS check
+ENTRYPOINT ["/usr/local/bin/kubectl-secretref", "check"]
+
+FROM program AS cli
+ENTRYPOINT ["/usr/local/bin/kubectl-secretref"]
