@@ -1,3 +1,4 @@
+import { setTimeout as sleep } from 'node:timers/promises';
 import { SecretRefError, TransientError } from '../errors.js';
 import { formatSize } from '../limits.js';
 import { sameValue, type Value, type ValueMap } from '../value.js';
@@ -20,6 +21,8 @@ export interface History {
 
 const MOST_ROUNDS = 20;
 const MOST_FAILURES = 3;
+/** Time for a write that failed to show, if it did happen. */
+const SETTLE_MS = 250;
 
 /**
  * Writes a version, then looks for versions that others added meanwhile and that ours has buried. If there are any,
@@ -37,8 +40,8 @@ export async function appendVersion(
 
   for (let round = 0; round < MOST_ROUNDS; round++) {
     const version = await history.add(encodeDocument(wanted, history)).catch((error: unknown) => {
-      if (error instanceof TransientError && ++failures < MOST_FAILURES) return undefined;
-      throw error;
+      if (!(error instanceof TransientError) || ++failures === MOST_FAILURES) throw error;
+      return sleep(SETTLE_MS * failures, undefined);
     });
     const others = (await history.added(version)).filter((added) => added !== version);
     if (others.length === 0) {

@@ -2,7 +2,7 @@ import { accessSync, constants, realpathSync, statSync } from 'node:fs';
 import { delimiter, isAbsolute, join } from 'node:path';
 import { SecretRefError, StoreWideError } from '../errors.js';
 import { type ProgramResult, runProgram } from '../system/run-program.js';
-import { valueAt } from '../value.js';
+import { type Value, valueAt } from '../value.js';
 import { toJson } from '../yaml/json.js';
 import { parseValue } from '../yaml/to-value.js';
 import type { Lookup, StoreContext } from './store.js';
@@ -27,7 +27,9 @@ export class ValsBatch {
   private waiting: Wanted[] = [];
   private programs: string[] | undefined;
 
-  constructor(private readonly context: StoreContext) {}
+  constructor(private readonly context: StoreContext) {
+    if (process.env[MARKER]) throw new StoreWideError('failed', `${MARKER} is set: this program took itself for vals`);
+  }
 
   resolve(uri: string): Promise<Lookup> {
     return new Promise((resolve, reject) => {
@@ -73,11 +75,8 @@ export class ValsBatch {
   }
 
   private async run(group: readonly Wanted[]): Promise<ProgramResult> {
-    if (process.env[MARKER]) {
-      throw new StoreWideError('failed', `${MARKER} is set: this program was started as vals by itself`);
-    }
     const options = {
-      input: toJson(new Map(group.map(({ uri }, index) => [`r${index}`, `ref+${uri}`]))),
+      input: toJson(new Map(group.flatMap(({ uri }, index) => questionsFor(uri, index)))),
       env: { ...process.env, [MARKER]: '1' },
       cwd: this.context.cwd,
     };
@@ -102,13 +101,27 @@ export class ValsBatch {
   }
 }
 
+/**
+ * The YAML library of vals drops a text's leading line feed and fails on a leading tab, so text is asked for behind a
+ * letter. A fragment may give another type, so it is asked for bare too, which vals answers from its cache.
+ */
+function questionsFor(uri: string, index: number): [string, string][] {
+  const asText: [string, string] = [`text${index}`, `xref+${uri}`];
+  return uri.includes('#') && !uri.startsWith('httpjson:') ? [asText, [`typed${index}`, `ref+${uri}`]] : [asText];
+}
+
 function deliver(group: readonly Wanted[], stdout: Buffer): void {
-  const values = parseValue(stdout, 'the output of vals');
+  const answers = parseValue(stdout, 'the output of vals');
   group.forEach(({ uri, resolve, reject }, index) => {
-    const value = valueAt(values, [`r${index}`]);
-    if (value !== undefined && value !== `ref+${uri}`) resolve({ found: true, value });
+    const [text, typed] = [valueAt(answers, [`text${index}`]), valueAt(answers, [`typed${index}`])];
+    if (typed !== undefined && !isContent(typed)) resolve({ found: true, value: typed });
+    else if (isContent(text) && text !== `xref+${uri}`) resolve({ found: true, value: text.slice(1) });
     else reject(new SecretRefError('failed', 'vals gave no value for it; check `vals version`'));
   });
+}
+
+function isContent(value: Value | undefined): value is string | Uint8Array {
+  return typeof value === 'string' || value instanceof Uint8Array;
 }
 
 function failure(reason: string, status: number | null): SecretRefError {

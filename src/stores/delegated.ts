@@ -31,9 +31,9 @@ export const createDelegatedStore: CreateStore = (context) => {
  * white space in it, it cannot end early or hold another.
  */
 export function formatForVals({ scheme, path, params, fragment: pieces = [] }: Reference): string {
-  if (path.split('/').some((segment) => segment === '.' || segment === '..')) {
-    throw unfit('its path may not hold "." or ".." segments');
-  }
+  // Some providers paste the decoded path into a URL, where it is decoded once more.
+  if (/(?:^|\/)(?:\.|%2e){1,2}(?:\/|$)/i.test(path)) throw unfit('its path may not hold "." or ".." segments');
+  if (/^[^/]*@/.test(path)) throw unfit('its first segment may not hold @, since vals reads only what follows it');
   const query = [...params].map((pair) => pair.map((text) => encodeURIComponent(text)).join('=')).join('&');
   // vals does not decode a fragment, so there is no way to escape these.
   if (pieces.some((piece) => /[+%#/\s\x00-\x1f\x7f-\x9f]/.test(piece)) || /[",]$/.test(pieces.at(-1) ?? '')) {

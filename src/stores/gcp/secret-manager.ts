@@ -59,16 +59,14 @@ async function listReadable(
   const secrets = (await api.list(project)).filter((secret) => SECRET.test(secret));
   const listed = secrets.map(async (secret): Promise<Listed[]> => {
     const path = `${project}/${secret}`;
-    const item = { key: secret, reference: { path, params: new Map() } };
     try {
       const lookup = await api.access({ project, secret }, params.get('version'));
       if (lookup.found) {
         readAhead.set(keyOf({ path, params }), lookup);
-        return [item];
+        return [{ key: secret, reference: { path, params: new Map() } }];
       }
     } catch (error) {
-      // Writing references needs no right to read. If the value is wanted, its own read reports the error.
-      if (!(error instanceof DisabledVersion)) return [item];
+      if (!(error instanceof DisabledVersion)) throw error;
     }
     context.warn(`${path} in Secret Manager is left out: its version is absent, disabled or destroyed`);
     return [];

@@ -3,7 +3,6 @@ import { LIMITS } from '../../limits.js';
 import { Literal, type Value } from '../../value.js';
 import { fieldAt, parseJson } from '../rest.js';
 
-const STRING_OR_NUMBER = /"[^"\\]*(?:\\.[^"\\]*)*"|-?\d[\d.eE+-]*/g;
 /** A lone surrogate, which text from Terraform cannot hold, so it is no real key. */
 const SPELLING = '\ud800';
 
@@ -14,10 +13,23 @@ const SPELLING = '\ud800';
 export function parseExactJson(text: string): unknown {
   const parsed = parseJson(text);
   if (parsed === undefined) return undefined;
-  const marked = text.replace(STRING_OR_NUMBER, (token) =>
-    token[0] === '"' || String(Number(token)) === token ? token : `{"${SPELLING}":"${token}"}`,
-  );
-  return marked.length === text.length ? parsed : parseJson(marked);
+  const pieces: string[] = [];
+  let from = 0;
+  for (const { 0: number, index } of numbersIn(text)) {
+    if (String(Number(number)) === number) continue;
+    pieces.push(text.slice(from, index), `{"${SPELLING}":"${number}"}`);
+    from = index + number.length;
+  }
+  return from === 0 ? parsed : parseJson(pieces.join('') + text.slice(from));
+}
+
+/** A pattern for whole strings would overflow the stack on one with millions of escapes. */
+function* numbersIn(json: string): Generator<RegExpExecArray> {
+  let inString = false;
+  for (const match of json.matchAll(/\\.|"|-?\d[\d.eE+-]*/g)) {
+    if (match[0] === '"') inString = !inString;
+    else if (!inString) yield match;
+  }
 }
 
 export function toExactValue(json: unknown, depth = 0): Value {
