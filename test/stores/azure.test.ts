@@ -1,0 +1,253 @@
+import { afterAll, beforeAll, describe, expect, test } from 'vitest';
+import { parseReference } from '../../src/reference/parse.js';
+import { createKeyVaultStore } from '../../src/stores/azure/key-vault.js';
+import { expandObject, forTest, hydrateValues, problemOf } from '../support/cloud-fakes.js';
+import { fakeKeyVault, HOME_TENANT } from '../support/fake-key-vault.js';
+import { load, secretsIn, secretYaml, stream } from '../support/manifests.js';
+import { sandbox } from '../support/sandbox.js';
+import { serveTls } from '../support/self-signed.js';
+import { sendJson, serve } from '../support/servers.js';
+import { storeContract } from '../support/store-contract.js';
+
+async function setUp(options = {}) {
+  const azure = await forTest(fakeKeyVault(options));
+  return { azure, box: azure.prepare(sandbox()) };
+}
+const writes = (azure) => azure.requests.filter(({ method }) => method === 'PUT');
+
+describe('with one server', () => {
+  let azure: Awaited<ReturnType<typeof fakeKeyVault>>;
+  beforeAll(async () => {
+    azure = await fakeKeyVault();
+  });
+  afterAll(() => azure.stop());
+  storeContract('azurekeyvault', {
+    prepare: (box) => azure.prepare(box),
+    to: (unique, layout) => `azurekeyvault://my-vault/${unique}${layout === 'single' ? '' : '--{namespace}--{name}'}`,
+    versioned: true,
+  });
+});
+
+describe('reading Key Vault', () => {
+  test('every form, with one login', async () => {
+    const { azure, box } = await setUp();
+    const first = azure.add('my-vault/token', 'old');
+    azure.add('my-vault/token', 'new');
+    azure.add('other/db', '{"password": "0123"}');
+    azure.add('other/empty', '');
+    box.env.AZURE_LOG_LEVEL = 'verbose';
+    const { values, stderr } = await hydrateValues(box, {
+      latest: 'ref+azurekeyvault://my-vault/token',
+      slash: 'ref+azurekeyvault://my-vault/token/',
+      pinned: `ref+azurekeyvault://my-vault/token/${first}`,
+      host: 'ref+azurekeyvault://other.vault.azure.net/DB#/password',
+      empty: 'ref+azurekeyvault://other/empty',
+    });
+    expect(values).toEqual({ latest: 'new', slash: 'new', pinned: 'old', host: '0123', empty: '' });
+    expect(box.azRuns()).toEqual(['account get-access-token --output json --resource https://vault.azure.net']);
+    expect(azure.requests).toHaveLength(4);
+    expect(stderr).toBe('');
+  });
+
+  test('stringData expands a vault of 60 secrets, through throttling and less a disabled one', async () => {
+    const { azure, box } = await setUp();
+    const all = Object.fromEntries(Array.from({ length: 60 }, (_, index) => [`key-${index}`, `value-${index}`]));
+    for (const [key, value] of Object.entries(all)) azure.add(`my-vault/${key}`, value);
+    azure.add('my-vault/off', 'x', { enabled: false });
+    azure.on(/skiptoken|key-1/, (response) => sendJson(response, 429, {}, { 'retry-after': '0' }), 5);
+    const { values, stderr } = await expandObject(box, 'ref+azurekeyvault://my-vault#/*');
+    expect(values).toEqual(all);
+    expect(stderr).toMatch(/my-vault\/off .*disabled/);
+    expect(azure.requests).toHaveLength(3 + 60 + 5);
+  });
+
+  test('a nextLink to another address is not followed, and one that repeats ends the list', async () => {
+    const { azure, box } = await setUp();
+    const elsewhere = await forTest(serve((_, response) => sendJson(response, 200, { value: [] })));
+    azure.on(/secrets\?/, (response) =>
+      sendJson(response, 200, { value: [], nextLink: `${elsewhere.url}/secrets?a=1` }),
+    );
+    expect((await expandObject(box, 'ref+azurekeyvault://my-vault#/*')).values).toContain('is not followed');
+    expect(elsewhere.requests).toEqual([]);
+
+    azure.on(
+      /secrets\?/,
+      (response) => sendJson(response, 200, { value: [], nextLink: `${azure.url}/secrets?a=1` }),
+      9,
+    );
+    expect((await expandObject(box, 'ref+azurekeyvault://my-vault#/*')).values).toContain('repeats a page');
+  });
+
+  test("a host outside Azure's domains gets no request and no login until it is allowed", async () => {
+    const { azure, box } = await setUp({ listen: serveTls });
+    azure.add('my-vault/db', 'hunter2');
+    box.write('../ca.pem', azure.cert);
+    box.env.NODE_EXTRA_CA_CERTS = box.path('../ca.pem');
+    const references = { db: `ref+azurekeyvault://${azure.host}/db` };
+    expect((await hydrateValues(box, references)).values).toContain(`--allow 'azurekeyvault://${azure.host}/db'`);
+    expect([azure.requests, box.azRuns()]).toEqual([[], []]);
+    expect((await hydrateValues(box, references, ['--allow', `azurekeyvault://${azure.host}/*`])).values).toEqual({
+      db: 'hunter2',
+    });
+  });
+
+  test('look-alike hosts are guarded, and malformed paths refused', () => {
+    const store = createKeyVaultStore({});
+    const reference = (path) => parseReference(`azurekeyvault://${path}`);
+    for (const host of ['a', 'A.Vault.Azure.Net:443', 'a.vault.usgovcloudapi.net']) {
+      expect(store.reach(reference(`${host}/db`))).toBe('remote');
+    }
+    for (const host of ['a.vault.azure.net.invalid', 'a.invalid', 'a.vault.azure.net:8443', 'a.b.vault.azure.net']) {
+      expect(store.reach(reference(`${host}/db`))).toHaveProperty('guarded');
+    }
+    for (const path of [
+      'a.vault.azure.net@a.invalid/db',
+      'a.invalid%23.vault.azure.net/db',
+      'a',
+      'a/b_c',
+      'a/db/versions',
+    ]) {
+      expect(() => store.select(reference(path))).toThrow('not a Key Vault reference');
+    }
+  });
+
+  test('optional=true hides neither a disabled secret nor a refusal', async () => {
+    const { azure, box } = await setUp();
+    azure.add('my-vault/off', 'x', { enabled: false });
+    azure.on(/walled/, (response) =>
+      sendJson(response, 403, { error: { innererror: { code: 'ForbiddenByFirewall' } } }),
+    );
+    const reference = (name) => `ref+azurekeyvault://my-vault/${name}?optional=true`;
+    const result = await hydrateValues(box, { off: reference('off'), walled: reference('walled') });
+    expect(problemOf(result, 'off')).toContain('is disabled');
+    expect(problemOf(result, 'walled')).toContain('firewall');
+    azure.denied.add('get');
+    const { stderr } = await box.run(['get', reference('db')]);
+    expect(stderr).toContain('the secret permission "get"');
+    expect(stderr + result.stderr).not.toContain('text-from-the-server');
+  });
+});
+
+describe('logging in to Azure', () => {
+  const GET = ['get', 'ref+azurekeyvault://my-vault/db'];
+
+  test("a vault in another tenant, or another cloud, gets that one's token", async () => {
+    const tenant = HOME_TENANT.replaceAll('1', '2');
+    const { azure, box } = await setUp({ tenant, resource: 'https://vault.azure.cn' });
+    azure.add('my-vault/db', 'hunter2');
+    expect((await box.ok(['get', 'ref+azurekeyvault://my-vault.vault.azure.cn/db'])).stdout).toBe('hunter2');
+    expect(box.azRuns().at(-1)).toContain(`--resource https://vault.azure.cn --tenant ${tenant}`);
+    expect((await box.run(GET)).stderr).toContain('does not accept the credentials (HTTP 401); run `az login`');
+  });
+
+  test('workload identity trades its token at the authority', async () => {
+    const { azure, box } = await setUp();
+    azure.add('my-vault/db', 'hunter2');
+    const authority = await forTest(
+      serveTls(({ method }, response) => {
+        const base = `${authority.url}/${HOME_TENANT}`;
+        const token = {
+          access_token: `az-token:https://vault.azure.net:${HOME_TENANT}`,
+          token_type: 'Bearer',
+          expires_in: 3600,
+        };
+        const endpoints = {
+          token_endpoint: `${base}/token`,
+          authorization_endpoint: `${base}/authorize`,
+          jwks_uri: `${base}/keys`,
+          issuer: base,
+        };
+        sendJson(response, 200, method === 'POST' ? token : endpoints);
+      }),
+    );
+    box.write('../ca.pem', authority.cert);
+    box.write('../federated', 'test-assertion');
+    const env = {
+      AZKV_AUTH: 'workload',
+      // Whatever is meant for another host ends at the fake.
+      HTTPS_PROXY: azure.url,
+      NO_PROXY: '127.0.0.1',
+      AZURE_AUTHORITY_HOST: authority.url,
+      AZURE_TENANT_ID: HOME_TENANT,
+      AZURE_CLIENT_ID: 'client',
+      AZURE_FEDERATED_TOKEN_FILE: box.path('../federated'),
+      NODE_EXTRA_CA_CERTS: box.path('../ca.pem'),
+    };
+    expect((await box.ok(GET, { env })).stdout).toBe('hunter2');
+    expect(String(authority.requests.at(-1).body)).toContain('client_assertion=test-assertion');
+  });
+
+  test("a failed login shows Microsoft's code and nothing else of the message", async () => {
+    const { azure, box } = await setUp();
+    box.write('../bin/az', '#!/bin/sh\necho "AADSTS700082: expired private-detail" >&2\nexit 1\n');
+    const { stderr } = await box.run(GET);
+    expect(stderr).toContain('no Azure credentials work (AADSTS700082); run `az login`');
+    expect(stderr).not.toContain('private-detail');
+    expect((await box.run(GET, { env: { AZKV_AUTH: 'other' } })).stderr).toContain('AZKV_AUTH must be one of');
+    expect(azure.requests).toEqual([]);
+  });
+});
+
+describe('writing Key Vault', () => {
+  const sanitize = (box, input, to = '{namespace}/{name}') =>
+    box.run(['sanitize', '--to', `azurekeyvault://my-vault/${to}`], { input });
+
+  test('Secrets whose names would run together get an entry each', async () => {
+    const { azure, box } = await setUp();
+    const input = stream([
+      secretYaml('b-c', { k: '1' }, 'a'),
+      secretYaml('c', { k: '2' }, 'a-b'),
+      secretYaml('b.c', { k: '3' }, 'a'),
+    ]);
+    const { stdout } = await sanitize(box, input, '{namespace}-{name}');
+    expect(azure.secrets.size).toBe(3);
+    expect(load(stdout)[0].stringData.k).toMatch(/^ref\+azurekeyvault:\/\/my-vault\/a-b-c\/[\da-f]{32}#\/k$/);
+    expect(secretsIn((await box.ok(['hydrate'], { input: stdout })).stdout)).toEqual(secretsIn(input));
+  });
+
+  test("a new version keeps the last one's tags, and values that are not text", async () => {
+    const { azure, box } = await setUp();
+    azure.add('my-vault/prod--db', 'port: 5432\nhosts: [a]', { tags: { team: 'data' }, contentType: 'text/yaml' });
+    await sanitize(box, secretYaml('db', { password: 'hunter2' }));
+    expect(azure.secrets.get('my-vault/prod--db').at(-1)).toMatchObject({
+      value: '{"port":5432,"hosts":["a"],"password":"hunter2"}',
+      tags: { team: 'data' },
+      contentType: 'text/yaml',
+    });
+  });
+
+  test('an entry over 25 KiB, soft-deleted or disabled stops the run before any write', async () => {
+    const { azure, box } = await setUp();
+    const sized = (bytes) => secretYaml('big', { k: 'x'.repeat(bytes - '{"k":""}'.length) });
+    azure.deleted.add('my-vault/prod--gone');
+    azure.add('my-vault/prod--off', '{}', { enabled: false });
+    const { stderr } = await sanitize(
+      box,
+      stream([sized(25_601), ...['small', 'gone', 'off'].map((name) => secretYaml(name, { a: 'b' }))]),
+    );
+    for (const text of ['the limit is 25,600 bytes', 'az keyvault secret recover', 'is disabled'])
+      expect(stderr).toContain(text);
+    expect(writes(azure)).toEqual([]);
+    expect((await sanitize(box, sized(25_600))).status).toBe(0);
+
+    azure.denied.add('getDeleted');
+    expect((await sanitize(box, secretYaml('gone', { a: 'b' }))).stderr).toContain('az keyvault secret recover');
+  });
+
+  test('without the right to list it writes, and says what it cannot notice', async () => {
+    const { azure, box } = await setUp();
+    azure.denied.add('list');
+    const { status, stderr } = await sanitize(box, secretYaml('db', { a: 'b' }));
+    expect([status, writes(azure).length]).toEqual([0, 1]);
+    expect(stderr).toContain('goes unnoticed');
+  });
+
+  test.each(['a/b', 'a_{name}', `db/${'a'.repeat(32)}`])('--to my-vault/%s is refused', async (to) => {
+    const { azure, box } = await setUp();
+    expect(await sanitize(box, secretYaml('db', { a: 'b' }), to)).toMatchObject({
+      stdout: '',
+      stderr: expect.stringMatching(/version|letters/),
+    });
+    expect(azure.requests).toEqual([]);
+  });
+});

@@ -1,0 +1,45 @@
+import { generateKeyPairSync, randomBytes, sign } from 'node:crypto';
+import { createServer } from 'node:https';
+import { serve } from './servers.js';
+
+function der(tag, ...parts) {
+  const body = Buffer.concat(parts.map((part) => Buffer.from(part)));
+  const { length } = body;
+  const size = length < 128 ? [length] : length < 256 ? [0x81, length] : [0x82, length >> 8, length & 255];
+  return Buffer.concat([Buffer.from([tag, ...size]), body]);
+}
+const sequence = (...parts) => der(0x30, ...parts);
+const oid = (hex) => der(6, Buffer.from(hex, 'hex'));
+const time = (ms) => der(0x17, `${new Date(ms).toISOString().replace(/\D/g, '').slice(2, 14)}Z`);
+
+/** A fresh certificate for 127.0.0.1 that is its own CA, made with Node alone. */
+export function selfSigned(commonName = randomBytes(8).toString('hex')) {
+  const { publicKey, privateKey } = generateKeyPairSync('ec', { namedCurve: 'P-256' });
+  const ecdsaWithSha256 = sequence(oid('2a8648ce3d040302'));
+  const name = sequence(der(0x31, sequence(oid('550403'), der(0x0c, commonName))));
+  const isCa = sequence(oid('551d13'), der(4, sequence(der(1, [255]))));
+  const address = sequence(oid('551d11'), der(4, sequence(der(0x87, [127, 0, 0, 1]))));
+  const body = sequence(
+    der(0xa0, der(2, [2])),
+    der(2, [1], randomBytes(8)),
+    ecdsaWithSha256,
+    name,
+    sequence(time(Date.now() - 86_400_000), time(Date.now() + 86_400_000)),
+    name,
+    publicKey.export({ type: 'spki', format: 'der' }),
+    der(0xa3, sequence(isCa, address)),
+  );
+  const signed = sequence(body, ecdsaWithSha256, der(3, [0], sign('sha256', body, privateKey)));
+  const lines = signed.toString('base64').replace(/.{1,64}/g, '$&\n');
+  return {
+    cert: `-----BEGIN CERTIFICATE-----\n${lines}-----END CERTIFICATE-----\n`,
+    key: privateKey.export({ type: 'pkcs8', format: 'pem' }),
+  };
+}
+
+/** Like `serve`, over TLS. `cert` is what a client has to trust. */
+export async function serveTls(handle, options = {}) {
+  const pair = selfSigned();
+  const server = await serve(handle, (listener) => createServer({ ...pair, ...options }, listener));
+  return { ...server, url: `https://127.0.0.1:${server.port}`, host: `127.0.0.1:${server.port}`, cert: pair.cert };
+}
