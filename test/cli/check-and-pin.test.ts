@@ -1,0 +1,145 @@
+import { describe, expect, onTestFinished, test } from 'vitest';
+import { fakeVault } from '../support/fake-vault.js';
+import { secretYaml, stream, stringSecretYaml } from '../support/manifests.js';
+import { sandbox } from '../support/sandbox.js';
+
+async function withVault(files = {}, options = {}) {
+  const vault = await fakeVault(options);
+  onTestFinished(vault.stop);
+  return { vault, box: sandbox({ env: vault.env, files }) };
+}
+
+describe('check', () => {
+  const files = {
+    'a.yaml': stringSecretYaml('a', {
+      plain: 'hunter22',
+      mixed: 'hunter22:ref+vault://kv/a#/b',
+      fine: 'ref+vault://kv/a#/b',
+      empty: '',
+      bad: 'ref+vault://kv/%zz',
+      cmd: 'ref+exec://id',
+    }),
+    'kustomization.yaml':
+      'secretGenerator:\n- name: g\n  literals:\n  - password=hunter22\n  - fine=ref+vault://kv/a#/b\n  envs: [ignored.env]\n',
+  };
+  const EXPECTED = [
+    ['a.yaml', 7, 'plain-value'],
+    ['a.yaml', 8, 'plain-value'],
+    ['a.yaml', 11, 'invalid-reference'],
+    ['a.yaml', 12, 'refused'],
+    ['kustomization.yaml', 4, 'plain-value'],
+  ];
+  const sorted = (rows) => rows.sort((a, b) => a[0].localeCompare(b[0]) || a[1] - b[1]);
+
+  test('finds plain values, malformed references and breaches, offline, as text, JSON and SARIF', async () => {
+    const { box, vault } = await withVault(files);
+    const [text, json, sarif] = await Promise.all(
+      [[], ['-o', 'json'], ['-o', 'sarif']].map((flags) =>
+        box.run(['check', 'a.yaml', 'kustomization.yaml', ...flags]),
+      ),
+    );
+    expect([text.status, json.status, sarif.status, text.stdout]).toEqual([1, 1, 1, '']);
+    expect(
+      text.stderr
+        .trim()
+        .split('\n')
+        .map((line) => line.split(': ')[0]),
+    ).toEqual(EXPECTED.map(([file, line]) => `${file}:${line}`));
+    expect(sorted(JSON.parse(json.stdout).findings.map(({ file, line, code }) => [file, line, code]))).toEqual(
+      EXPECTED,
+    );
+    const places = JSON.parse(sarif.stdout).runs[0].results.map(({ ruleId, locations: [{ physicalLocation: at }] }) => [
+      at.artifactLocation.uri,
+      at.region.startLine,
+      ruleId,
+    ]);
+    expect(sorted(places)).toEqual(EXPECTED);
+    expect(text.stderr + json.stdout + sarif.stdout).not.toContain('hunter22');
+    expect(vault.calls).toEqual([]);
+  });
+
+  test('--allow-mixed, --strict, --resolve and --no-refs', async () => {
+    const { box, vault } = await withVault();
+    const input = stringSecretYaml('a', { url: 'user:ref+vault://kv/a?colour=red#/b' });
+    const status = async (...flags) => (await box.run(['check', ...flags], { input })).status;
+    expect([
+      await status(),
+      await status('--allow-mixed'),
+      await status('--allow-mixed', '--strict'),
+      await status('--allow-mixed', '--resolve'),
+    ]).toEqual([1, 0, 1, 1]);
+    vault.put('kv/a', { b: 'value' });
+    expect([await status('--allow-mixed', '--resolve'), await status('--no-refs')]).toEqual([0, 1]);
+    await box.ok(['check', '--no-refs'], { input: (await box.ok(['hydrate'], { input })).stdout });
+  });
+
+  test('an encrypted Secret passes, until a plain value is added to it', async () => {
+    const box = sandbox();
+    await box.ok(['keygen']);
+    const { stdout } = await box.ok(['sanitize', '--encrypt'], { input: secretYaml('a', { password: 'hunter22' }) });
+    await box.ok(['check', '--strict'], { input: stdout });
+    expect((await box.ok(['sanitize'], { input: stdout })).stdout).toBe(stdout);
+    expect(await box.run(['check'], { input: stdout.replace('\ndata:\n', '\ndata:\n  added: YQ==\n') })).toMatchObject({
+      status: 1,
+      stderr: expect.stringContaining('data.added'),
+    });
+  });
+});
+
+describe('pin', () => {
+  const manifest = (a, b) => `kind: ConfigMap
+data:
+  a: ref+vault://kv/app${a}#/a # note
+  b: 'ref+vault://kv/app${b}#/b'
+  url: pg://ref+vault://kv/app${a}#/a+@db
+  file: ref+file://unversioned.txt
+binaryData:
+  hidden: "${Buffer.from(`ref+vault://kv/app${b}#/b`).toString('base64')}"
+spec:
+  "1 objref+vault://kv/app${a}#/*": ""
+`;
+
+  test('pins, and after a rotation --update moves only the references to the changed value', async () => {
+    const { box, vault } = await withVault({ 'm.yaml': manifest('', '') });
+    vault.put('kv/app', { a: 'one', b: 'two' });
+    await box.ok(['pin', '-f', 'm.yaml', '--in-place']);
+    expect(box.read('m.yaml')).toBe(manifest('?version=1', '?version=1'));
+
+    vault.put('kv/app', { a: 'rotated', b: 'two' });
+    expect((await box.ok(['pin', '-f', 'm.yaml'])).stdout).toBe(box.read('m.yaml'));
+    expect((await box.ok(['pin', '-f', 'm.yaml', '--update'])).stdout).toBe(manifest('?version=2', '?version=1'));
+  });
+
+  test('--update moves a reference whose version is gone, and fails for a key that is gone', async () => {
+    const { box, vault } = await withVault({}, { maxVersions: 1 });
+    vault.put('kv/app', { a: 'same', b: 'dropped' });
+    vault.put('kv/app', { a: 'same' });
+    const input = (key, version) => stringSecretYaml('s', { k: `ref+vault://kv/app?version=${version}#/${key}` });
+    expect((await box.ok(['pin', '--update'], { input: input('a', 1) })).stdout).toBe(input('a', 2));
+    expect(await box.run(['pin', '--update'], { input: input('b', 1) })).toMatchObject({ status: 1, stdout: '' });
+  });
+});
+
+test('sanitize moves other references to the entry along where their value is the same', async () => {
+  const { box, vault } = await withVault();
+  vault.put('kv/all', { prod: { a: { same: '1', changed: 'old' } } });
+  vault.put('kv/all', { prod: { a: { same: '1', changed: 'new' } } });
+  const others = (version) =>
+    `kind: ConfigMap\ndata:\n  a: ref+vault://kv/all?version=${version}#/prod/a/same\n  b: ref+vault://kv/all?version=1#/prod/a/changed\n  c: ref+vault://kv/all#/prod/a/same\n`;
+  const { stdout } = await box.ok(['sanitize', '--to', 'vault://kv/all'], {
+    input: stream([others(1), secretYaml('b', { key: 'value' })]),
+  });
+  expect(stdout.split('---\n')[0]).toBe(others(3));
+  expect(stdout).toContain('ref+vault://kv/all?version=3#/prod/b/key');
+});
+
+test('addresses and credentials of --to never reach a reference', async () => {
+  const { vault } = await withVault();
+  const box = sandbox({ env: { OTHER_TOKEN: vault.env.VAULT_TOKEN } });
+  const { stdout } = await box.ok(
+    ['sanitize', '--no-pin', '--to', `vault://kv/{name}?address=${vault.url}&token_env=OTHER_TOKEN`],
+    { input: secretYaml('b', { key: 'value' }) },
+  );
+  expect(stdout).toContain(': "ref+vault://kv/b#/key"');
+  expect(vault.get('kv/b')).toEqual({ key: 'value' });
+});

@@ -1,0 +1,231 @@
+import { describe, expect, test } from 'vitest';
+import { load, secretBytes } from '../support/manifests.js';
+import { sandbox } from '../support/sandbox.js';
+
+const VALUES = `text: hello
+octal: 0123
+version: 1.10
+count: 3
+enabled: true
+word: no
+base64: aGVsbG8=
+dollars: $&
+again: ref+echo://not-followed
+list: [a, 2]
+map: {b: 1, a: x}
+a/b c: escaped
+`;
+const BINARY = Buffer.from([0xff, 0x00, 0x80]);
+const ref = (key) => `ref+file://values.yaml#/${key}`;
+const secret = (body) => `apiVersion: v1\nkind: Secret\nmetadata:\n  name: s\n${body}`;
+const base64 = (text) => Buffer.from(text).toString('base64');
+
+const run = (input, args = [], command = 'hydrate') =>
+  sandbox({ files: { 'values.yaml': VALUES, 'blob.bin': BINARY } }).run([command, ...args], { input });
+async function hydrated(input, args = [], command = 'hydrate') {
+  const result = await run(input, args, command);
+  expect(result).toMatchObject({ status: 0, stderr: '' });
+  return result.stdout;
+}
+
+describe('where a reference stands', () => {
+  test('stringData gets the stored text, and bytes move to data', async () => {
+    const keys = ['octal', 'version', 'word', 'dollars', 'again', 'map', 'list/1', 'a%2Fb%20c'];
+    const body = keys.map((key, index) => `  k${index}: ${ref(key)}\n`).join('');
+    expect(
+      await hydrated(secret(`stringData:\n${body}  # key material\n  blob: ref+file://blob.bin\ntype: Opaque\n`)),
+    ).toBe(
+      secret(`stringData:
+  k0: "0123"
+  k1: "1.10"
+  k2: "no"
+  k3: "$&"
+  k4: ref+echo://not-followed
+  k5: "{\\"b\\":1,\\"a\\":\\"x\\"}"
+  k6: "2"
+  k7: "escaped"
+data:
+  # key material
+  blob: "/wCA"
+type: Opaque
+`),
+    );
+  });
+
+  test('under data, a bare reference is the base64 and one inside base64 is encoded again', async () => {
+    const body = `data:\n  a: ${ref('base64')}\n  b: ${base64(`user:${ref('text')}`)}\n  c: ref+file://blob.bin?encode=base64\n  d: ${base64('ref+file://blob.bin')}\n`;
+    expect(secretBytes(load(await hydrated(secret(body)))[0])).toEqual({
+      a: Buffer.from('hello'),
+      b: Buffer.from('user:hello'),
+      c: BINARY,
+      d: BINARY,
+    });
+  });
+
+  test('a bare reference to text that is not base64 is an error with the way out', async () => {
+    const { status, stdout, stderr } = await run(secret(`data:\n  a: ${ref('text')}\n`));
+    expect({ status, stdout }).toEqual({ status: 1, stdout: '' });
+    expect(stderr).toMatch(/^<stdin>:6: error: Secret s data\.a: ref\+file:.*stringData.*encode=base64\n$/);
+    expect(stderr).not.toContain('hello');
+  });
+
+  test('other fields keep the stored type, except where Kubernetes wants a string', async () => {
+    const [pod] = load(
+      await hydrated(`kind: Pod
+metadata:
+  labels: {version: "${ref('version')}"}
+  annotations: ${ref('map')}
+spec:
+  replicas: ${ref('count')}
+  paused: ${ref('enabled')}
+  extra: ${ref('map')}
+  containers:
+  - args:
+    - ${ref('count')}
+    command: ${ref('list')}
+    env:
+    - name: A
+      value: ${ref('enabled')}
+`),
+    );
+    expect(pod.metadata).toEqual({ labels: { version: '1.10' }, annotations: { b: '1', a: 'x' } });
+    expect(pod.spec).toEqual({
+      replicas: 3,
+      paused: true,
+      extra: { b: 1, a: 'x' },
+      containers: [{ args: ['3'], command: ['a', '2'], env: [{ name: 'A', value: 'true' }] }],
+    });
+  });
+
+  test('only the references change', async () => {
+    const text = (a, b) =>
+      `--- # first\nkind:   X   # ${ref('text')}\nspec:\n    a: &x '${a}'  # note\n    b: *x\n    c: |\n      one\n\n      two=${b};\n    z: [ 1,2 ]\n...\n`;
+    expect(await hydrated(text(ref('text'), `${ref('octal')}+`))).toBe(text('hello', '0123'));
+  });
+
+  test('CRDs, the Kptfile and ignored resources are left alone', async () => {
+    const input = [
+      'kind: CustomResourceDefinition',
+      'kind: Kptfile',
+      'kind: X\nmetadata:\n  annotations: {secretref.dev/ignore: "true"}',
+    ]
+      .map((head) => `${head}\ninfo: ref+nowhere://example\n`)
+      .join('---\n');
+    expect(await hydrated(input)).toBe(input);
+  });
+
+  test('an alias gets the form that its own place needs', async () => {
+    const [pod] = load(await hydrated(`kind: Pod\nspec:\n  replicas: &n ${ref('count')}\n  args: [*n]\n`));
+    expect(pod.spec).toEqual({ replicas: 3, args: ['3'] });
+  });
+
+  test('of duplicate keys the last wins, and the shadowed reference is not followed', async () => {
+    expect(await hydrated(secret(`stringData:\n  a: ${ref('absent')}\n  a: ${ref('text')}\n`))).toBe(
+      secret('stringData:\n  a: "hello"\n'),
+    );
+  });
+});
+
+test('every problem is reported in one run, and nothing is printed', async () => {
+  const { status, stdout, stderr } = await run(
+    secret(
+      `stringData:\n  a: ${ref('absent')}\n  b: ref+valt://kv/app#/b\n  c: ref+file://none.txt\n  d: ref+echo://100%\n  e: ${ref('text')}\n`,
+    ),
+  );
+  expect({ status, stdout }).toEqual({ status: 1, stdout: '' });
+  expect(stderr.trim().split('\n')).toEqual([
+    expect.stringMatching(/^<stdin>:6: error: Secret s stringData\.a: .*no key absent/),
+    expect.stringMatching(/:7: .*did you mean "vault"/),
+    expect.stringMatching(/:8: .*there is no file/),
+    expect.stringMatching(/:9: .*%25/),
+  ]);
+});
+
+test('--exclude-secret leaves secretref+', async () => {
+  const text = (value) => secret(`stringData:\n  a: "secretref+echo://aa+ ${value}"\n`);
+  expect(await hydrated(text('ref+echo://bb'), ['--exclude-secret'])).toBe(text('bb'));
+  expect(await hydrated(text('ref+echo://bb'), ['--exclude-secretref'])).toBe(text('bb'));
+});
+
+test('--as-data writes every value under data', async () => {
+  const output = await hydrated(secret(`data:\n  a: b2xk\n  b: Yg==\nstringData:\n  a: ${ref('text')}\n  c: plain\n`), [
+    '--as-data',
+  ]);
+  expect(output).toBe(secret('data:\n  b: Yg==\n  a: "aGVsbG8="\n  c: "cGxhaW4="\n'));
+});
+
+test('--placeholders calls no store', async () => {
+  const output = await hydrated(
+    secret(
+      'data:\n  a: ref+vault://kv/app#/a\nstringData:\n  b: x-ref+awssecrets://app\n  c: hoistedobjref+vault://kv/app#/*\n',
+    ),
+    ['--placeholders', '-v'],
+  );
+  const stand = Buffer.from('SECRETREF-PLACEHOLDER');
+  expect(secretBytes(load(output)[0])).toEqual({ a: stand, b: Buffer.from(`x-${stand}`), [stand]: stand });
+});
+
+describe('ksdecode', () => {
+  test('renames data when everything moves', async () => {
+    const output = await hydrated(
+      secret(`data: # values\n  a: ${base64('0123')} # pin\n  b: |\n    b25lCn\n    R3bwo=\n`),
+      [],
+      'ksdecode',
+    );
+    expect(output).toBe(secret('stringData: # values\n  a: "0123" # pin\n  b: |\n    one\n    two\n'));
+  });
+
+  test('leaves bytes and bare references, and stringData wins', async () => {
+    const kept = `  bin: /wCA\n  ref: ${ref('base64')}\n`;
+    const output = await hydrated(
+      secret(`data:\n${kept}  both: b2xk\n  a: YQ==\nstringData:\n  both: new\n`),
+      [],
+      'ksdecode',
+    );
+    expect(output).toBe(secret(`data:\n${kept}stringData:\n  both: new\n  a: "a"\n`));
+  });
+
+  test('names bad base64 without quoting it', async () => {
+    const { status, stderr } = await run(secret('data:\n  a: hunter2!\n'), [], 'ksdecode');
+    expect(status).toBe(1);
+    expect(stderr).toMatch(/^<stdin>:6: error: Secret s data\.a: .*base64/);
+    expect(stderr).not.toContain('hunter2');
+  });
+});
+
+describe('get', () => {
+  const get = (text, env = {}) =>
+    sandbox({ files: { 'values.yaml': VALUES, 'blob.bin': BINARY }, env }).run(['get', text]);
+
+  test.each([
+    ['ref+echo://a', 'ref+echo://a'],
+    ['xref+echo://aa+ref+echo://bb+y "ref+echo://cc",ref+echo://dd', 'xaabby "cc",dd'],
+    ['ref+echo://a/b/c#/a/b ref+echo://a%20b/', 'c a b'],
+    [`ref+file://values.yaml#/ref+echo://text+`, 'hello'],
+    [
+      `${ref('none')}?fallback_value=x%2By+|ref+file://none?optional=true+|ref+file://values.yaml?decode=base64#/base64`,
+      'x+y||hello',
+    ],
+    // biome-ignore lint/suspicious/noTemplateCurlyInString: envsubst's own syntax
+    ['ref+envsubst://$WHO/${NONE:-d}/${EMPTY-d}/$$', 'me/d//$'],
+    ['ref+exec://echo/a?args=b,$(c)', 'a b $(c)'],
+    ['ref+exec://printenv/X?env_X=1&trim=false', '1\n'],
+  ])('%s', async (text, expected) => {
+    expect(await get(text, { WHO: 'me', EMPTY: '' })).toMatchObject({ status: 0, stdout: expected, stderr: '' });
+  });
+
+  test('prints bytes as they are', async () => {
+    expect((await get('ref+file://blob.bin')).bytes).toEqual(BINARY);
+  });
+
+  test('warns of an unknown parameter, and reads VALS_ variables', async () => {
+    expect(await get('ref+file://blob.bin?optinal=true', { VALS_ENCODE: 'base64' })).toMatchObject({
+      stdout: '/wCA',
+      stderr: expect.stringContaining('did you mean "optional"'),
+    });
+  });
+
+  test('optional covers not-found only', async () => {
+    expect(await get('ref+file://blob.bin?optional=true#/key')).toMatchObject({ status: 1, stdout: '' });
+  });
+});

@@ -1,0 +1,220 @@
+import { existsSync, statSync } from 'node:fs';
+import { join } from 'node:path';
+import { describe, expect, test } from 'vitest';
+import { secretsIn, secretYaml, stream } from '../support/manifests.js';
+import { readTree, sandbox } from '../support/sandbox.js';
+import { corpus } from '../support/tools.js';
+
+const secret = (body, metadata = '') => `apiVersion: v1\nkind: Secret\nmetadata:\n  name: db\n${metadata}${body}`;
+const ref = (key) => `ref+sops://secrets.enc#/default/db/${key}`;
+
+async function withKey(files = {}) {
+  const box = sandbox({ files });
+  await box.ok(['keygen']);
+  return box;
+}
+
+test('text goes under stringData and bytes under data, with their comments', async () => {
+  const box = await withKey({
+    'app/db.yaml': secret(
+      'data:\n  # rotated yearly\n  password: aHVudGVyMjI= # ask ops\n  key: /wCA\n  empty: ""\nstringData:\n  url: ref+echo://kept\n',
+    ),
+  });
+  const { stdout, stderr } = await box.ok(['sanitize', '-f', '.', '--in-place'], { cwd: 'app' });
+  expect({ stdout, stderr }).toEqual({ stdout: '', stderr: 'db.yaml:1: Secret db: new: password, key\n' });
+  expect(box.read('app/db.yaml')).toBe(
+    secret(
+      `data:\n  key: ${ref('key')}\n  empty: ""\nstringData:\n  url: ref+echo://kept\n  # rotated yearly\n  password: ${ref('password')} # ask ops\n`,
+    ),
+  );
+  expect(Object.keys(box.tree())).toEqual(['app/db.yaml', 'secrets.enc']);
+});
+
+test('--to, -n and --secretref shape the references', async () => {
+  const box = await withKey();
+  const { stdout } = await box.ok(
+    ['sanitize', '--to', 'sops://store/{namespace}-{name}.enc', '-n', 'dev', '--secretref'],
+    { input: secret('stringData:\n  a: b\n') },
+  );
+  expect(stdout).toBe(secret('stringData:\n  a: secretref+sops://store/dev-db.enc#/a\n'));
+  expect((await box.ok(['hydrate'], { input: stdout })).stdout).toBe(secret('stringData:\n  a: "b"\n'));
+});
+
+test('a slot that holds another value needs a decision', async () => {
+  const box = await withKey();
+  const sanitize = (value, ...flags) =>
+    box.run(['sanitize', ...flags], { input: secretYaml('db', { same: 'one', password: value }) });
+  const stored = async () => (await box.ok(['get', 'ref+sops://secrets.enc#/prod/db/password'])).stdout;
+  await sanitize('first');
+  const store = box.read('secrets.enc');
+
+  expect(await sanitize('second')).toMatchObject({
+    status: 1,
+    stdout: '',
+    stderr: expect.stringMatching(/data\.password: .*--to.*--keep-existing.*--overwrite/),
+  });
+  expect(await sanitize('second', '--keep-existing')).toMatchObject({ status: 0 });
+  expect(await sanitize('second', '--overwrite', '--dry-run')).toMatchObject({
+    status: 0,
+    stdout: '',
+    stderr: expect.stringContaining('unchanged: same; changed: password'),
+  });
+  expect(box.read('secrets.enc')).toBe(store);
+
+  expect(await sanitize('second', '--overwrite')).toMatchObject({ status: 0 });
+  expect(await stored()).toBe('second');
+});
+
+test('no copy stays behind', async () => {
+  const applied =
+    '  annotations:\n    kubectl.kubernetes.io/last-applied-configuration: |\n      {"stringData":{"a":"copied"}}\n';
+  const duplicates =
+    'stringData:\n  a: first-field\ndata:\n  a: c2hhZG93ZWQ=\nstringData:\n  a: first-key\n  a: &v winner\n  b: *v\n';
+  const box = await withKey();
+  const { stdout, stderr } = await box.ok(['sanitize'], { input: secret(duplicates, applied) });
+  expect(stdout).toBe(secret(`stringData:\n  a: &v ${ref('a')}\n  b: ${ref('b')}\n`));
+  expect(stderr.match(/warning: .* is dropped/g)).toHaveLength(3);
+  expect(secretsIn((await box.ok(['hydrate'], { input: stdout })).stdout).db).toEqual({
+    a: Buffer.from('winner'),
+    b: Buffer.from('winner'),
+  });
+});
+
+test('Secrets in lists are sanitized, also where the API server leaves out their kind', async () => {
+  const item = (name) => ({ metadata: { name }, data: { a: 'aHVudGVyMjI=' } });
+  const list = {
+    kind: 'List',
+    items: [
+      { kind: 'Secret', ...item('a') },
+      { kind: 'SecretList', items: [item('b')] },
+    ],
+  };
+  const { stdout } = await (await withKey()).ok(['sanitize'], {
+    input: JSON.stringify(list) + JSON.stringify({ kind: 'SecretList', items: [item('c')] }),
+  });
+  expect(stdout).not.toContain('aHVudGVyMjI=');
+  expect(stdout.match(/ref\+sops/g)).toHaveLength(3);
+});
+
+test.each([
+  ['an alias out of the values', secret('stringData:\n  a: &v hunter22\nother: *v\n'), /:7: .*alias/],
+  ['an alias into the values', secret('stringData:\n  a: *v\n', '  labels: {x: &v hunter22}\n'), /:7: .*alias/],
+  ['a merge key', secret('stringData:\n  <<: {a: hunter22}\n'), /merge key/],
+  ['text mixed with references', secret('stringData:\n  a: hunter22@ref+echo://host\n'), /--allow-mixed/],
+  ['bad base64', secret('data:\n  a: hunter22!\n'), /:6: .*base64/],
+  ['tabs as indentation', secret('stringData:\n\ta: hunter22\n'), /:6: .*tab/],
+  ['an unclosed quote', secret('stringData:\n  a: "hunter22\n'), /not valid YAML/],
+  ['a template', secret('stringData:\n  a: {{ hunter22 }}\n'), /template/],
+  ['a map as a value', secret('stringData:\n  a: {b: hunter22}\n'), /not a string/],
+  ['a misspelled field', secret('stringdata:\n  a: hunter22\n'), /data or stringData/],
+  ['a raw line separator', secret('stringData:\n  a: hunter22\u2028x\n'), /U\+2028/],
+  ['a malformed reference', secret('stringData:\n  a: hunter22\n  b: ref+valut://kv/a#/b\n'), /did you mean/],
+  ['no name', 'kind: Secret\nstringData:\n  a: hunter22\n', /metadata\.name/],
+  ['a legacy code page', Buffer.from(secret('stringData:\n  a: hunter22\xe9\n'), 'latin1'), /:6: .*code page/],
+  [
+    'two values for one slot',
+    stream([secret('stringData: {a: hunter22}\n'), secret('stringData: {a: other}\n')]),
+    /same slot/,
+  ],
+])('refuses %s, and stores nothing', async (_name, content, message) => {
+  const box = sandbox({ files: { 'in/bad.yaml': content, 'in/good.yaml': secretYaml('good', { a: 'b' }) } });
+  await box.ok(['keygen']);
+  const before = box.tree();
+  const { status, stdout, stderr } = await box.run(['sanitize', '-f', 'in', '--in-place']);
+  expect({ status, stdout }).toEqual({ status: 1, stdout: '' });
+  expect(stderr).toMatch(message);
+  expect(stderr).toMatch(/^in\/bad\.yaml:\d+: error: /);
+  expect(stderr).not.toContain('hunter22');
+  expect(box.tree()).toEqual(before);
+});
+
+test('what cannot be moved is never passed over in silence', async () => {
+  const box = await withKey({
+    'a.yaml': `${secret('stringData:\n  a: hunter22\n').replace('Secret', 'secret')}# was hunter22\n`,
+    'b.yaml':
+      'apiVersion: template.openshift.io/v1\nkind: Template\nobjects:\n- kind: Secret\n  stringData: {a: inner}\n',
+    'kustomization.yaml':
+      'secretGenerator:\n- name: g\n  literals: [a=literal, b=ref+echo://fine]\n  envs: [app.env]\n',
+    'app.env': 'A=from-file\n',
+  });
+  const { stderr } = await box.ok(['sanitize', '-f', '.', '--in-place']);
+  expect(
+    stderr
+      .split('\n')
+      .filter((line) => line.includes('warning'))
+      .sort(),
+  ).toEqual([
+    expect.stringMatching(/^a\.yaml:1: .*spelled "Secret"/),
+    expect.stringMatching(/^a\.yaml:7: .*still appears here/),
+    expect.stringMatching(/^b\.yaml:4: .*looks like a Secret/),
+    expect.stringMatching(/^kustomization\.yaml:3: .*literals\[0\]/),
+    expect.stringMatching(/^kustomization\.yaml:4: .*app\.env/),
+  ]);
+  expect(box.read('a.yaml')).toContain(ref('a'));
+});
+
+test('--allow-mixed leaves mixed values', async () => {
+  const input = secret('stringData:\n  url: postgres://app:ref+echo://pw+@db\n');
+  expect((await sandbox().ok(['sanitize', '--allow-mixed'], { input })).stdout).toBe(input);
+});
+
+test("a Secret's name cannot steer the store's path", async () => {
+  const box = await withKey();
+  const result = await box.run(['sanitize', '--to', 'sops://store/{name}.enc'], {
+    input: secretYaml('../../escaped', { a: 'b' }),
+  });
+  expect(result).toMatchObject({ status: 1, stderr: expect.stringContaining('cannot go into a path') });
+  expect(existsSync(join(box.base, 'escaped.enc'))).toBe(false);
+});
+
+test('a store that hydrate could confuse with another file is refused', async () => {
+  const box = await withKey({ 'app/db.yaml': secretYaml('db', { a: 'b' }), 'app/secrets.enc': 'other' });
+  expect(await box.run(['sanitize', '-f', 'app'])).toMatchObject({
+    status: 1,
+    stderr: expect.stringContaining('two different files'),
+  });
+});
+
+test('without a key, the message says how to get one', async () => {
+  expect(await sandbox().run(['sanitize'], { input: secretYaml('db', { a: 'b' }) })).toMatchObject({
+    status: 1,
+    stdout: '',
+    stderr: expect.stringContaining('keygen'),
+  });
+});
+
+test('keygen makes a private key once', async () => {
+  const box = sandbox();
+  const [first, second] = [await box.ok(['keygen']), await box.ok(['keygen'])];
+  expect(first).toMatchObject({
+    stdout: expect.stringMatching(/^age1\w+\n$/),
+    stderr: expect.stringContaining('backup'),
+  });
+  expect(second.stdout).toBe(first.stdout);
+  expect(statSync(/to (.*)\.\n/.exec(first.stderr)[1]).mode & 0o777).toBe(0o600);
+});
+
+const kubePrometheus = corpus('manifests/kube-prometheus');
+
+describe.skipIf(!kubePrometheus)('kube-prometheus', () => {
+  test('hydrate changes no byte', async () => {
+    const box = sandbox();
+    await box.ok(['hydrate', '-f', kubePrometheus, '--output-dir', 'out']);
+    expect(box.tree('out')).toEqual(readTree(kubePrometheus));
+  });
+
+  test('sanitize changes only the Secrets, once, and hydrate brings their bytes back', async () => {
+    const original = readTree(kubePrometheus);
+    const box = await withKey(Object.fromEntries(Object.entries(original).map(([name, text]) => [`in/${name}`, text])));
+    await box.ok(['sanitize', '-f', 'in', '--in-place']);
+    const sanitized = box.tree();
+    const changed = Object.keys(original).filter((name) => sanitized[`in/${name}`] !== original[name]);
+    expect(changed).toEqual(['alertmanager-secret.yaml', 'grafana-config.yaml', 'grafana-dashboardDatasources.yaml']);
+
+    await box.ok(['sanitize', '-f', 'in', '--in-place']);
+    await box.ok(['check', '-f', 'in', '--strict', '--resolve']);
+    expect(box.tree()).toEqual(sanitized);
+    await box.ok(['hydrate', '-f', 'in', '--output-dir', 'out']);
+    for (const name of changed) expect(secretsIn(box.read(`out/${name}`))).toEqual(secretsIn(original[name]));
+  });
+});

@@ -1,0 +1,197 @@
+import { chmodSync, existsSync, lstatSync, statSync, symlinkSync } from 'node:fs';
+import { join } from 'node:path';
+import { describe, expect, test } from 'vitest';
+import { load } from '../support/manifests.js';
+import { sandbox } from '../support/sandbox.js';
+
+const configMap = (name, value = 'ref+echo://value') =>
+  `apiVersion: v1\nkind: ConfigMap\nmetadata:\n  name: ${name}\ndata:\n  a: ${value}\n`;
+const jsonMap = (name) =>
+  JSON.stringify({ apiVersion: 'v1', kind: 'ConfigMap', metadata: { name }, data: { a: 'ref+echo://value' } });
+const SECRET = 'apiVersion: v1\nkind: Secret\nmetadata:\n  name: s\ndata:\n  a: w6k=';
+const DECODED = SECRET.replace('data:\n  a: w6k=', 'stringData:\n  a: "é"');
+const names = (text) => load(text).map((resource) => resource.metadata.name);
+const mode = (box, name) => statSync(box.path(name)).mode & 0o777;
+
+const TREE = {
+  'in/b.yml': configMap('b').trimEnd(),
+  'in/a.yaml': `# licence\n---\n${configMap('a')}---\n${configMap('local').replace('metadata:', 'metadata:\n  annotations: {config.kubernetes.io/local-config: "true"}')}`,
+  'in/c/d.json': `[${jsonMap('d1')},${jsonMap('d2')}]`,
+  'in/e.yaml': configMap('e', 'plain'),
+  'in/.hidden/x.yaml': configMap('hidden'),
+  'in/node_modules/x.yaml': configMap('module'),
+  'in/values.yaml': 'password: ref+vault://kv/not-followed#/a\n',
+  'in/kustomization.yaml': 'apiVersion: kustomize.config.k8s.io/v1beta1\nkind: Kustomization\n',
+  'in/Kptfile': 'kind: Kptfile\n',
+};
+
+describe('a directory', () => {
+  test('prints what kubectl could apply, in name order', async () => {
+    const box = sandbox({ files: TREE });
+    const { stdout } = await box.ok(['hydrate', '-f', 'in', '-R']);
+    expect(names(stdout)).toEqual(['a', 'b', 'd1', 'd2', 'e']);
+    expect(stdout).not.toContain('ref+');
+    expect(names((await box.ok(['hydrate', '-f', 'in', '--recursive=false'])).stdout)).toEqual(['a', 'b', 'e']);
+  });
+
+  test('--output-dir keeps the tree, copies the rest with a notice, and guards files with values', async () => {
+    const box = sandbox({ files: TREE });
+    const { stdout, stderr } = await box.ok(['hydrate', '-f', 'in', '--output-dir', 'in/out']);
+    expect({ stdout, stderr }).toEqual({
+      stdout: '',
+      stderr: expect.stringMatching(/copied.*kustomization\.yaml, values\.yaml, Kptfile/),
+    });
+    await box.ok(['hydrate', '-f', 'in', '--output-dir', 'in/out']);
+    expect(Object.keys(box.tree('in/out'))).toEqual([
+      'Kptfile',
+      'a.yaml',
+      'b.yml',
+      'c/d.json',
+      'e.yaml',
+      'kustomization.yaml',
+      'values.yaml',
+    ]);
+    expect(box.read('in/out/b.yml')).toBe(configMap('b', '"value"').trimEnd());
+    expect([mode(box, 'in/out/b.yml'), mode(box, 'in/out/e.yaml')]).toEqual([0o600, mode(box, 'in/e.yaml')]);
+  });
+
+  test('sanitize --output-dir takes the store along', async () => {
+    const box = sandbox({ files: { 's.yaml': SECRET } });
+    await box.ok(['keygen']);
+    await box.ok(['sanitize', '-f', 's.yaml', '--to', 'sops://store.enc.yaml']);
+    box.write('t.yaml', SECRET.replace('name: s', 'name: t'));
+    await box.ok(['sanitize', '-f', '.', '--to', 'sops://store.enc.yaml', '--output-dir', 'out']);
+    expect(box.read('out/store.enc.yaml')).toBe(box.read('store.enc.yaml'));
+  });
+
+  test('a link that leads out of the work tree is not read', async () => {
+    const box = sandbox({ files: { 'in/a.yaml': configMap('a'), '../home/config': configMap('private') } });
+    symlinkSync(join(box.home, 'config'), box.path('in/b.yaml'));
+    expect(await box.run(['hydrate', '-f', 'in'])).toMatchObject({
+      status: 1,
+      stdout: '',
+      stderr: expect.stringContaining('outside the work tree'),
+    });
+  });
+});
+
+test('a stream becomes a file for each resource', async () => {
+  const box = sandbox();
+  await box.ok(['hydrate', '--output-dir', 'out'], {
+    input: `---\n${configMap('a')}---\n# empty\n---\n${configMap('a', 'x')}---\n${configMap('../b')}`,
+  });
+  expect(Object.keys(box.tree('out'))).toEqual(['configmap_..-b.yaml', 'configmap_a.yaml', 'configmap_a_2.yaml']);
+  expect(box.read('out/configmap_a.yaml')).toBe(configMap('a', '"value"'));
+  expect(mode(box, 'out/configmap_a.yaml')).toBe(0o600);
+});
+
+test('-o json gives one object or a List, typed as kubectl would read it', async () => {
+  const json = async (input) => JSON.parse((await sandbox().ok(['hydrate', '-o', 'json'], { input })).stdout);
+  expect(await json('kind: X\nspec: {mode: 0644, on: yes, big: 1e3, text: "no", <<: {merged: ~}}\n')).toEqual({
+    kind: 'X',
+    spec: { mode: 420, true: true, big: 1000, text: 'no', merged: null },
+  });
+  expect(await json(`${jsonMap('a')}\n${jsonMap('b')}`)).toMatchObject({
+    kind: 'List',
+    items: [{ data: { a: 'value' } }, { metadata: { name: 'b' } }],
+  });
+});
+
+test('JSON stays JSON unless -o yaml is given', async () => {
+  const box = sandbox();
+  expect((await box.ok(['hydrate'], { input: jsonMap('a') })).stdout).toBe(jsonMap('a').replace('ref+echo://', ''));
+  expect((await box.ok(['hydrate', '-o=yaml'], { input: jsonMap('a') })).stdout).toBe(configMap('a', 'value'));
+});
+
+describe('--in-place', () => {
+  const utf16 = (text) => Buffer.from(`\ufeff${text}`, 'utf16le');
+  const forms = {
+    'bom.yaml': (text) => Buffer.from(`\ufeff${text}\n`),
+    'crlf.yaml': (text) => Buffer.from(`${text}\n`.replaceAll('\n', '\r\n')),
+    'markers.yaml': (text) => Buffer.from(`%YAML 1.1\n--- # one\n${text}\n...\n---\n# only a comment\n---\n`),
+    'no-newline.yaml': (text) => Buffer.from(text),
+    'powershell.yaml': (text) => utf16(`${text}\n`.replaceAll('\n', '\r\n')),
+    'utf16be.yaml': (text) => utf16(text).swap16(),
+  };
+
+  test('keeps encoding, line ends, mode and links, and leaves other files alone', async () => {
+    const box = sandbox({
+      files: {
+        ...Object.fromEntries(Object.entries(forms).map(([name, form]) => [name, form(SECRET)])),
+        'other.yaml': configMap('x'),
+        'target.txt': SECRET,
+      },
+    });
+    chmodSync(box.path('crlf.yaml'), 0o640);
+    symlinkSync('target.txt', box.path('link.yaml'));
+    const { ino } = statSync(box.path('other.yaml'));
+    expect(
+      load((await box.ok(['ksdecode', '-f', '.'])).stdout).filter(({ stringData }) => stringData?.a === 'é'),
+    ).toHaveLength(7);
+
+    await box.ok(['ksdecode', '-f', '.', '--in-place']);
+    for (const [name, form] of Object.entries(forms)) expect(box.bytes(name), name).toEqual(form(DECODED));
+    expect(mode(box, 'crlf.yaml')).toBe(0o640);
+    expect([lstatSync(box.path('link.yaml')).isSymbolicLink(), box.read('target.txt')]).toEqual([true, DECODED]);
+    expect(statSync(box.path('other.yaml')).ino).toBe(ino);
+  });
+});
+
+test('a relative file is found from the working directory, beside the manifest and from the root, but not twice', async () => {
+  const box = sandbox({
+    files: {
+      'app/a.yaml': configMap('a', 'ref+file://cwd.txt+ref+file://beside.txt+ref+file://root.txt'),
+      'work/cwd.txt': 'C',
+      'app/beside.txt': 'B',
+      'root.txt': 'R',
+    },
+  });
+  expect((await box.ok(['hydrate', '-f', '../app'], { cwd: 'work' })).stdout).toBe(configMap('a', '"CBR"'));
+  box.write('beside.txt', 'other');
+  expect(await box.run(['hydrate', '-f', '../app'], { cwd: 'work' })).toMatchObject({
+    status: 1,
+    stderr: expect.stringContaining('two different files'),
+  });
+});
+
+test.each([
+  [['hydrate', '-f', 'a.yaml', '--in-place'], /no --in-place/],
+  [['objref-expand', '-f', 'a.yaml', '--in-place'], /no --in-place/],
+  [['hydrate', '-f', 'a.yaml', '--output-dir', '.'], /replace the input/],
+  [['sanitize', '--in-place'], /needs files/],
+  [['sanitize', '--overwrite', '--keep-existing'], /exclude each other/],
+  [['sanitize', '--to', 'file://x'], /cannot be written/],
+  [['sanitize', '--to', 'sops://{nam}.enc'], /placeholders/],
+  [['hydrate', '-o', 'xml'], /yaml or json/],
+  [['hydrate', '--timeout', 'soon'], /duration/],
+  [['hydrate', '--concurrency', '0'], /whole number/],
+  [['hydrate', '--allow', 'exec'], /SCHEME/],
+  [['hydrate', '--nope'], /unknown option/],
+  [['hydrat'], /hydrate/],
+  [[], /ResourceList/],
+])('wrong usage exits with 2: %j', async (args, message) => {
+  const box = sandbox({ files: { 'a.yaml': configMap('a') } });
+  expect(await box.run(args, { input: SECRET })).toMatchObject({
+    status: 2,
+    stdout: '',
+    stderr: expect.stringMatching(message),
+  });
+  expect(box.tree()).toEqual({ 'a.yaml': configMap('a') });
+});
+
+test('a missing file fails the run, and no output directory appears', async () => {
+  const box = sandbox({ files: { 'a.yaml': configMap('a') } });
+  const result = await box.run(['hydrate', '-f', 'a.yaml', '-f', 'none.yaml', '--output-dir', 'out']);
+  expect(result).toMatchObject({
+    status: 1,
+    stderr: 'error: reading none.yaml failed: no such file or directory (ENOENT)\n',
+  });
+  expect(existsSync(box.path('out'))).toBe(false);
+});
+
+test('help shows examples, and version the version', async () => {
+  const box = sandbox();
+  expect((await box.ok(['--help'])).stdout).toMatch(/objref-expand.*Examples:/s);
+  expect((await box.ok(['sanitize', '--help'])).stdout).toMatch(/--keep-existing.*Examples:/s);
+  expect((await box.ok(['version'])).stdout).toMatch(/^kubectl-secretref \d+\.\d+\.\d+\n$/);
+});

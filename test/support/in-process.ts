@@ -1,0 +1,42 @@
+import { FUNCTIONS } from '../../src/functions/definitions.js';
+import { Report } from '../../src/functions/report.js';
+import { runStages } from '../../src/functions/stage.js';
+import { Resolver } from '../../src/resolver/resolver.js';
+
+/** A store in memory, scheme `mem`, for property tests that would be too slow through the built program. */
+export function memoryStore(entries = new Map()) {
+  const store = {
+    params: {},
+    reach: () => 'nothing',
+    read: async ({ path }) =>
+      entries.has(path) ? { found: true, value: entries.get(path) } : { found: false, message: 'no entry' },
+    writer: {
+      async write({ entry, document }) {
+        entries.set(entry.path, document);
+        return {};
+      },
+    },
+  };
+  return { mem: async () => () => store };
+}
+
+/** Runs a function on one text. With `skipping: false` everything is parsed. */
+export async function runOn(name, text, { stores = memoryStore(), skipping = true, ...options } = {}) {
+  const report = new Report();
+  const stage = await FUNCTIONS.find((definition) => definition.name === name).load(options);
+  const texts = await runStages(skipping ? stage : parsingAll(stage), [{ name: 'input', text }], {
+    report,
+    resolver: new Resolver({ stores }),
+  });
+  return { text: texts?.[0], findings: report.findings() };
+}
+
+export async function outputOf(name, text, options = {}) {
+  const result = await runOn(name, text, options);
+  if (result.text === undefined) throw new Error(`${name} failed: ${JSON.stringify(result.findings)}\n${text}`);
+  return result.text;
+}
+
+function parsingAll(stage) {
+  return stage && { wants: () => true, run: async (job) => parsingAll(await stage.run(job)) };
+}
