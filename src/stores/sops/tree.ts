@@ -6,14 +6,20 @@ export function branchToValue(branch: Branch): ValueMap {
   const map: ValueMap = new Map();
   for (const entry of branch.entries) {
     if (entry.kind === 'comment') continue;
-    const value = treeToValue(entry.value);
-    // sops keeps a YAML merge key as it is, and whoever reads its output merges.
-    const merged = entry.key === '<<' ? [value].flat() : undefined;
-    if (merged?.every((source) => source instanceof Map)) {
-      for (const source of merged) for (const [key, item] of source) if (!map.has(key)) map.set(key, item);
-    } else map.set(entry.key, value);
+    const sources = mergedBranches(entry);
+    if (!sources) map.set(entry.key, treeToValue(entry.value));
+    for (const source of sources ?? []) {
+      for (const [key, item] of branchToValue(source)) if (!map.has(key)) map.set(key, item);
+    }
   }
   return map;
+}
+
+/** Undefined unless the entry is a YAML merge. sops keeps one as it is, and whoever reads its output merges. */
+function mergedBranches({ key, value }: Entry): Branch[] | undefined {
+  if (key !== '<<') return undefined;
+  const sources = value.kind === 'list' ? value.items.filter((item) => item.kind !== 'comment') : [value];
+  return sources.every((source) => source.kind === 'branch') ? sources : undefined;
 }
 
 export function treeToValue(tree: Tree): Value {
@@ -40,7 +46,7 @@ export function mergeInto(branch: Branch, values: ValueMap): Branch {
   const entries: Branch['entries'][number][] = [];
   const placed = new Set<string>();
   for (const entry of branch.entries) {
-    if (entry.kind === 'comment') {
+    if (entry.kind === 'comment' || mergedBranches(entry)) {
       entries.push(entry);
       continue;
     }
@@ -49,8 +55,11 @@ export function mergeInto(branch: Branch, values: ValueMap): Branch {
     placed.add(entry.key);
     entries.push({ ...entry, value: updated(entry, value) });
   }
+  const merges = entries.filter((entry) => entry.kind === 'entry' && mergedBranches(entry));
+  const inherited = branchToValue({ kind: 'branch', entries: merges });
   for (const [key, value] of values) {
-    if (!placed.has(key)) entries.push({ kind: 'entry', key, value: valueToTree(value) });
+    if (placed.has(key) || sameValue(inherited.get(key), value)) continue;
+    entries.push({ kind: 'entry', key, value: valueToTree(value) });
   }
   return { kind: 'branch', entries };
 }
