@@ -1,9 +1,10 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { SecretRefError, TransientError } from '../errors.js';
 import { formatSize } from '../limits.js';
-import { sameValue, type Value, type ValueMap } from '../value.js';
+import { sameValue, type ValueMap } from '../value.js';
 import { toJson } from '../yaml/json.js';
 import { parseValue } from '../yaml/to-value.js';
+import { mergeVersions } from './merge-versions.js';
 import type { Lookup, WriteRequest } from './store.js';
 
 /** One secret in a store that keeps every version but has no check-and-set. */
@@ -17,10 +18,17 @@ export interface History {
   add(text: string): Promise<string>;
   /** The versions added since the write began or this was last asked, oldest first. `ours` is among them. */
   added(ours: string | undefined): Promise<string[]>;
+  /** The last versions from before the write began, oldest first. */
+  earlier(count: number): string[];
 }
+
+/** The version exists, but its owner has switched it off. */
+export class DisabledVersion extends SecretRefError {}
 
 const MOST_ROUNDS = 20;
 const MOST_FAILURES = 3;
+/** Enough versions to reach back before any race that is still going on. */
+const LOOKED_BACK = 50;
 /** Time for a write that failed to show, if it did happen. */
 const SETTLE_MS = 250;
 
@@ -33,9 +41,10 @@ export async function appendVersion(
   { document, current }: WriteRequest,
 ): Promise<{ readonly version: string } | 'conflict'> {
   if (versionOf(await history.read()) !== versionOf(current)) return 'conflict';
-  const base = documentIn(current, history.what);
+  const base = [documentIn(current, history.what)];
+  const others: ValueMap[] = [];
+  let earlier: ValueMap[] | undefined;
   let wanted = document;
-  let theirs: ValueMap = new Map();
   let failures = 0;
 
   for (let round = 0; round < MOST_ROUNDS; round++) {
@@ -43,21 +52,18 @@ export async function appendVersion(
       if (!(error instanceof TransientError) || ++failures === MOST_FAILURES) throw error;
       return sleep(SETTLE_MS * failures, undefined);
     });
-    const others = (await history.added(version)).filter((added) => added !== version);
-    if (others.length === 0) {
+    const buried = (await history.added(version)).filter((added) => added !== version);
+    if (buried.length === 0) {
       if (version) return wanted === document ? { version } : 'conflict';
       continue;
     }
-    for (const other of others) {
-      const content = documentIn(await history.read(other), history.what);
-      // A write whose answer was lost shows up here too.
-      if (!sameValue(content, wanted)) theirs = overlay(theirs, content);
-    }
-    const merged = mergeChanges(base, document, theirs);
-    if (version && sameValue(merged, wanted)) return 'conflict';
-    const latest = documentIn(await history.read(), history.what);
-    if (sameValue(overlay(latest, merged), latest)) return 'conflict';
-    wanted = merged;
+    // Writers that collided take turns, and one of them often does the merging for all.
+    await sleep(Math.random() * SETTLE_MS * 2 ** Math.min(round + 1, 4));
+    const since = (await history.added(undefined)).filter((added) => added !== version);
+    earlier ??= await readAll(history, history.earlier(LOOKED_BACK));
+    others.push(...(await readAll(history, [...buried, ...since])));
+    wanted = mergeVersions(document, { earlier, base, others });
+    if (sameValue(wanted, documentIn(await history.read(), history.what))) return 'conflict';
   }
   throw new SecretRefError(
     'conflict',
@@ -89,24 +95,17 @@ function documentIn(lookup: Lookup, what: string): ValueMap {
   return parsed instanceof Map ? parsed : new Map();
 }
 
-/** Every key of both; `upper` wins. */
-function overlay(lower: ValueMap, upper: ValueMap): ValueMap {
-  const result = new Map(lower);
-  for (const [key, value] of upper) {
-    const under = lower.get(key);
-    result.set(key, under instanceof Map && value instanceof Map ? overlay(under, value) : value);
-  }
-  return result;
-}
-
-/** Ours, with what they changed. Where both changed a value theirs stays, since they may already have relied on it. */
-function mergeChanges(base: Value | undefined, ours: ValueMap, theirs: ValueMap): ValueMap {
-  const result = new Map(ours);
-  for (const [key, value] of theirs) {
-    const before = base instanceof Map ? base.get(key) : undefined;
-    const own = ours.get(key);
-    if (own instanceof Map && value instanceof Map) result.set(key, mergeChanges(before, own, value));
-    else if (!sameValue(value, before)) result.set(key, value);
-  }
-  return result;
+/** A version that is disabled, or holds no document, has no keys to keep. */
+function readAll(history: History, versions: readonly string[]): Promise<ValueMap[]> {
+  const read = async (version: string): Promise<ValueMap> => {
+    try {
+      return documentIn(await history.read(version), history.what);
+    } catch (error) {
+      if (error instanceof DisabledVersion || (error instanceof SecretRefError && error.code === 'invalid-input')) {
+        return new Map();
+      }
+      throw error;
+    }
+  };
+  return Promise.all(versions.map(read));
 }

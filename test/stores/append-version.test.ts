@@ -16,10 +16,10 @@ describe.each([
     const store = await forTest(start());
     if (before) store.add(ENTRY, JSON.stringify(before));
     /** Each run has a HOME of its own, like a run on another machine. */
-    async function sanitize(values) {
+    async function sanitize(values, ...flags) {
       const box = store.prepare(sandbox());
       const input = secretYaml('db', values);
-      const result = await box.run(['sanitize', '--to', `${scheme}://app/{name}`], { input });
+      const result = await box.run(['sanitize', '--to', `${scheme}://app/{name}`, ...flags], { input });
       if (result.status === 0) {
         expect(secretsIn((await box.ok(['hydrate'], { input: result.stdout })).stdout)).toEqual(secretsIn(input));
       }
@@ -41,6 +41,25 @@ describe.each([
     store.on(write, () => slipIn({ token: 'rotated' }));
     expect((await sanitize({ password: 'ours' })).status).toBe(0);
     expect(store.latest(ENTRY)).toEqual({ token: 'rotated', password: 'ours' });
+  });
+
+  test('a value that a slower writer only carried along does not undo a rotation', async () => {
+    const { store, sanitize, slipIn } = await setUp({ token: 'old' });
+    store.add(ENTRY, ': not a document: [');
+    slipIn({ token: 'rotated' });
+    store.on(write, () => slipIn({ token: 'old', slow: 'theirs' }));
+    expect((await sanitize({ password: 'ours' })).status).toBe(0);
+    expect(store.latest(ENTRY)).toEqual({ token: 'rotated', slow: 'theirs', password: 'ours' });
+  });
+
+  test('six writers that each rotate a key all succeed, and no rotation is undone', async () => {
+    const keys = [...'abcdef'];
+    const each = (value) => Object.fromEntries(keys.map((key) => [key, value]));
+    const { store, sanitize } = await setUp(each('old'));
+    store.on(write, barrier(3), 3);
+    const results = await Promise.all(keys.map((key) => sanitize({ [key]: 'new' }, '--overwrite')));
+    expect(results.map(({ status }) => status)).toEqual(keys.map(() => 0));
+    expect(store.latest(ENTRY)).toEqual(each('new'));
   });
 
   test("another writer's value for our key stays, and we are told", async () => {

@@ -1,4 +1,5 @@
 import { SecretRefError, TransientError } from '../../errors.js';
+import { DisabledVersion } from '../append-version.js';
 import {
   allPages,
   fieldAt,
@@ -55,7 +56,7 @@ export class KeyVaultApi {
       return { found: false, message: `${STORE} ${vault.host} has no secret ${what}` };
     }
     if (innerCode(response) === 'SecretDisabled') {
-      throw new SecretRefError(
+      throw new DisabledVersion(
         'denied',
         `${what} in ${STORE} ${vault.host} is disabled; enable it, or name another version`,
       );

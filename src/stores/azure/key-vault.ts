@@ -79,7 +79,7 @@ async function historyOf(api: KeyVaultApi, { entry, current }: WriteRequest, con
     }
   }
 
-  if (current.found) await added();
+  const before = current.found ? await added() : [];
   return {
     ...limitsOf(entry),
     async read(version) {
@@ -89,6 +89,7 @@ async function historyOf(api: KeyVaultApi, { entry, current }: WriteRequest, con
     },
     add: (text) => api.set(secret, text, labels),
     added,
+    earlier: (count) => before.slice(-count),
   };
 }
 

@@ -1,5 +1,6 @@
 import { SecretRefError } from '../../errors.js';
 import { encodeBase64 } from '../../value.js';
+import { DisabledVersion } from '../append-version.js';
 import { allPages, endpointFrom, listAt, RestClient, type RestRequest, type RestResponse, textAt } from '../rest.js';
 import type { Lookup, StoreContext } from '../store.js';
 import { crc32c } from './crc32c.js';
@@ -9,9 +10,6 @@ export interface SecretName {
   readonly project: string;
   readonly secret: string;
 }
-
-/** The version exists, but its owner has switched it off. */
-export class DisabledVersion extends SecretRefError {}
 
 const STORE = 'Secret Manager';
 const ENDPOINT = 'CLOUDSDK_API_ENDPOINT_OVERRIDES_SECRETMANAGER';

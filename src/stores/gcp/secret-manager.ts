@@ -1,9 +1,9 @@
 import { SecretRefError } from '../../errors.js';
 import { withParam } from '../../reference/reference.js';
-import { appendVersion, encodeDocument, type History } from '../append-version.js';
+import { appendVersion, DisabledVersion, encodeDocument, type History } from '../append-version.js';
 import { fillFlatPath } from '../flat-names.js';
 import type { CreateStore, Listed, Locator, Lookup, StoreContext, WriteRequest } from '../store.js';
-import { DisabledVersion, SecretManagerApi, type SecretName } from './secret-manager-api.js';
+import { SecretManagerApi, type SecretName } from './secret-manager-api.js';
 
 const MAX_BYTES = 64 * 1024;
 const NAME_RULES = { separator: '_', maxLength: 255 };
@@ -78,16 +78,20 @@ async function listReadable(
 function historyOf(api: SecretManagerApi, { entry, current }: WriteRequest): History {
   const name = nameOf(entry);
   const numberOf = (lookup: Lookup): number => Number((lookup.found ? lookup.version : lookup.revision) ?? 0);
-  let known = numberOf(current);
+  const range = (after: number, last: number): string[] =>
+    Array.from({ length: last - after }, (_, index) => String(after + index + 1));
+  const start = numberOf(current);
+  let known = start;
   return {
     ...limitsOf(entry),
     read: (version) => api.access(name, version),
     add: (text) => api.addVersion(name, text),
     async added(ours) {
-      const first = known + 1;
+      const after = known;
       known = Math.max(known, ours ? Number(ours) : numberOf(await api.access(name)));
-      return Array.from({ length: known - first + 1 }, (_, index) => String(first + index));
+      return range(after, known);
     },
+    earlier: (count) => range(Math.max(start - count, 0), start),
   };
 }
 
