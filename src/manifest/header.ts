@@ -1,5 +1,5 @@
 import { remember } from '../memo.js';
-import { parseJson } from './json-spans.js';
+import { parseJson } from '../yaml/to-value.js';
 
 /** What can be told of a document without parsing it. */
 export interface Header {

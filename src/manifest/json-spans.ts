@@ -1,3 +1,4 @@
+import { parseJson } from '../yaml/to-value.js';
 import type { Span } from './source.js';
 
 export interface Member extends Span {
@@ -29,14 +30,6 @@ export function jsonMembers(text: string, start: number): Member[] {
     at = skip(SEPARATOR, text, end);
   }
   return members;
-}
-
-export function parseJson(text: string): unknown {
-  try {
-    return JSON.parse(text);
-  } catch {
-    return undefined;
-  }
 }
 
 const SPACE = /[ \t\r\n]*/y;

@@ -1,28 +1,8 @@
-import {
-  Composer,
-  type CST,
-  isAlias,
-  isMap,
-  isPair,
-  isSeq,
-  type ParsedNode,
-  type Pair as ParsedPair,
-  Parser,
-} from 'yaml';
 import { formatSize, LIMITS } from '../limits.js';
-import { syntaxError, YamlError } from './syntax-error.js';
-import { type AliasNode, dealias, type Node, type Pair, type ScalarNode } from './tree.js';
-
-// Scalars stay text (failsafe), and the library's unique-key check is quadratic in a map's size.
-const OPTIONS = { schema: 'failsafe', uniqueKeys: false, keepSourceTokens: true, logLevel: 'silent' } as const;
-
-const STYLES = {
-  PLAIN: 'plain',
-  QUOTE_SINGLE: 'single',
-  QUOTE_DOUBLE: 'double',
-  BLOCK_LITERAL: 'literal',
-  BLOCK_FOLDED: 'folded',
-} as const;
+import { parseAny } from './parse-any.js';
+import { parseSimple } from './parse-simple.js';
+import { YamlError } from './syntax-error.js';
+import type { Node } from './tree.js';
 
 /**
  * Parses the documents in `text`; an empty one is an empty plain scalar. Positions count from `offset`.
@@ -32,127 +12,10 @@ export function parseYaml(text: string, offset = 0): Node[] {
   if (text.length > LIMITS.documentBytes) {
     throw new YamlError(`a document is larger than ${formatSize(LIMITS.documentBytes)}`, offset, 'too-large');
   }
-  const loneReturn = text.search(/\r(?!\n)/);
+  const loneReturn = text.includes('\r') ? text.search(/\r(?!\n)/) : -1;
   if (loneReturn !== -1) {
     throw new YamlError('a line ends in a lone carriage return; save the file with LF or CRLF', offset + loneReturn);
   }
-  try {
-    return [...new Composer(OPTIONS).compose(new Parser().parse(text))].map((document) => {
-      const [error] = document.errors;
-      if (error?.code === 'RESOURCE_EXHAUSTION') throw tooDeep(offset);
-      if (error) throw syntaxError(error.code, offset + error.pos[0]);
-      return new TreeBuilder(text, offset).build(document.contents, 0, 0);
-    });
-  } catch (error) {
-    if (error instanceof YamlError) throw error;
-    throw error instanceof RangeError ? tooDeep(offset) : syntaxError('IMPOSSIBLE', offset);
-  }
-}
-
-function tooDeep(offset: number): YamlError {
-  return new YamlError(`maps and lists are nested more than ${LIMITS.depth} deep`, offset, 'too-large');
-}
-
-interface Anchored {
-  readonly node: AliasNode['target'];
-  /** With its own aliases expanded. */
-  readonly weight: number;
-  readonly height: number;
-}
-
-/** Long text counts as many nodes, or a few aliases of it could fill the memory. */
-const CHARACTERS_PER_NODE = 64;
-
-class TreeBuilder {
-  private readonly anchors = new Map<string, Anchored>();
-  private weight = 0;
-  private aliasWeight = 0;
-  private deepest = 0;
-
-  constructor(
-    private readonly text: string,
-    private readonly offset: number,
-  ) {}
-
-  /** `emptyAt` places a node that is left out altogether. */
-  build(parsed: ParsedNode | null, depth: number, emptyAt: number): Node {
-    if (!parsed) {
-      return { kind: 'scalar', style: 'plain', text: '', start: this.offset + emptyAt, end: this.offset + emptyAt };
-    }
-    const start = this.offset + parsed.range[0];
-    if (depth > LIMITS.depth) throw tooDeep(start);
-    if (isAlias(parsed)) return this.alias(parsed.source, start, this.offset + parsed.range[1], depth);
-
-    const [weightBefore, deepestBefore] = [this.weight++, this.deepest];
-    this.deepest = depth;
-    const node = this.content(parsed, start, depth);
-    if (parsed.anchor) {
-      this.anchors.set(parsed.anchor, { node, weight: this.weight - weightBefore, height: this.deepest - depth });
-    }
-    this.deepest = Math.max(this.deepest, deepestBefore);
-    return node;
-  }
-
-  private content(
-    parsed: Exclude<ParsedNode, { source: string; resolve: unknown }>,
-    start: number,
-    depth: number,
-  ): AliasNode['target'] {
-    const { anchor, tag } = parsed;
-    const end = this.offset + parsed.range[1];
-    if (isMap(parsed)) {
-      const flow = parsed.flow === true;
-      const pairs = parsed.items.map((pair) => this.pair(pair, depth + 1, parsed.range[0]));
-      return { kind: 'map', flow, pairs, start, end: flow ? end : (pairs.at(-1)?.value.end ?? end), anchor, tag };
-    }
-    if (isSeq(parsed)) {
-      const flow = parsed.flow === true;
-      const items = parsed.items.map((item) => {
-        if (isPair(item)) throw syntaxError('TAG_RESOLVE_FAILED', start);
-        return this.build(item, depth + 1, parsed.range[0]);
-      });
-      return { kind: 'list', flow, items, start, end: flow ? end : (items.at(-1)?.end ?? end), anchor, tag };
-    }
-    const style: ScalarNode['style'] = STYLES[parsed.type ?? 'PLAIN'];
-    const text = parsed.source;
-    this.weight += Math.floor(text.length / CHARACTERS_PER_NODE);
-    const block = style === 'literal' || style === 'folded';
-    return { kind: 'scalar', style, text, start, end: block ? this.beforeLineBreaks(end) : end, anchor, tag };
-  }
-
-  private pair(parsed: ParsedPair<ParsedNode, ParsedNode | null>, depth: number, mapStart: number): Pair {
-    const key = this.build(parsed.key, depth, mapStart);
-    const name = dealias(key);
-    if (name.kind !== 'scalar') {
-      throw new YamlError('a map or list is used as a key, as happens in a template that is not rendered', key.start);
-    }
-    const prefix = parsed.srcToken?.start.find(isKeyPrefix);
-    const start = prefix ? this.offset + prefix.offset : key.start;
-    return { name: name.text, start, key, value: this.build(parsed.value, depth, key.end - this.offset) };
-  }
-
-  private alias(name: string, start: number, end: number, depth: number): AliasNode {
-    const anchored = this.anchors.get(name);
-    if (!anchored) {
-      throw new YamlError('not valid YAML: an alias has no anchor before it; quote a value that starts with *', start);
-    }
-    this.weight += anchored.weight;
-    this.aliasWeight += anchored.weight;
-    this.deepest = Math.max(this.deepest, depth + anchored.height);
-    if (this.deepest > LIMITS.depth) throw tooDeep(start);
-    if (this.aliasWeight > LIMITS.aliasNodes) {
-      throw new YamlError(`aliases expand to more than ${LIMITS.aliasNodes} nodes`, start, 'too-large');
-    }
-    return { kind: 'alias', target: anchored.node, start, end };
-  }
-
-  private beforeLineBreaks(end: number): number {
-    let at = end - this.offset;
-    while (this.text[at - 1] === '\n' || this.text[at - 1] === '\r') at--;
-    return this.offset + at;
-  }
-}
-
-function isKeyPrefix(token: CST.SourceToken): boolean {
-  return token.type === 'explicit-key-ind' || token.type === 'anchor' || token.type === 'tag';
+  const simple = parseSimple(text, offset);
+  return simple ? [simple] : parseAny(text, offset);
 }

@@ -1,4 +1,5 @@
 import { SecretRefError } from '../errors.js';
+import { LIMITS } from '../limits.js';
 import { decodeBase64, Literal, textOrBytes, type Value, type ValueMap } from '../value.js';
 import { parseYaml } from './parse.js';
 import { lineAt, YamlError } from './syntax-error.js';
@@ -21,12 +22,39 @@ const TYPED_TAG = /^tag:yaml\.org,2002:(?:int|float|bool|null)$/;
 export function parseValue(content: string | Uint8Array, what: string): Value {
   const text = textOrBytes(content);
   if (typeof text !== 'string') throw new SecretRefError('invalid-input', `${what} is not UTF-8 text`);
+  const strings = text.startsWith('{') ? parseJsonOfStrings(text) : undefined;
+  if (strings) return strings;
   try {
     const [root] = parseYaml(text.replace(/^\uFEFF/, ''));
     return root ? toValue(root) : new Literal('null', '');
   } catch (error) {
     if (!(error instanceof YamlError)) throw error;
     throw new SecretRefError(error.code, `${what}, line ${lineAt(text, error.offset)}: ${error.message}`);
+  }
+}
+
+/** What sanitize stores: maps of strings. JSON.parse would respell numbers and reorder keys that look like them. */
+function parseJsonOfStrings(text: string): Value | undefined {
+  const convert = (parsed: unknown, depth: number): Value | undefined => {
+    if (typeof parsed === 'string') return parsed;
+    if (typeof parsed !== 'object' || parsed === null || Array.isArray(parsed) || depth > LIMITS.depth)
+      return undefined;
+    const map: ValueMap = new Map();
+    for (const [key, member] of Object.entries(parsed)) {
+      const value = /^\d+$/.test(key) ? undefined : convert(member, depth + 1);
+      if (value === undefined) return undefined;
+      map.set(key, value);
+    }
+    return map;
+  };
+  return convert(parseJson(text), 0);
+}
+
+export function parseJson(text: string): unknown {
+  try {
+    return JSON.parse(text);
+  } catch {
+    return undefined;
   }
 }
 
