@@ -1,4 +1,4 @@
-import { existsSync, readlinkSync, realpathSync } from 'node:fs';
+import { existsSync, lstatSync, readlinkSync, realpathSync } from 'node:fs';
 import { basename, dirname, isAbsolute, join, parse, relative, resolve, sep } from 'node:path';
 import { remember } from '../memo.js';
 
@@ -11,6 +11,7 @@ export class Workspace {
   readonly root: string;
   private readonly home: string;
   private readonly folders: readonly string[];
+  private readonly realFolders = new Map<string, string>();
   private readonly sought = new Map<string, string[]>();
 
   constructor(
@@ -33,10 +34,23 @@ export class Workspace {
   seek(path: string, manifestFolder?: string): string[] {
     return remember(this.sought, `${manifestFolder}\0${path}`, () => {
       const bases = this.cwdOnly ? [this.cwd] : [this.cwd, resolve(this.cwd, manifestFolder ?? '.'), this.root];
-      const candidates = bases.map((base) => realPath(resolve(base, path)));
-      const existing = [...new Set(candidates)].filter((candidate) => existsSync(candidate));
-      return existing.length > 0 ? existing : candidates.slice(0, 1);
+      const candidates = [...new Set(bases)].map((base) => this.examine(resolve(base, path)));
+      const existing = new Set(candidates.filter(({ exists }) => exists).map(({ real }) => real));
+      return existing.size > 0 ? [...existing] : candidates.slice(0, 1).map(({ real }) => real);
     });
+  }
+
+  /** One system call for most files, since many share a folder. */
+  private examine(path: string): { readonly real: string; readonly exists: boolean } {
+    const folder = dirname(path);
+    const real = join(remember(this.realFolders, folder, () => realPath(folder)), basename(path));
+    try {
+      const stats = lstatSync(real, { throwIfNoEntry: false });
+      if (!stats?.isSymbolicLink()) return { real, exists: stats !== undefined };
+    } catch {
+      return { real, exists: false };
+    }
+    return { real: realPath(real), exists: existsSync(real) };
   }
 
   beside(path: string, manifestFolder = '.'): string {
@@ -45,6 +59,7 @@ export class Workspace {
 
   forget(): void {
     this.sought.clear();
+    this.realFolders.clear();
   }
 
   contains(file: string): boolean {
