@@ -2,10 +2,12 @@ import type { Splice } from '../manifest/edit-value.js';
 import type { Resource } from '../manifest/resource.js';
 import { NOT_BASE64 } from '../manifest/secret.js';
 import { isObjectReference, type Path, placeOf } from '../manifest/sites.js';
+import { remember } from '../memo.js';
 import type { Found } from '../reference/find.js';
 import { asObject } from '../resolver/resolver.js';
 import type { Origin } from '../resolver/targets.js';
 import { paste } from '../resolver/text.js';
+import { mapStaggered } from '../staggered.js';
 import { sameValue, type Value, type ValueMap } from '../value.js';
 import { flatten } from '../yaml/json.js';
 import type { Node } from '../yaml/tree.js';
@@ -42,33 +44,18 @@ interface Replacement extends Located {
   readonly splices?: readonly Splice[];
 }
 
-/** Replaces the selected references of the resources. All are asked for before any is awaited. */
+/** Replaces the selected references of the resources. All are asked for before any store is called. */
 export async function expand(
   job: Job,
   resources: readonly Resource[],
   expansion: Expansion,
   held: HeldBytes,
 ): Promise<void> {
-  const sites = resources.flatMap((resource) => {
-    const { sites, shadowed, undecodable } = survey(job, resource);
-    for (const { map, pair } of shadowed) job.editor(resource).remove(map, pair);
-    for (const { node, path } of undecodable)
-      job.report.warn('invalid-input', NOT_BASE64, { resource, offset: node.start, path });
-    return sites.map((site) => ({ resource, site }));
-  });
   const expander = new Expander(job, expansion, held);
-  const merging = mergesWithSelected(sites.filter(isMerge), (found, located) => expansion.selects(found, located));
-  const [replacements, merges] = await Promise.all([
-    Promise.all(sites.filter((located) => !isMerge(located)).map((located) => expander.replacement(located))),
-    Promise.all(merging.map((located) => expander.merge(located))),
-  ]);
-  applyReplacements(
-    job,
-    replacements.filter((replacement) => replacement !== undefined),
-  );
-  applyMerges(
-    job,
-    merges.filter((merge) => merge !== undefined),
+  const scopes = new Map<Node, Resource[]>();
+  for (const resource of resources) remember(scopes, resource.scope, () => []).push(resource);
+  await mapStaggered(scopes.values(), (scope) =>
+    expander.expandScope(scope).catch((error: unknown) => job.report.caught(error, { resource: scope[0] })),
   );
 }
 
@@ -79,7 +66,34 @@ class Expander {
     private readonly held: HeldBytes,
   ) {}
 
-  async replacement(located: Located): Promise<Replacement | undefined> {
+  /** Resources that may share nodes through aliases. */
+  async expandScope(resources: readonly Resource[]): Promise<void> {
+    const { job, expansion } = this;
+    const sites = resources.flatMap((resource) => {
+      const { sites, shadowed, undecodable } = survey(job, resource);
+      for (const { map, pair } of shadowed) job.editor(resource).remove(map, pair);
+      for (const { node, path } of undecodable)
+        job.report.warn('invalid-input', NOT_BASE64, { resource, offset: node.start, path });
+      return sites.map((site) => ({ resource, site }));
+    });
+    const merging = mergesWithSelected(sites.filter(isMerge), (found, located) => expansion.selects(found, located));
+    const merges = merging.length > 0 && Promise.all(merging.map((located) => this.merge(located)));
+    const replacements = await mapStaggered(
+      sites.filter((located) => !isMerge(located)),
+      (located) => this.replacement(located),
+    );
+    applyReplacements(
+      job,
+      replacements.filter((replacement) => replacement !== undefined),
+    );
+    if (merges)
+      applyMerges(
+        job,
+        (await merges).filter((merge) => merge !== undefined),
+      );
+  }
+
+  private async replacement(located: Located): Promise<Replacement | undefined> {
     const { resource, site } = located;
     const selected = site.references.filter((found) => this.expansion.selects(found, located));
     const [first] = selected;
@@ -102,9 +116,10 @@ class Expander {
       return value === undefined ? undefined : { resource, site, value };
     }
 
-    const results = await Promise.all(selected.map(evaluate));
+    const results = await mapStaggered(selected, evaluate);
     if (!results.every((result) => result !== undefined)) return undefined;
-    const contents = results.map((result) => flatten(result.value));
+    const contents = this.job.report.attempt(at(located, first), () => results.map((result) => flatten(result.value)));
+    if (!contents) return undefined;
     const value = this.fitted(located, first, {
       value: paste(site.text, selected, contents),
       base64: results[0]?.base64,
@@ -116,7 +131,7 @@ class Expander {
     return { resource, site, value, splices: site.inBase64 ? undefined : splices };
   }
 
-  async merge(located: Located): Promise<Merge | undefined> {
+  private async merge(located: Located): Promise<Merge | undefined> {
     const members = await this.object(located, located.site.path.slice(0, -1), true);
     return members && { ...located, members };
   }

@@ -34,8 +34,10 @@ export class Resolver {
 
   async resolve(found: Found, origin: Origin): Promise<Resolved> {
     const uri = plainUri(found);
-    if (uri !== undefined) return this.follow(toReference(found, uri), origin);
+    return await (uri === undefined ? this.resolveNested(found, origin) : this.follow(toReference(found, uri), origin));
+  }
 
+  private async resolveNested(found: Found, origin: Origin): Promise<Resolved> {
     const carriesValue = await this.admitNesting(found, origin);
     const pieces = found.parts.map(async (part) => {
       if (typeof part === 'string') return part;

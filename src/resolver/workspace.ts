@@ -43,7 +43,10 @@ export class Workspace {
   /** One system call for most files, since many share a folder. */
   private examine(path: string): { readonly real: string; readonly exists: boolean } {
     const folder = dirname(path);
-    const real = join(remember(this.realFolders, folder, () => realPath(folder)), basename(path));
+    const real = join(
+      remember(this.realFolders, folder, () => realPath(folder)),
+      basename(path),
+    );
     try {
       const stats = lstatSync(real, { throwIfNoEntry: false });
       if (!stats?.isSymbolicLink()) return { real, exists: stats !== undefined };
