@@ -36,6 +36,13 @@ export function encodeBase64(content: string | Uint8Array): string {
   return asBuffer(content).toString('base64');
 }
 
+/** About the length that it has when written out. */
+export function sizeOf(value: Value): number {
+  if (value instanceof Literal) return value.text.length;
+  if (value instanceof Map) return [...value].reduce((sum, [key, member]) => sum + key.length + sizeOf(member), 0);
+  return Array.isArray(value) ? value.reduce<number>((sum, item) => sum + 1 + sizeOf(item), 0) : value.length;
+}
+
 export function sameValue(a: Value | undefined, b: Value | undefined): boolean {
   if (a === b) return true;
   if (a === undefined || b === undefined) return false;

@@ -1,3 +1,5 @@
+import { StoreWideError } from '../errors.js';
+import { formatSize, LIMITS } from '../limits.js';
 import type { Splice } from '../manifest/edit-value.js';
 import type { Resource } from '../manifest/resource.js';
 import { NOT_BASE64 } from '../manifest/secret.js';
@@ -8,7 +10,7 @@ import { asObject } from '../resolver/resolver.js';
 import type { Origin } from '../resolver/targets.js';
 import { paste } from '../resolver/text.js';
 import { mapStaggered } from '../staggered.js';
-import { sameValue, type Value, type ValueMap } from '../value.js';
+import { sameValue, sizeOf, type Value, type ValueMap } from '../value.js';
 import { flatten } from '../yaml/json.js';
 import type { Node } from '../yaml/tree.js';
 import { type Fitting, fit } from './fit.js';
@@ -60,6 +62,8 @@ export async function expand(
 }
 
 class Expander {
+  private outputBytes = 0;
+
   constructor(
     private readonly job: Job,
     private readonly expansion: Expansion,
@@ -109,7 +113,7 @@ class Expander {
 
     const use = { located, asObject: false, underData: false };
     const evaluate = (found: Found) =>
-      withReference(this.job, located, found, (origin) => this.expansion.evaluate(found, origin, use));
+      withReference(this.job, located, found, (origin) => this.evaluate(found, origin, use));
     if (first.start === 0 && first.end === site.text.length) {
       const evaluated = await evaluate(first);
       const value = evaluated && this.fitted(located, first, evaluated);
@@ -142,7 +146,7 @@ class Expander {
     const use = { located, asObject: true, underData: placeOf(resource, [...path, 'key']) === 'base64' };
     const maps = site.references.map((found) =>
       withReference(this.job, located, found, async (origin) => {
-        const { value, base64 = isObjectReference(found) ? 'encode' : 'verify' } = await this.expansion.evaluate(
+        const { value, base64 = isObjectReference(found) ? 'encode' : 'verify' } = await this.evaluate(
           found,
           origin,
           use,
@@ -154,6 +158,17 @@ class Expander {
     );
     const results = await Promise.all(maps);
     return results.every((map) => map !== undefined) ? new Map(results.flatMap((map) => [...map])) : undefined;
+  }
+
+  /** One large value, referred to many times, must not fill the memory. */
+  private async evaluate(found: Found, origin: Origin, use: Use): Promise<Evaluated> {
+    const evaluated = await this.expansion.evaluate(found, origin, use);
+    if (this.outputBytes <= LIMITS.outputBytes) this.outputBytes += sizeOf(evaluated.value);
+    if (this.outputBytes <= LIMITS.outputBytes) return evaluated;
+    throw new StoreWideError(
+      'too-large',
+      `the values add up to more than ${formatSize(LIMITS.outputBytes)}; split the input`,
+    );
   }
 
   private fitted(located: Located, found: Found, { value, base64 }: Evaluated): Value | undefined {

@@ -1,4 +1,5 @@
 import { dirname, join } from 'node:path';
+import { Budget } from '../manifest/budget.js';
 import { Editor } from '../manifest/editor.js';
 import { readResources, type Wants } from '../manifest/read.js';
 import { annotation, hostedPath, isApplicable, isIgnored, type Resource } from '../manifest/resource.js';
@@ -36,8 +37,9 @@ export async function runStages(
   let sources = given;
   for (let stage: Stage | undefined = first; stage; ) {
     const { wants }: Stage = stage;
+    const budget = new Budget();
     const resources = sources.flatMap((source) => {
-      const reading = readResources(source, wants);
+      const reading = readResources(source, wants, budget);
       for (const error of reading.errors) report.caught(error, { source });
       return reading.resources;
     });

@@ -1,5 +1,8 @@
+import { LIMITS } from '../limits.js';
 import { remember } from '../memo.js';
 import { parseJson } from '../yaml/to-value.js';
+import { jsonMembers } from './json-spans.js';
+import type { Span } from './source.js';
 
 /** What can be told of a document without parsing it. */
 export interface Header {
@@ -42,7 +45,7 @@ export function readBlockHeader(text: string): BlockHeader | undefined {
         if (word === undefined || words.has(key)) return undefined;
         words.set(key, word);
       }
-      keys.push(key);
+      if (keys.push(key) > LIMITS.documents) return undefined;
       lines.push(line);
     }
     const next = at(outerLine, text, line + column);
@@ -53,11 +56,15 @@ export function readBlockHeader(text: string): BlockHeader | undefined {
 }
 
 export function readJsonHeader(text: string): Header | undefined {
-  const value = parseJson(text);
-  if (typeof value !== 'object' || value === null || Array.isArray(value)) return undefined;
-  const { apiVersion, kind } = value as Record<string, unknown>;
-  const word = (field: unknown): string | undefined => (typeof field === 'string' ? field : undefined);
-  return { apiVersion: word(apiVersion), kind: word(kind), keys: Object.keys(value) };
+  if (!text.startsWith('{')) return undefined;
+  const stringAt = (span: Span | undefined): string | undefined => {
+    const value = span && text[span.start] === '"' ? parseJson(text.slice(span.start, span.end)) : undefined;
+    return typeof value === 'string' ? value : undefined;
+  };
+  const members = jsonMembers(text, 0);
+  const keys = members.map(({ key }) => stringAt(key) ?? '');
+  const word = (key: string): string | undefined => stringAt(members[keys.lastIndexOf(key)]);
+  return { apiVersion: word('apiVersion'), kind: word('kind'), keys };
 }
 
 function at(pattern: RegExp, text: string, position: number): RegExpExecArray | null {

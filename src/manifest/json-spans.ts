@@ -1,5 +1,6 @@
+import { LIMITS } from '../limits.js';
 import { parseJson } from '../yaml/to-value.js';
-import type { Span } from './source.js';
+import { addSpan, type Span } from './source.js';
 
 export interface Member extends Span {
   /** Of an object's member. */
@@ -12,21 +13,22 @@ export function splitJson(text: string): Span[] | undefined {
   for (let start = skip(SPACE, text, 0); start < text.length; ) {
     if (text[start] !== '{' && text[start] !== '[') return undefined;
     const end = valueEnd(text, start);
-    if (parseJson(text.slice(start, end)) === undefined) return undefined;
-    spans.push({ start, end });
+    // A larger value is only ever parsed in parts, and each part is checked then.
+    if (end - start <= LIMITS.documentBytes && parseJson(text.slice(start, end)) === undefined) return undefined;
+    addSpan(spans, { start, end });
     start = skip(SPACE, text, end);
   }
   return spans.length > 0 ? spans : undefined;
 }
 
-/** The members of the valid JSON object or array at `start`. */
+/** The members of the JSON object or array at `start`. */
 export function jsonMembers(text: string, start: number): Member[] {
   const members: Member[] = [];
   for (let at = skip(SPACE, text, start + 1); text[at] !== '}' && text[at] !== ']' && at < text.length; ) {
     const key = text[start] === '{' ? { start: at, end: valueEnd(text, at) } : undefined;
     if (key) at = skip(SEPARATOR, text, key.end);
     const end = valueEnd(text, at);
-    members.push({ key, start: at, end });
+    addSpan(members, { key, start: at, end });
     at = skip(SEPARATOR, text, end);
   }
   return members;

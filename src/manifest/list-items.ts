@@ -3,7 +3,7 @@ import type { ListNode, MapNode, Pair } from '../yaml/tree.js';
 import { readBlockHeader } from './header.js';
 import { jsonMembers } from './json-spans.js';
 import { type Piece, parsePiece, pieceFrom, pieceOf } from './piece.js';
-import type { Span } from './source.js';
+import { addSpan, type Span } from './source.js';
 
 export interface SplitList {
   /** The list's own fields. Its `items` has the right place in the text, and is left empty. */
@@ -18,7 +18,7 @@ export function splitList(sourceText: string, list: Piece): SplitList | undefine
     return list.json ? splitJsonList(sourceText, list) : splitBlockList(list);
   } catch (error) {
     // Parsing the whole reports it, or finds the anchor that a part lacked.
-    if (error instanceof YamlError) return undefined;
+    if (error instanceof YamlError && error.code !== 'too-large') return undefined;
     throw error;
   }
 }
@@ -40,15 +40,15 @@ function splitBlockList({ text, start }: Piece): SplitList | undefined {
   const indent = opening[1]?.length ?? 0;
   const bodyStart = keyLine + opening[0].length - indent - 2;
 
-  const starts = [bodyStart];
+  const starts = [{ start: bodyStart, end: bodyEnd }];
   for (const line of text
     .slice(bodyStart, bodyEnd)
     .matchAll(new RegExp(`\\n( {0,${indent}})(?=[^ \\r\\n#])(-[ \\r\\n])?`, 'g'))) {
     if (line[1]?.length !== indent || line[2] !== '- ') return undefined;
-    starts.push(bodyStart + line.index + 1);
+    addSpan(starts, { start: bodyStart + line.index + 1, end: bodyEnd });
   }
-  const items = starts.map((from, position) => {
-    const blanked = ' '.repeat(indent + 1) + text.slice(from + indent + 1, starts[position + 1] ?? bodyEnd);
+  const items = starts.map(({ start: from }, position) => {
+    const blanked = ' '.repeat(indent + 1) + text.slice(from + indent + 1, starts[position + 1]?.start ?? bodyEnd);
     return pieceFrom(blanked, start + from, false);
   });
 

@@ -1,5 +1,6 @@
 import { YamlError } from '../yaml/syntax-error.js';
 import { dealias, isNull, type Node, nodeAt, textAt, visit } from '../yaml/tree.js';
+import { Budget } from './budget.js';
 import { isList } from './header.js';
 import { splitJsonArray, splitList } from './list-items.js';
 import { type Piece, parsePiece, pieceOf } from './piece.js';
@@ -15,36 +16,53 @@ export interface Reading {
   readonly errors: YamlError[];
 }
 
+interface Reader {
+  readonly source: Source;
+  readonly wants: Wants;
+  readonly budget: Budget;
+}
+
 interface Enclosing {
   /** The kind of the list around it. */
   readonly listKind?: string;
   readonly hosted: boolean;
 }
 
-/** The wanted resources of a source, with lists unwrapped. */
-export function readResources(source: Source, wants: Wants): Reading {
+/** The wanted resources of a source, with lists unwrapped. One run's sources share a budget. */
+export function readResources(source: Source, wants: Wants, budget = new Budget()): Reading {
   const reading: Reading = { resources: [], errors: [] };
-  const { json, documents } = splitDocuments(source.text);
-  for (const span of documents) readPiece(source, pieceOf(source.text, span, json), wants, { hosted: false }, reading);
+  try {
+    const { json, documents } = splitDocuments(source.text);
+    for (const span of documents)
+      readPiece({ source, wants, budget }, pieceOf(source.text, span, json), { hosted: false }, reading);
+  } catch (error) {
+    if (!(error instanceof YamlError)) throw error;
+    return { resources: [], errors: [error] };
+  }
   return reading;
 }
 
-function readPiece(source: Source, piece: Piece, wants: Wants, enclosing: Enclosing, reading: Reading): void {
-  if (readItems(source, piece, wants, enclosing, reading)) return;
+function readPiece(reader: Reader, piece: Piece, enclosing: Enclosing, reading: Reading): void {
+  if (readItems(reader, piece, enclosing, reading)) return;
+  const { source, wants, budget } = reader;
   const untypedItem = enclosing.listKind === 'SecretList';
   if (!untypedItem && !wants(piece)) return;
+  let scope: Node | undefined;
   try {
-    const scope = parsePiece(piece);
-    if (scope) collect({ source, json: piece.json, scope }, scope, enclosing, reading.resources);
+    scope = parsePiece(piece);
   } catch (error) {
     if (!(error instanceof YamlError)) throw error;
     reading.errors.push(error);
   }
+  if (!scope) return;
+  budget.spend(piece, scope);
+  collect({ source, json: piece.json, scope }, scope, enclosing, reading.resources);
 }
 
 /** Reads a list item by item. False if it is no list, or has to be parsed as a whole. */
-function readItems(source: Source, piece: Piece, wants: Wants, enclosing: Enclosing, reading: Reading): boolean {
+function readItems(reader: Reader, piece: Piece, enclosing: Enclosing, reading: Reading): boolean {
   if (enclosing.listKind !== undefined) return false;
+  const { source } = reader;
   const { header } = piece;
   const isArray = piece.json && piece.text.startsWith('[');
   const items = isArray
@@ -53,7 +71,7 @@ function readItems(source: Source, piece: Piece, wants: Wants, enclosing: Enclos
   if (!items) return false;
 
   const apart: Reading = { resources: [], errors: [] };
-  for (const item of items) readPiece(source, item, wants, within(enclosing, header?.kind), apart);
+  for (const item of items) readPiece(reader, item, within(enclosing, header?.kind), apart);
   // An anchor could be used by an item that was skipped, and an alias could lack its anchor.
   const anchored = !piece.json && apart.resources.some(({ scope }) => isAnchorUsedElsewhere(scope, piece));
   if (anchored || apart.errors.some((error) => error.code !== 'too-large')) return false;

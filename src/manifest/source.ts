@@ -1,4 +1,5 @@
 import { isUtf8 } from 'node:buffer';
+import { formatCount, LIMITS } from '../limits.js';
 import { YamlError } from '../yaml/syntax-error.js';
 
 export type Encoding = 'utf-8' | 'utf-8-bom' | 'utf-16le' | 'utf-16be';
@@ -20,6 +21,16 @@ export interface Source {
 export interface Span {
   readonly start: number;
   readonly end: number;
+}
+
+/** Adds a document or list item, up to their limit. */
+export function addSpan<T extends Span>(spans: T[], span: T): void {
+  if (spans.push(span) <= LIMITS.documents) return;
+  throw new YamlError(
+    `there are more than ${formatCount(LIMITS.documents)} documents or items`,
+    span.start,
+    'too-large',
+  );
 }
 
 export interface Edit extends Span {

@@ -1,5 +1,5 @@
 import { splitJson } from './json-spans.js';
-import type { Span } from './source.js';
+import { addSpan, type Span } from './source.js';
 
 export interface Layout {
   readonly json: boolean;
@@ -22,7 +22,7 @@ export function splitDocuments(text: string): Layout {
     const lineStart = match.index + match[0].length - 3;
     const cut = match[1] === '---' ? lineStart : text.indexOf('\n', lineStart) + 1 || text.length;
     if (cut <= start || (match[1] === '---' && isPrologue(text.slice(start, cut)))) continue;
-    documents.push({ start, end: cut });
+    addSpan(documents, { start, end: cut });
     start = cut;
   }
   if (start < text.length) documents.push({ start, end: text.length });

@@ -39,6 +39,7 @@ export function isSecretParam(name: string): boolean {
 /** A reference as written, made fit for a message. */
 export function maskReference(written: string): string {
   const masked = written
+    .slice(0, SHOWN_LENGTH * 20)
     // A reference nested in a masked value may hold a `#`, so only the last one starts the fragment.
     .replace(/(?<=[?&;])([^=&#?;]+)=/g, (pair, name: string) => (isSecretParam(name) ? `${pair}\0` : pair))
     .replace(/\0(?:[^&#]|#(?=[^&]*\+))*/g, '***')

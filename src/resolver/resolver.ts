@@ -1,4 +1,5 @@
 import { SecretRefError } from '../errors.js';
+import { formatSize, LIMITS } from '../limits.js';
 import { type Found, nestedIn, plainUri } from '../reference/find.js';
 import { parseReference } from '../reference/parse.js';
 import type { Reference } from '../reference/reference.js';
@@ -129,8 +130,11 @@ export function toReference({ prefix }: Found, uri: string): Reference {
 function pastable(value: Value): string {
   if (value instanceof Literal && value.type !== 'null') return value.text;
   const text = typeof value === 'string' || value instanceof Uint8Array ? textOrBytes(value) : undefined;
-  if (typeof text === 'string') return text;
-  throw new SecretRefError('invalid-value', 'a nested reference must give text, a number or a boolean');
+  if (typeof text === 'string' && text.length <= LIMITS.nestedBytes) return text;
+  throw new SecretRefError(
+    'invalid-value',
+    `a nested reference must give a number, a boolean or up to ${formatSize(LIMITS.nestedBytes)} of text`,
+  );
 }
 
 function pick(target: Target, entry: Entry, entries: Entries): Resolved {

@@ -5,11 +5,12 @@ import {
   isMap,
   isPair,
   isSeq,
+  Lexer,
   type ParsedNode,
   type Pair as ParsedPair,
   Parser,
 } from 'yaml';
-import { LIMITS } from '../limits.js';
+import { formatCount, LIMITS } from '../limits.js';
 import { syntaxError, YamlError } from './syntax-error.js';
 import { type AliasNode, dealias, type Node, type Pair, type ScalarNode } from './tree.js';
 
@@ -27,7 +28,7 @@ const STYLES = {
 /** Parses any YAML, with the `yaml` package. */
 export function parseAny(text: string, offset: number): Node[] {
   try {
-    return [...new Composer(OPTIONS).compose(new Parser().parse(text))].map((document) => {
+    return [...new Composer(OPTIONS).compose(boundedTokens(text, offset))].map((document) => {
       const [error] = document.errors;
       if (error?.code === 'RESOURCE_EXHAUSTION') throw tooDeep(offset);
       if (error) throw syntaxError(error.code, offset + error.pos[0]);
@@ -37,6 +38,21 @@ export function parseAny(text: string, offset: number): Node[] {
     if (error instanceof YamlError) throw error;
     throw error instanceof RangeError ? tooDeep(offset) : syntaxError('IMPOSSIBLE', offset);
   }
+}
+
+/** Stops at a limit before the memory or the stack is used up. */
+function* boundedTokens(text: string, offset: number): Generator<CST.Token> {
+  const parser = new Parser();
+  let count = 0;
+  for (const lexeme of new Lexer().lex(text)) {
+    // The stack also holds the document and the scalar in hand.
+    if (parser.stack.length > LIMITS.depth + 2) throw tooDeep(offset + parser.offset);
+    if (++count > LIMITS.documentTokens) {
+      throw new YamlError(`a document has more than ${formatCount(LIMITS.documentTokens)} tokens`, offset, 'too-large');
+    }
+    yield* parser.next(lexeme);
+  }
+  yield* parser.end();
 }
 
 function tooDeep(offset: number): YamlError {
@@ -131,7 +147,7 @@ class TreeBuilder {
     this.deepest = Math.max(this.deepest, depth + anchored.height);
     if (this.deepest > LIMITS.depth) throw tooDeep(start);
     if (this.aliasWeight > LIMITS.aliasNodes) {
-      throw new YamlError(`aliases expand to more than ${LIMITS.aliasNodes} nodes`, start, 'too-large');
+      throw new YamlError(`aliases expand to more than ${formatCount(LIMITS.aliasNodes)} nodes`, start, 'too-large');
     }
     return { kind: 'alias', target: anchored.node, start, end };
   }
