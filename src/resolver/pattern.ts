@@ -1,12 +1,15 @@
 import { SecretRefError } from '../errors.js';
 import { remember } from '../memo.js';
 import type { Reference } from '../reference/reference.js';
+import type { Selection } from '../stores/store.js';
 
 /** What a pattern is matched against. */
 export interface Subject {
   readonly reference: Reference;
   /** Each way to spell what the reference reads; one has to match. */
   readonly paths: readonly string[];
+  /** Used instead of `paths`. */
+  readonly readings?: Selection['readings'];
   readonly isFile: boolean;
   /** The pattern must name each of these. */
   readonly guardedParams: readonly string[];
@@ -58,10 +61,19 @@ export class Pattern {
     const fragment = [...(reference.fragment ?? [])].map((piece) => piece.replaceAll('/', '\0')).join('/');
     return (
       this.namesScheme(reference.scheme) &&
-      subject.paths.some((path) => this.matchesPath(path, subject)) &&
+      this.matchesPaths(subject) &&
       this.matchesParams(subject) &&
       (this.fragment === undefined || this.glob(this.fragment, fragment, namespace))
     );
+  }
+
+  private matchesPaths(subject: Subject): boolean {
+    const { paths, readings } = subject;
+    const matches = (path: string): boolean => this.matchesPath(path, subject);
+    if (!readings) return paths.some(matches);
+    return readings.differIn && this.path.includes(readings.differIn)
+      ? readings.paths.some(matches)
+      : readings.paths.every(matches);
   }
 
   private matchesPath(path: string, { isFile, namespace }: Subject): boolean {

@@ -42,7 +42,7 @@ export class Targets {
     for (const warning of warnings) origin.warn?.(warning);
     const effective = { ...reference, params };
     const reach = store.reach(effective);
-    const { entry, fragment, listing } = store.select?.(effective) ?? {
+    const { entry, fragment, listing, readings } = store.select?.(effective) ?? {
       entry: { path: reference.path, params },
       fragment: reference.fragment,
     };
@@ -52,6 +52,7 @@ export class Targets {
       const request: Request = {
         reference,
         paths,
+        readings,
         isFile: reach === 'file',
         guardedParams: guarded,
         guardedStore: typeof reach === 'object',
@@ -61,7 +62,7 @@ export class Targets {
       if (origin.trusted || this.policy.allows(request)) return;
       const pattern = carriesValue
         ? `${reference.scheme}://**${guarded.length > 0 ? '?*' : ''}`
-        : patternFor(reference, paths[0] ?? '', guarded);
+        : patternFor(reference, (readings?.paths ?? paths)[0] ?? '', guarded);
       throw this.policy.refusal(request.concern, pattern);
     };
     for (const file of files) {

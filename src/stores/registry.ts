@@ -1,10 +1,34 @@
-import { awsStores } from './aws/schemes.js';
-import { cloudStores } from './cloud-stores.js';
-import { sopsStores } from './sops/schemes.js';
 import type { CreateStore } from './store.js';
-import { vaultStores } from './vault/schemes.js';
+import type { StateScheme } from './terraform/sources.js';
 
-export type Registry = Readonly<Record<string, () => Promise<CreateStore>>>;
+type Load = () => Promise<CreateStore>;
+
+export type Registry = Readonly<Record<string, Load>>;
+
+/** What vals v0.46.0 reads and we do not. */
+export const DELEGATED_SCHEMES: readonly string[] = [
+  'bw',
+  'conjur',
+  'doppler',
+  'gitlab',
+  'gkms',
+  'googlesheets',
+  'hcpvaultsecrets',
+  'httpjson',
+  'infisical',
+  'keychain',
+  'oci',
+  'onepasswordconnect',
+  'op',
+  'pulumistateapi',
+  'scw',
+  'servercore',
+  'tfstategitlab',
+  'tss',
+  'yclockbox',
+];
+
+const delegated: Load = async () => (await import('./delegated.js')).createDelegatedStore;
 
 /** A store's code is loaded when its scheme first appears. */
 export const STORES: Registry = {
@@ -12,8 +36,29 @@ export const STORES: Registry = {
   file: async () => (await import('./file.js')).createFileStore,
   envsubst: async () => (await import('./envsubst.js')).createEnvsubstStore,
   exec: async () => (await import('./exec.js')).createExecStore,
-  ...sopsStores,
-  ...vaultStores,
-  ...awsStores,
-  ...cloudStores,
+  sops: async () => (await import('./sops/store.js')).createSopsStore,
+  vault: async () => (await import('./vault/store.js')).createVaultStore,
+  openbao: async () => (await import('./vault/store.js')).createOpenBaoStore,
+  awssecrets: async () => (await import('./aws/secrets-manager/store.js')).createSecretsManagerStore,
+  awssec: async () => (await import('./aws/secrets-manager/store.js')).createSecretsManagerStore,
+  awsssm: async () => (await import('./aws/ssm/store.js')).createParameterStore,
+  s3: async () => (await import('./aws/s3/store.js')).createS3Store,
+  awskms: async () => (await import('./aws/kms-store.js')).createKmsStore,
+  gcpsecrets: async () => (await import('./gcp/secret-manager.js')).createSecretManagerStore,
+  gcs: async () => (await import('./gcp/storage.js')).createStorageStore,
+  azurekeyvault: async () => (await import('./azure/key-vault.js')).createKeyVaultStore,
+  k8s: async () => (await import('./kubernetes.js')).createKubernetesStore,
+  tfstate: terraform('tfstate'),
+  tfstates3: terraform('tfstates3'),
+  tfstategs: terraform('tfstategs'),
+  tfstateazurerm: terraform('tfstateazurerm'),
+  tfstateremote: terraform('tfstateremote'),
+  ...Object.fromEntries(DELEGATED_SCHEMES.map((scheme) => [scheme, delegated])),
 };
+
+function terraform(scheme: StateScheme): Load {
+  return async () => {
+    const { createStateStore } = await import('./terraform/store.js');
+    return (context) => createStateStore(scheme, context);
+  };
+}

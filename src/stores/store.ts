@@ -62,6 +62,11 @@ export interface Selection {
   readonly fragment?: readonly string[];
   /** The reference means every secret under the entry's path. */
   readonly listing?: boolean;
+  /**
+   * For a policy rule, the paths that may get read, if the written one misleads. The rule must match each of them,
+   * unless it spells out what they differ in. By default it may match the written path or the entry's.
+   */
+  readonly readings?: { readonly paths: readonly string[]; readonly differIn?: string };
 }
 
 export type Lookup = Entry | Missing;

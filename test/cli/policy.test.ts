@@ -225,6 +225,23 @@ describe('a policy file', () => {
     expect([vault.calls, elsewhere.calls]).toEqual([[], []]);
   });
 
+  test("does not let Vault's other spellings widen a rule", async () => {
+    const box = sandbox({
+      env: vault.env,
+      files: { 'policy.yaml': policy([{ allow: ['vault://kv/{namespace}/**', 'vault://kv/*/shared'] }]) },
+    });
+    const references = [
+      'ref+vault://kv/data/apps/a/db#/key',
+      'ref+vault://kv/data/apps/#/*',
+      'ref+vault://kv//shared#/key',
+      'ref+vault://kv/other/shared',
+    ];
+    await expectRefused(box, references, ['--policy', 'policy.yaml'], 'data');
+    expect(vault.calls).toEqual([]);
+    const input = manifest(['ref+vault://kv/data/shared#/key']);
+    await box.ok(['hydrate', '--policy', 'policy.yaml', '--allow', 'vault://kv/data/shared'], { input });
+  });
+
   test('with a mistake is wrong usage', async () => {
     const box = sandbox({ files: { 'policy.yaml': policy([{ allow: ['*'], namespace: ['a'] }]) } });
     expect(await box.run(['hydrate', '--policy', 'policy.yaml'])).toMatchObject({

@@ -183,6 +183,33 @@ test('without a key, the message says how to get one', async () => {
   });
 });
 
+test('--recipient opens the store of sanitized manifests to a teammate', async () => {
+  const box = await withKey({ 'db.yaml': secretYaml('db', { a: 'value' }) });
+  const teammate = { env: { HOME: join(box.base, 'teammate') } };
+  const recipient = (await box.ok(['keygen'], teammate)).stdout.trim();
+  await box.ok(['sanitize', '-f', 'db.yaml', '--in-place']);
+  expect((await box.run(['hydrate', '-f', 'db.yaml'], teammate)).status).toBe(1);
+
+  const config = `functionConfig: {kind: ConfigMap, data: {function: sanitize, recipient: ${recipient}}}`;
+  const input = `kind: ResourceList\nitems:\n- {kind: Secret, metadata: {name: db}}\n${config}\n`;
+  expect(await box.run(['fn'], { input })).toMatchObject({
+    status: 1,
+    stderr: expect.stringContaining('function config cannot'),
+  });
+
+  const { stderr } = await box.ok(['sanitize', '-f', 'db.yaml', '--in-place', '--recipient', recipient]);
+  expect(stderr).toContain('now encrypted for every recipient: secrets.enc');
+  expect((await box.ok(['hydrate', '-f', 'db.yaml'], teammate)).stdout).toContain('"value"');
+});
+
+test('--encrypt covers every key that the sops rule matches', async () => {
+  const box = await withKey();
+  const input = secret('stringData:\n  a: "hunter22"\n', '  labels:\n    data: "tier"\n');
+  const { stdout } = await box.ok(['sanitize', '--encrypt'], { input });
+  expect(stdout).not.toMatch(/hunter22|tier/);
+  expect((await box.ok(['hydrate'], { input: stdout })).stdout).toBe(input);
+});
+
 test('keygen makes a private key once', async () => {
   const box = sandbox();
   const [first, second] = [await box.ok(['keygen']), await box.ok(['keygen'])];

@@ -1,4 +1,5 @@
 import { SecretRefError } from '../../errors.js';
+import type { Resource } from '../../manifest/resource.js';
 import { remember } from '../../memo.js';
 import { type Destination, findDestination, parseDestination } from '../../resolver/destination.js';
 import { holds, setSlot } from '../../resolver/entry-update.js';
@@ -19,19 +20,31 @@ export interface Claim {
   readonly text: string;
 }
 
+/** An entry, the first Secret that goes there, and all claims on it. */
+export interface ClaimedEntry {
+  readonly destination: Destination;
+  readonly resource: Resource;
+  readonly claims: Claim[];
+}
+
 export type Change = 'new' | 'changed' | 'unchanged' | 'kept' | 'refused';
 
 export const SLOT_TAKEN =
   'the store already holds a different value here. If this is another Secret of the same name (dev and prod, say), give it a --to of its own; ' +
   'if a chart makes up the value on each render, pass --keep-existing; to rotate it, pass --overwrite';
 
-/** The claims, by entry. */
-export async function collectClaims(job: Job, plans: readonly Plan[], options: SanitizeOptions): Promise<Claim[][]> {
+/** With recipients to add, Secrets that are sanitized already count too. */
+export async function collectClaims(
+  job: Job,
+  plans: readonly Plan[],
+  options: SanitizeOptions,
+): Promise<ClaimedEntry[]> {
   const template = options.to === undefined ? undefined : parseDestination(options.to);
   const trusted = !options.untrusted?.includes('to');
-  const entries = new Map<string, Claim[]>();
+  const entries = new Map<string, ClaimedEntry>();
   const taken = new Map<string, Claim>();
-  for (const plan of plans.filter(({ plain }) => plain.length > 0)) {
+  const hasRecipients = (options.recipient ?? []).length > 0;
+  for (const plan of plans.filter(({ plain, name }) => plain.length > 0 || (hasRecipients && name))) {
     const { resource, namespace } = plan;
     const origin = { ...originOf(job.report, resource, {}), namespace, trusted };
     const destination = await findDestination(job.resolver, template, plan, origin).catch((error: unknown) => {
@@ -39,12 +52,15 @@ export async function collectClaims(job: Job, plans: readonly Plan[], options: S
       job.report.caught(error, { resource });
     });
     if (!destination) continue;
+    if (hasRecipients && !destination.writer.isStale)
+      throw new SecretRefError('usage', '--recipient is only for a SOPS store or --encrypt');
+    const { claims } = remember(entries, destination.id, () => ({ destination, resource, claims: [] }));
 
     for (const value of plan.plain) {
       const text = typeof value.content === 'string' ? value.content : encodeBase64(value.content);
       const claim = { plan, value, destination, slot: destination.slot(value.entry.key), text };
       const first = remember(taken, JSON.stringify([destination.id, claim.slot]), () => claim);
-      if (first.text === text) remember(entries, destination.id, () => []).push(claim);
+      if (first.text === text) claims.push(claim);
       else {
         const other = `${first.plan.namespace}/${first.plan.name} in ${first.plan.resource.source.name}`;
         job.report.error(

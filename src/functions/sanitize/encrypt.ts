@@ -58,21 +58,20 @@ async function encryptOne(
 ): Promise<void> {
   const { root, source } = resource;
   if (root.kind !== 'map') return;
-  const leaves = leavesOf(root).filter(({ path }) => path[0] === 'data' || path[0] === 'stringData');
-  if (aliasesIn(resource.scope).some(({ target }) => leaves.some(({ node }) => node === target))) {
-    throw new SecretRefError(
-      'invalid-input',
-      'a value is bound to its key when it is encrypted, so no alias may repeat it; write it out',
-    );
-  }
   const file = resource.hosted ? hostedPath(resource) : source.path;
   const { values, metadata } = await encryptResource(
     root,
     { file, encryption: { recipients: recipient, kmsContext } },
     job.resolver.stores.context,
   );
+  if (aliasesIn(resource.scope).some(({ target }) => target.kind === 'scalar' && values.has(target))) {
+    throw new SecretRefError(
+      'invalid-input',
+      'a value is bound to its key when it is encrypted, so no alias may repeat it; write it out',
+    );
+  }
   const editor = job.editor(resource);
-  for (const leaf of leaves) {
+  for (const leaf of leavesOf(root)) {
     const ciphertext = values.get(leaf.node);
     if (ciphertext !== undefined) editor.replace(leaf, ciphertext);
   }

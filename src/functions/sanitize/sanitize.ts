@@ -83,7 +83,7 @@ async function warnIfRefused({ resolver, report }: Job, { claims: [claim] }: Sto
     });
 }
 
-function summarize({ report }: Job, stored: readonly StoredEntry[], { dryRun }: SanitizeOptions): void {
+function summarize({ report }: Job, stored: readonly StoredEntry[], { dryRun, recipient }: SanitizeOptions): void {
   const secrets = new Map<Plan, Map<Change, string[]>>();
   for (const { claims, changes } of stored) {
     for (const [index, { plan, value }] of claims.entries()) {
@@ -101,5 +101,10 @@ function summarize({ report }: Job, stored: readonly StoredEntry[], { dryRun }: 
     report.info(lists.join('; '), { resource });
   }
   if (secrets.size === 0) report.info('no plain values to move');
+  const reencrypted = stored.filter((entry) => entry.reencrypted).map(({ destination }) => destination.reference.path);
+  if (reencrypted.length > 0) report.info(`now encrypted for every recipient: ${reencrypted.join(', ')}`);
+  else if (recipient?.length && !stored.some(({ written }) => written)) {
+    report.info("no recipient was added: each is there already, or --to does not name these Secrets' store");
+  }
   if (dryRun) report.info('dry run: nothing was written');
 }

@@ -1,27 +1,26 @@
 import { SecretRefError } from '../../errors.js';
-import type { Destination } from '../../resolver/destination.js';
 import { type Draft, EntryUpdate } from '../../resolver/entry-update.js';
 import type { SanitizeOptions } from '../definitions.js';
 import type { Job } from '../stage.js';
-import { type Change, type Claim, claimAt, mergeClaims, SLOT_TAKEN } from './claims.js';
+import { type Change, type Claim, type ClaimedEntry, claimAt, mergeClaims, SLOT_TAKEN } from './claims.js';
 
 /** An entry after the run. */
-export interface StoredEntry {
-  readonly destination: Destination;
-  readonly claims: readonly Claim[];
+export interface StoredEntry extends ClaimedEntry {
   /** For each claim. */
   readonly changes: readonly Change[];
   readonly version: string | undefined;
   readonly written: boolean;
+  /** It existed, and was encrypted anew. */
+  readonly reencrypted: boolean;
 }
 
 /** Drafts every entry, and writes them only if all drafts are sound. Undefined after a failure. */
 export async function storeValues(
   job: Job,
-  entries: readonly Claim[][],
+  entries: readonly ClaimedEntry[],
   options: SanitizeOptions,
 ): Promise<StoredEntry[] | undefined> {
-  const pending = entries.flatMap((claims) => (claims[0] ? [new PendingEntry(job, claims[0], claims, options)] : []));
+  const pending = entries.map((entry) => new PendingEntry(job, entry, options));
   const drafts = await Promise.all(pending.map((entry) => entry.draft()));
   if (job.report.failed) return undefined;
   const stored = await Promise.all(pending.map((entry, index) => drafts[index] && entry.commit(drafts[index])));
@@ -35,12 +34,12 @@ class PendingEntry {
 
   constructor(
     private readonly job: Job,
-    private readonly first: Claim,
-    private readonly claims: readonly Claim[],
+    private readonly entry: ClaimedEntry,
     private readonly options: SanitizeOptions,
   ) {
+    const { destination, claims } = entry;
     const encryption = { recipients: options.recipient ?? [], kmsContext: options.kmsContext };
-    this.update = new EntryUpdate(job.resolver, first.destination, encryption, (document) => {
+    this.update = new EntryUpdate(job.resolver, destination, encryption, (document) => {
       const changes = mergeClaims(document, claims, options);
       // Later merges see this run's own write.
       this.changes ??= changes;
@@ -55,7 +54,7 @@ class PendingEntry {
       if (draft.stale && this.options.untrusted?.includes('recipient')) {
         throw new SecretRefError(
           'refused',
-          'a function config cannot add a recipient to an existing store; do that with sanitize --recipient',
+          'a function config cannot change how an existing store is encrypted; run sanitize --recipient once yourself',
         );
       }
       return draft;
@@ -65,8 +64,13 @@ class PendingEntry {
   commit(draft: Draft): Promise<StoredEntry | undefined> {
     return this.reporting(async () => {
       const version = this.options.dryRun ? undefined : await this.update.commit(draft);
-      const { claims, changes = [], first } = this;
-      return { destination: first.destination, claims, changes, version, written: draft.changesValues };
+      return {
+        ...this.entry,
+        changes: this.changes ?? [],
+        version,
+        written: draft.changesValues,
+        reencrypted: draft.stale,
+      };
     });
   }
 
@@ -74,7 +78,7 @@ class PendingEntry {
     try {
       return await work();
     } catch (error) {
-      const places = this.refused.length > 0 ? this.refused.map(claimAt) : [{ resource: this.first.plan.resource }];
+      const places = this.refused.length > 0 ? this.refused.map(claimAt) : [{ resource: this.entry.resource }];
       for (const at of places) this.job.report.caught(error, at);
       return undefined;
     }

@@ -35,7 +35,12 @@ export function select(reference: Reference): Selection {
 
   if (wildcard && fragment?.length === 0 && reference.path.endsWith('/') && segments.length > 0) {
     if (params.has('version')) throw invalid('the secrets under a path have no common version; remove version');
-    return { entry: { path: `${segments.join('/')}/`, params }, fragment, listing: true };
+    return {
+      entry: { path: `${segments.join('/')}/`, params },
+      fragment,
+      listing: true,
+      readings: readingsOf([...segments, '']),
+    };
   }
   const field = fragment ?? segments.splice(-1);
   if (segments.length < 2) {
@@ -44,7 +49,13 @@ export function select(reference: Reference): Selection {
         'write #/* for all fields, and a closing slash and #/* for every secret under a path',
     );
   }
-  return { entry: { path: segments.join('/'), params }, fragment: field };
+  return { entry: { path: segments.join('/'), params }, fragment: field, readings: readingsOf(segments) };
+}
+
+/** `kv/data/app` may turn out to mean `kv/app`. */
+function readingsOf(segments: readonly string[]): Selection['readings'] {
+  const spellings = segments[1] === 'data' ? [segments, segments.toSpliced(1, 1)] : [segments];
+  return { paths: spellings.map((each) => each.join('/')), differIn: '/data/' };
 }
 
 export function reach(reference: Reference): Reach {
