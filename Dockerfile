@@ -15,6 +15,8 @@ ENV SECRETREF_CONTAINER=true
 ENV NODE_USE_SYSTEM_CA=1
 # Not /, where the default policy allows no file. It belongs to root, so only a mount makes it writable.
 WORKDIR /work
+# For a user it does not know, podman would make /work the home directory, which the policy does not open either.
+ENV HOME=/nonexistent
 # nobody, by number so that Kubernetes can verify runAsNonRoot.
 USER 65534:65534
 

@@ -9,7 +9,8 @@ const LEGAL_FILE = /^(licen[cs]e|notice|copying)/i;
 interface PackageJson {
   readonly name: string;
   readonly version: string;
-  readonly license?: string;
+  /** Old packages have objects here. */
+  readonly license?: unknown;
   readonly author?: string | { readonly name: string };
 }
 
@@ -40,7 +41,7 @@ async function bundledPackages(): Promise<string[]> {
 function packageNotice(folder: string): string {
   const read = (file: string): string => readFileSync(join(folder, file), 'utf8');
   const { name, version, license, author }: PackageJson = JSON.parse(read('package.json'));
-  const title = `${name} ${version}${license ? ` (${license})` : ''}`;
+  const title = `${name} ${version}${typeof license === 'string' ? ` (${license})` : ''}`;
   const files = readdirSync(folder, { withFileTypes: true }).filter((entry) => entry.isFile());
   const names = files.map((file) => file.name).sort();
   const texts = names.filter((file) => LEGAL_FILE.test(file)).map(read);
@@ -50,7 +51,7 @@ function packageNotice(folder: string): string {
   const readme = names.find((file) => /^readme/i.test(file));
   const section = readme && /^#*\s*licen[cs]e\s*$.*copyright.*/ims.exec(read(readme))?.[0];
   if (section) return notice(title, section);
-  if (!license) throw new Error(`${name} states no licence, so it cannot be bundled`);
+  if (typeof license !== 'string') throw new Error(`${name} states no licence, so it cannot be bundled`);
   const holder = typeof author === 'object' ? author.name : author;
   return notice(title, `${holder ? `By ${holder}. ` : ''}Licensed under ${license}; the package has no licence file.`);
 }
