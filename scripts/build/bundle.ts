@@ -1,4 +1,4 @@
-import { readdirSync, writeFileSync } from 'node:fs';
+import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { basename, join, resolve } from 'node:path';
 import Ajv from 'ajv';
 import standaloneCode from 'ajv/dist/standalone/index.js';
@@ -20,11 +20,13 @@ export async function bundle(entry: string, name: string, options: BuildOptions 
     mainFields: ['module', 'main'],
     minifyWhitespace: true,
     minifySyntax: true,
+    // SDKs rely on the names of their classes.
+    minifyIdentifiers: !name.endsWith('.sdk'),
     legalComments: 'none',
     logLevel: 'error',
     // Chunks run through node:vm, where import() is not available.
     supported: { 'dynamic-import': false },
-    plugins: [lazySdks, compiledSchemas],
+    plugins: [lazySdks, unusedImports, compiledSchemas],
     ...options,
     write: false,
     metafile: true,
@@ -38,7 +40,7 @@ export async function bundle(entry: string, name: string, options: BuildOptions 
   return metafile;
 }
 
-/** Each `NAME.sdk.ts` re-exports a heavy package, and becomes a chunk that loads only when it is imported. */
+/** Each `NAME.sdk.ts` re-exports a heavy package, and becomes a chunk that loads on first use. */
 export function sdkChunks(): { readonly entry: string; readonly name: string }[] {
   const files = readdirSync(join(ROOT, 'src'), { recursive: true, encoding: 'utf8' });
   return files
@@ -46,13 +48,34 @@ export function sdkChunks(): { readonly entry: string; readonly name: string }[]
     .map((file) => ({ entry: join('src', file), name: basename(file, '.ts') }));
 }
 
+/** Each export is a getter, so that even a static import loads nothing until it is used. */
 const lazySdks: Plugin = {
   name: 'lazy-sdks',
   setup(builder) {
-    builder.onResolve({ filter: /\.sdk\.js$/ }, ({ path }) => ({ path: basename(path, '.js'), namespace: 'chunk' }));
-    builder.onLoad({ filter: /./, namespace: 'chunk' }, ({ path }) => ({
-      contents: `module.exports = loadChunk(${JSON.stringify(path)});`,
+    builder.onResolve({ filter: /\.sdk\.js$/ }, ({ path, resolveDir }) => ({
+      path: basename(path, '.js'),
+      namespace: 'chunk',
+      pluginData: join(resolveDir, path.replace(/js$/, 'ts')),
     }));
+    builder.onLoad({ filter: /./, namespace: 'chunk' }, ({ path, pluginData }) => {
+      const names = readFileSync(pluginData, 'utf8').match(/\w+(?=\s*[,}])/g) ?? [];
+      const getters = names.map(
+        (name) => `get ${name}() { return (chunk ??= loadChunk(${JSON.stringify(path)})).${name}; }`,
+      );
+      return { contents: `let chunk; module.exports = { ${getters.join(', ')} };` };
+    });
+  },
+};
+
+/** Imports that their package uses only for features that we do not, and that take milliseconds to load. */
+const unusedImports: Plugin = {
+  name: 'unused-imports',
+  setup(builder) {
+    const users: Readonly<Record<string, string>> = { 'node:child_process': 'commander', axios: 'node-vault' };
+    builder.onResolve({ filter: /^(?:node:child_process|axios)$/ }, ({ path, importer }) =>
+      importer.split(/[\\/]/).includes(users[path] ?? '') ? { path, namespace: 'unused' } : undefined,
+    );
+    builder.onLoad({ filter: /./, namespace: 'unused' }, () => ({ contents: 'module.exports = {};' }));
   },
 };
 

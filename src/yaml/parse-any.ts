@@ -1,18 +1,8 @@
-import {
-  Composer,
-  type CST,
-  isAlias,
-  isMap,
-  isPair,
-  isSeq,
-  Lexer,
-  type ParsedNode,
-  type Pair as ParsedPair,
-  Parser,
-} from 'yaml';
+import type { CST, ParsedNode, Pair as ParsedPair } from 'yaml';
 import { formatCount, LIMITS } from '../limits.js';
 import { syntaxError, YamlError } from './syntax-error.js';
 import { type AliasNode, dealias, type Node, type Pair, type ScalarNode } from './tree.js';
+import { Composer, isAlias, isMap, isPair, isSeq, Lexer, Parser } from './yaml.sdk.js';
 
 // Scalars stay text (failsafe), and the library's unique-key check is quadratic in a map's size.
 const OPTIONS = { schema: 'failsafe', uniqueKeys: false, keepSourceTokens: true, logLevel: 'silent' } as const;

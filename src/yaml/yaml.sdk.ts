@@ -1,0 +1,1 @@
+export { Composer, isAlias, isMap, isPair, isSeq, Lexer, Parser } from 'yaml';
