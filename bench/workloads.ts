@@ -34,7 +34,8 @@ export function workloads(manifests: string | undefined): Workload[] {
   return [
     { name: 'platform', prepare: platform },
     { name: 'platform-list', args: ['hydrate'], compared: false, prepare: (scale) => asResourceList(platform(scale)) },
-    { name: 'dense', prepare: (scale) => fromFile(5000 * scale) },
+    { name: 'dense', prepare: (scale) => fromOneFile(5000 * scale) },
+    { name: 'dense-files', prepare: (scale) => fromFile(5000 * scale) },
     {
       name: 'fleet',
       prepare(scale, { secretsManager }) {
@@ -91,7 +92,15 @@ function referring(expected: Values, written: (name: string, key: string) => str
   return { files: { 'input.yaml': secrets.join('---\n') }, expected };
 }
 
-/** Each Secret has a file of its own, so that neither program's cost is that of one huge document. */
+/** The file is small, since vals parses it anew for every Secret. */
+function fromOneFile(count: number): Prepared {
+  const values = valuesFor(1)['app-0'] ?? {};
+  const expected = Object.fromEntries(Object.keys(valuesFor(count)).map((name) => [name, values]));
+  const { files } = referring(expected, (_name, key) => `ref+file://values.yaml#/${key}`);
+  return { files: { ...files, 'values.yaml': mapText(values) }, expected };
+}
+
+/** Each Secret has a file of its own. */
 function fromFile(count: number): Prepared {
   const expected = valuesFor(count);
   const stored = Object.entries(expected).map(([name, values]) => [`values/${name}.yaml`, mapText(values)]);

@@ -10,11 +10,8 @@ export interface Header {
   readonly kind: string | undefined;
   /** The top-level keys. */
   readonly keys: readonly string[];
-}
-
-export interface BlockHeader extends Header {
-  /** Where the line of each top-level key starts. */
-  readonly lines: readonly number[];
+  /** In block style, where the line of each top-level key starts. */
+  readonly lines?: readonly number[];
 }
 
 /** Blank lines, comments and the document marker, then the indentation of the first key. */
@@ -25,7 +22,7 @@ const NOT_A_KEY = /-(?=[ \r\n]|$)|\.\.\.(?=[ \r\n]|$)/y;
 const outerLines = new Map<number, RegExp>();
 
 /** Reads a block map whose top-level lines are all plain `key:` lines. Undefined for anything less obvious. */
-export function readBlockHeader(text: string): BlockHeader | undefined {
+export function readBlockHeader(text: string): Header | undefined {
   let first = 0;
   while (at(PREAMBLE_LINE, text, first)) first = PREAMBLE_LINE.lastIndex;
   let indent = 0;

@@ -1,6 +1,5 @@
 import { YamlError } from '../yaml/syntax-error.js';
 import type { ListNode, MapNode, Pair } from '../yaml/tree.js';
-import { readBlockHeader } from './header.js';
 import { jsonMembers } from './json-spans.js';
 import { type Piece, parsePiece, pieceFrom, pieceOf } from './piece.js';
 import { addSpan, type Span } from './source.js';
@@ -13,6 +12,13 @@ export interface SplitList {
 
 /** Cuts a List or ResourceList into items without parsing them. Undefined unless it is laid out the usual way. */
 export function splitList(sourceText: string, list: Piece): SplitList | undefined {
+  if (!splitLists.has(list)) splitLists.set(list, trySplitting(sourceText, list));
+  return splitLists.get(list);
+}
+
+const splitLists = new WeakMap<Piece, SplitList | undefined>();
+
+function trySplitting(sourceText: string, list: Piece): SplitList | undefined {
   if (list.header?.keys.filter((key) => key === 'items').length !== 1) return undefined;
   try {
     return list.json ? splitJsonList(sourceText, list) : splitBlockList(list);
@@ -27,12 +33,11 @@ export function splitJsonArray(sourceText: string, start: number): Piece[] {
   return jsonMembers(sourceText, start).map((member) => pieceOf(sourceText, member, true));
 }
 
-function splitBlockList({ text, start }: Piece): SplitList | undefined {
-  const header = readBlockHeader(text);
+function splitBlockList({ text, start, header }: Piece): SplitList | undefined {
   const index = header?.keys.indexOf('items') ?? -1;
-  const keyLine = header?.lines[index];
+  const keyLine = header?.lines?.[index];
   if (keyLine === undefined) return undefined;
-  const bodyEnd = header?.lines[index + 1] ?? text.length;
+  const bodyEnd = header?.lines?.[index + 1] ?? text.length;
   const opening = /^items: *(?:#[^\n]*|\r)?\n(?: *(?:#[^\n]*|\r)?\n){0,999}( *)-[ \r\n]/.exec(
     text.slice(keyLine, bodyEnd),
   );

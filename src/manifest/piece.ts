@@ -1,8 +1,10 @@
+import { remember } from '../memo.js';
 import { parseYaml } from '../yaml/parse.js';
 import { YamlError } from '../yaml/syntax-error.js';
 import { effectivePairs, type Node, textAt } from '../yaml/tree.js';
 import { type Header, readBlockHeader, readJsonHeader } from './header.js';
-import type { Span } from './source.js';
+import type { Source, Span } from './source.js';
+import { splitDocuments } from './split.js';
 
 /** A document or list item that can be parsed by itself, but need not be. */
 export interface Piece extends Span {
@@ -10,6 +12,16 @@ export interface Piece extends Span {
   readonly text: string;
   readonly json: boolean;
   readonly header: Header | undefined;
+}
+
+const piecesBySource = new WeakMap<Source, Piece[]>();
+
+/** A source's documents, found once: hosts look at them before a function does. */
+export function piecesOf(source: Source): readonly Piece[] {
+  return remember(piecesBySource, source, () => {
+    const { json, documents } = splitDocuments(source.text);
+    return documents.map((span) => pieceOf(source.text, span, json));
+  });
 }
 
 export function pieceOf(sourceText: string, { start, end }: Span, json: boolean): Piece {

@@ -3,10 +3,9 @@ import { dealias, isNull, type Node, nodeAt, textAt, visit } from '../yaml/tree.
 import { Budget } from './budget.js';
 import { isList } from './header.js';
 import { splitJsonArray, splitList } from './list-items.js';
-import { type Piece, parsePiece, pieceOf } from './piece.js';
+import { type Piece, parsePiece, piecesOf } from './piece.js';
 import type { Resource } from './resource.js';
 import type { Source } from './source.js';
-import { splitDocuments } from './split.js';
 
 /** Whether a piece could matter. What is not wanted is never parsed, so in doubt the answer must be yes. */
 export type Wants = (piece: Piece) => boolean;
@@ -32,9 +31,7 @@ interface Enclosing {
 export function readResources(source: Source, wants: Wants, budget = new Budget()): Reading {
   const reading: Reading = { resources: [], errors: [] };
   try {
-    const { json, documents } = splitDocuments(source.text);
-    for (const span of documents)
-      readPiece({ source, wants, budget }, pieceOf(source.text, span, json), { hosted: false }, reading);
+    for (const piece of piecesOf(source)) readPiece({ source, wants, budget }, piece, { hosted: false }, reading);
   } catch (error) {
     if (!(error instanceof YamlError)) throw error;
     return { resources: [], errors: [error] };

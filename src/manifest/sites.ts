@@ -74,6 +74,7 @@ export function surveyReferences(resource: Resource): Survey {
     pair: Pair | undefined,
     isKey: boolean,
   ): boolean {
+    if (!written.includes('ref+') && (isKey || !mayHoldBase64 || path.length !== 2)) return false;
     let text = written;
     let references = find(text, node);
     if (references.length === 0 && !isKey && mayHoldBase64 && placeOf(resource, path) === 'base64') {
@@ -98,7 +99,7 @@ export function surveyReferences(resource: Resource): Survey {
   }
 
   function walkMap(map: MapNode): void {
-    const last = map.pairs.length > 1 ? new Map(map.pairs.map((pair) => [pair.name, pair])) : undefined;
+    let last: Map<string, Pair> | undefined;
     for (const pair of map.pairs) {
       if (isMergeKey(pair) && mergedMaps(pair).length > 0) {
         mergedMaps(pair).forEach(walkMap);
@@ -108,13 +109,9 @@ export function surveyReferences(resource: Resource): Survey {
       path.push(pair.name);
       if (!note(pair.key, pair.name, map, pair, true)) walk(pair.value, map, pair);
       path.pop();
-      if (
-        last &&
-        last.size < map.pairs.length &&
-        last.get(pair.name) !== pair &&
-        survey.sites.length > before &&
-        !pair.value.anchor
-      ) {
+      if (survey.sites.length === before || pair.value.anchor) continue;
+      last ??= lastOfEachKey(map);
+      if (last.get(pair.name) !== pair) {
         survey.sites.length = before;
         survey.shadowed.push({ map, pair });
       }
@@ -136,6 +133,12 @@ export function surveyReferences(resource: Resource): Survey {
 
   walk(resource.root);
   return survey;
+}
+
+function lastOfEachKey({ pairs }: MapNode): Map<string, Pair> {
+  const last = new Map<string, Pair>();
+  for (const pair of pairs) last.set(pair.name, pair);
+  return last;
 }
 
 function find(text: string, node: Node): Found[] {

@@ -31,7 +31,7 @@ function parseFragment(raw: string | undefined): Pick<Reference, 'fragment' | 'w
   const pieces = text.split('/');
   const wildcard = pieces.at(-1) === '*';
   if (wildcard) pieces.pop();
-  return { fragment: pieces.map(percentDecode), wildcard };
+  return { fragment: text.includes('%') ? pieces.map(percentDecode) : pieces, wildcard };
 }
 
 function parseQuery(query: string): Params {

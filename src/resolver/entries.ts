@@ -71,7 +71,7 @@ export class Entries {
 }
 
 export function locatorKey({ path, params }: Locator): string {
-  return params.size === 0 ? `=${path}` : JSON.stringify([path, ...[...params].sort()]);
+  return params.size === 0 && !path.startsWith('[') ? path : JSON.stringify([path, ...[...params].sort()]);
 }
 
 /** A failure is shared by those who already wait for it, and is not kept for later callers. */

@@ -11,8 +11,9 @@ export class Workspace {
   readonly root: string;
   private readonly home: string;
   private readonly folders: readonly string[];
+  private readonly contained = new Map<string, boolean>();
   private readonly realFolders = new Map<string, string>();
-  private readonly sought = new Map<string, string[]>();
+  private readonly sought = new Map<string | undefined, Map<string, string[]>>();
 
   constructor(
     cwd: string,
@@ -32,12 +33,16 @@ export class Workspace {
 
   /** The different files that `path` names; if there is none, the one place where it would be created. */
   seek(path: string, manifestFolder?: string): string[] {
-    return remember(this.sought, `${manifestFolder}\0${path}`, () => {
-      const bases = this.cwdOnly ? [this.cwd] : [this.cwd, resolve(this.cwd, manifestFolder ?? '.'), this.root];
-      const candidates = [...new Set(bases)].map((base) => this.examine(resolve(base, path)));
-      const existing = new Set(candidates.filter(({ exists }) => exists).map(({ real }) => real));
-      return existing.size > 0 ? [...existing] : candidates.slice(0, 1).map(({ real }) => real);
-    });
+    return remember(
+      remember(this.sought, manifestFolder, () => new Map()),
+      path,
+      () => {
+        const bases = this.cwdOnly ? [this.cwd] : [this.cwd, resolve(this.cwd, manifestFolder ?? '.'), this.root];
+        const candidates = [...new Set(bases)].map((base) => this.examine(resolve(base, path)));
+        const existing = new Set(candidates.filter(({ exists }) => exists).map(({ real }) => real));
+        return existing.size > 0 ? [...existing] : candidates.slice(0, 1).map(({ real }) => real);
+      },
+    );
   }
 
   /** One system call for most files, since many share a folder. */
@@ -66,12 +71,14 @@ export class Workspace {
   }
 
   contains(file: string): boolean {
-    return this.folders.some(
-      (folder) =>
-        isWithin(folder, file) &&
-        !/(?:^|[\\/])\.git(?:$|[\\/])/i.test(file.slice(folder.length)) &&
-        // A working directory above the home directory must not open it.
-        !(isWithin(folder, this.home) && isWithin(this.home, file)),
+    return remember(this.contained, file, () =>
+      this.folders.some(
+        (folder) =>
+          isWithin(folder, file) &&
+          !/(?:^|[\\/])\.git(?:$|[\\/])/i.test(file.slice(folder.length)) &&
+          // A working directory above the home directory must not open it.
+          !(isWithin(folder, this.home) && isWithin(this.home, file)),
+      ),
     );
   }
 

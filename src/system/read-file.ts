@@ -1,4 +1,4 @@
-import { closeSync, constants, fstatSync, openSync, readFileSync } from 'node:fs';
+import { closeSync, constants, fstatSync, openSync, readFileSync, readSync } from 'node:fs';
 import { SecretRefError, systemCode, toSafeError } from '../errors.js';
 import { formatSize, LIMITS } from '../limits.js';
 
@@ -10,7 +10,10 @@ export function readRegularFile(path: string, limit: number = LIMITS.valueBytes)
     const stats = fstatSync(descriptor);
     if (!stats.isFile()) throw new SecretRefError('invalid-input', `${path} is not a regular file`);
     if (stats.size > limit) throw new SecretRefError('too-large', `${path} is larger than ${formatSize(limit)}`);
-    return readFileSync(descriptor);
+    // One call is enough, unless the size was wrong, as it is in /proc.
+    const bytes = Buffer.allocUnsafe(stats.size + 1);
+    const count = readSync(descriptor, bytes, 0, bytes.length, 0);
+    return count === stats.size ? bytes.subarray(0, count) : readFileSync(descriptor);
   } catch (error) {
     if (systemCode(error) === 'ENOENT' || systemCode(error) === 'ENOTDIR') return undefined;
     throw toSafeError(error, `reading ${path}`);
