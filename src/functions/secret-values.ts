@@ -100,9 +100,10 @@ export function reportLookalike(resource: Resource, report: Report): void {
   visit(resource.root, (node) => {
     if (node.kind !== 'map') return;
     const kind = node.pairs.findLast(({ name }) => name.toLowerCase() === 'kind');
-    const looksLikeOne = kind
-      ? /^secrets?$/i.test(textAt(kind.value) ?? '')
-      : node === resource.root && nodeAt(node, 'stringData');
+    const name = (kind && textAt(kind.value)) ?? '';
+    const misspelled =
+      !resource.apiVersion?.includes('.') && (nodeAt(node, 'stringData') !== undefined || /secret/i.test(name));
+    const looksLikeOne = /^secrets?$/i.test(name) || (node === resource.root && misspelled);
     if (looksLikeOne && holdsValues(node)) {
       report.warn(
         'plain-value',

@@ -1,8 +1,8 @@
 import { SecretRefError } from '../errors.js';
 import { LIMITS } from '../limits.js';
-import { encode } from '../manifest/source.js';
 import { readRegularFile } from '../system/read-file.js';
 import { writeFilesAtomically } from '../system/write-files.js';
+import { encode } from '../yaml/encoding.js';
 import type { InputSource } from './input.js';
 
 /** Replaces the files whose text has changed, in their own encoding. */

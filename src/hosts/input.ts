@@ -3,10 +3,11 @@ import { basename, dirname, join, resolve } from 'node:path';
 import { SecretRefError, toSafeError } from '../errors.js';
 import type { Report } from '../functions/report.js';
 import { formatSize, LIMITS } from '../limits.js';
-import { decode, type Encoding, type Source } from '../manifest/source.js';
+import type { Source } from '../manifest/source.js';
 import { hasContent } from '../manifest/split.js';
 import { realPath, Workspace } from '../resolver/workspace.js';
 import { readToEnd } from '../system/standard-streams.js';
+import { decode, type Encoding } from '../yaml/encoding.js';
 import { YamlError } from '../yaml/syntax-error.js';
 import { listDirectory } from './directory.js';
 

@@ -18,6 +18,7 @@ export function mayHoldValues(piece: Piece): boolean {
   const { header, text } = piece;
   if (mayHoldSecret(piece)) return true;
   if (!header || isExemptKind(header)) return false;
+  if (header.keys.includes('stringData') || /secret/i.test(header.kind ?? '')) return true;
   return header.keys.includes('secretGenerator') || header.kind === 'SecretGenerator' || NESTED_SECRET.test(text);
 }
 

@@ -1,6 +1,7 @@
 import { SecretRefError } from '../errors.js';
 import { LIMITS } from '../limits.js';
-import { decodeBase64, Literal, textOrBytes, type Value, type ValueMap } from '../value.js';
+import { asBuffer, decodeBase64, Literal, textOrBytes, type Value, type ValueMap } from '../value.js';
+import { decode } from './encoding.js';
 import { parseYaml } from './parse.js';
 import { lineAt, YamlError } from './syntax-error.js';
 import { BINARY_TAG, effectivePairs, type Node, type ScalarNode } from './tree.js';
@@ -20,16 +21,19 @@ const TYPED_TAG = /^tag:yaml\.org,2002:(?:int|float|bool|null)$/;
 
 /** Reads a stored YAML or JSON document (the first, if there are several). `what` names it in errors. */
 export function parseValue(content: string | Uint8Array, what: string): Value {
-  const text = textOrBytes(content);
-  if (typeof text !== 'string') throw new SecretRefError('invalid-input', `${what} is not UTF-8 text`);
-  const strings = text.startsWith('{') ? parseJsonOfStrings(text) : undefined;
-  if (strings) return strings;
+  let text: string | undefined;
   try {
-    const [root] = parseYaml(text.replace(/^\uFEFF/, ''));
+    text = typeof content === 'string' ? content.replace(/^\uFEFF/, '') : decode(asBuffer(content)).text;
+    const strings = text.startsWith('{') && text.length <= LIMITS.documentBytes ? parseJsonOfStrings(text) : undefined;
+    if (strings) return strings;
+    const [root] = parseYaml(text);
     return root ? toValue(root) : new Literal('null', '');
   } catch (error) {
     if (!(error instanceof YamlError)) throw error;
-    throw new SecretRefError(error.code, `${what}, line ${lineAt(text, error.offset)}: ${error.message}`);
+    throw new SecretRefError(
+      error.code,
+      `${what}, line ${lineAt(text ?? asBuffer(content).toString('latin1'), error.offset)}: ${error.message}`,
+    );
   }
 }
 

@@ -214,6 +214,11 @@ describe('get', () => {
     expect(await get(text, { WHO: 'me', EMPTY: '' })).toMatchObject({ status: 0, stdout: expected, stderr: '' });
   });
 
+  test('reads a key of a file that PowerShell saved', async () => {
+    const box = sandbox({ files: { 'values.yaml': Buffer.from('\ufeffkey: café\r\n', 'utf16le') } });
+    expect((await box.ok(['get', 'ref+file://values.yaml#/key'])).stdout).toBe('café');
+  });
+
   test('prints bytes as they are', async () => {
     expect((await get('ref+file://blob.bin')).bytes).toEqual(BINARY);
   });

@@ -135,6 +135,7 @@ test('what cannot be moved is never passed over in silence', async () => {
       'apiVersion: template.openshift.io/v1\nkind: Template\nobjects:\n- kind: Secret\n  stringData: {a: inner}\n',
     'kustomization.yaml':
       'secretGenerator:\n- name: g\n  literals: [a=literal, b=ref+echo://fine]\n  envs: [app.env]\n',
+    'c.yaml': secret('data:\n  a: YQ==\n').replace('Secret', 'Secret.'),
     'app.env': 'A=from-file\n',
   });
   const { stderr } = await box.ok(['sanitize', '-f', '.', '--in-place']);
@@ -147,6 +148,7 @@ test('what cannot be moved is never passed over in silence', async () => {
     expect.stringMatching(/^a\.yaml:1: .*spelled "Secret"/),
     expect.stringMatching(/^a\.yaml:7: .*still appears here/),
     expect.stringMatching(/^b\.yaml:4: .*looks like a Secret/),
+    expect.stringMatching(/^c\.yaml:1: .*looks like a Secret/),
     expect.stringMatching(/^kustomization\.yaml:3: .*literals\[0\]/),
     expect.stringMatching(/^kustomization\.yaml:4: .*app\.env/),
   ]);
