@@ -13,6 +13,12 @@ export const SOURCE_OPTIONS = {
     description: 'descend into directories (the default; --recursive=false stops it)',
   },
   kustomize: { type: 'string', value: 'DIR', short: 'k', description: 'take the output of kustomize build' },
+  helmfile: {
+    type: 'string',
+    value: 'FILE',
+    description: 'take the output of helmfile template, with references passed through; its flags go after --',
+  },
+  allowHelmfileVals: { type: 'boolean', description: 'accept a helmfile so old that it resolves references itself' },
 } as const satisfies OptionDefinitions;
 
 export const SINK_OPTIONS = {
@@ -40,3 +46,9 @@ export const REPORT_OPTIONS = {
 } as const satisfies OptionDefinitions;
 
 export type IoOptions = OptionValues<typeof SOURCE_OPTIONS & typeof SINK_OPTIONS>;
+
+/** The flags together with the operands. */
+export interface Io extends IoOptions {
+  readonly filename: readonly string[];
+  readonly helmfileArgs: readonly string[];
+}

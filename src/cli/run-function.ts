@@ -2,16 +2,18 @@ import { SecretRefError } from '../errors.js';
 import type { FunctionDefinition, Options } from '../functions/definitions.js';
 import { Report } from '../functions/report.js';
 import { runStages } from '../functions/stage.js';
-import { type Input, readPaths, STDIN } from '../hosts/input.js';
+import { STDIN } from '../hosts/input.js';
 import { asResourceList } from '../hosts/resource-list.js';
 import { type Format, toStream } from '../hosts/stream-output.js';
 import { Workspace } from '../resolver/workspace.js';
-import { isTerminal, writeStdout } from '../system/standard-streams.js';
+import { writeStdout } from '../system/standard-streams.js';
 import { VERSION } from '../version.js';
 import { EXIT } from './exit-codes.js';
 import type { IoOptions } from './io-options.js';
 import { runResourceList } from './krm.js';
+import { readInput } from './read-input.js';
 import { printFindings, withResolver } from './session.js';
+import { settleIo } from './settle-io.js';
 
 /** One function's command: from its source, through the function, to its sink. */
 export async function runFunction(
@@ -21,12 +23,10 @@ export async function runFunction(
   operands: readonly string[],
 ): Promise<number> {
   const isCheck = definition.name === 'check';
-  if (!isCheck && operands.length > 0) throw new SecretRefError('usage', 'name files and directories with -f');
-  const io = { ...flags, filename: [...(flags.filename ?? []), ...operands] };
-  requireSensible(definition, options, io);
+  const io = settleIo(definition, options, flags, operands);
   const stage = await definition.load(options);
   const report = new Report(options.strict);
-  const input = await readInput(io, report);
+  const input = await readInput(definition, options, io, report);
   const format = isCheck ? undefined : (io.output as Format | undefined);
 
   const [only] = input.sources;
@@ -70,36 +70,4 @@ export async function runFunction(
   if (report.failed) return EXIT.failed;
   writeStdout(stdout);
   return EXIT.done;
-}
-
-function requireSensible(definition: FunctionDefinition, options: Options, io: IoOptions): void {
-  const { filename = [], kustomize, inPlace, outputDir, output } = io;
-  const formats = definition.name === 'check' ? ['text', 'json', 'sarif'] : ['yaml', 'json'];
-  const problems: readonly (readonly [unknown, string])[] = [
-    [output !== undefined && !formats.includes(output), `-o must be ${formats.join(' or ')}`],
-    [kustomize !== undefined && filename.length > 0, '-f and -k exclude each other'],
-    [outputDir === '', '--output-dir needs a directory'],
-    [
-      inPlace && definition.writesValues(options),
-      `${definition.name} would replace your references, so it takes no --in-place; print to stdout or use --output-dir`,
-    ],
-    [inPlace && (outputDir !== undefined || output !== undefined), '--in-place takes neither --output-dir nor -o'],
-    [
-      inPlace && (filename.length === 0 || filename.includes('-')),
-      '--in-place needs files or directories, given with -f',
-    ],
-    [options.noRefs && options.resolve, '--no-refs and --resolve exclude each other'],
-  ];
-  const [, message] = problems.find(([found]) => found) ?? [];
-  if (message) throw new SecretRefError('usage', message);
-}
-
-async function readInput(
-  { filename = [], kustomize, recursive, outputDir }: IoOptions,
-  report: Report,
-): Promise<Input> {
-  if (kustomize !== undefined) return (await import('../hosts/kustomize.js')).buildKustomization(kustomize, report);
-  if (filename.length === 0 && (await isTerminal(0)))
-    throw new SecretRefError('usage', 'no input: name it with -f or -k, or pipe it in');
-  return readPaths(filename.length > 0 ? filename : ['-'], report, { recursive, except: outputDir });
 }

@@ -15,9 +15,11 @@ export interface Reply {
 /** Gives the list's new text, or undefined after reporting why there is none. */
 export type Execute = (invocation: Invocation, report: Report) => Promise<string | undefined>;
 
+/** The variable reaches only an exec function under `render`, hence --allow-exec. */
 const KPT_REFUSAL =
   'kpt writes in place unless told otherwise, which would put values into your package, and it cannot tell us whether it will. ' +
-  'Run: SECRETREF_ALLOW_PLAINTEXT_OUTPUT=true kpt fn render -o unwrap. ' +
+  'Run: SECRETREF_ALLOW_PLAINTEXT_OUTPUT=true kpt fn render -o unwrap --allow-exec ' +
+  '(kpt fn eval takes the same variable and -o unwrap; for an image, pass the variable with -e). ' +
   'A pipeline that renders a throw-away copy can set allowPlaintextOutput: true in the function config';
 
 /** Answers a ResourceList. After any failure the items go back as they came, with the problems in `results`. */

@@ -16,6 +16,11 @@ export async function buildKustomization(folder: string, report: Report): Promis
     });
     if (!result) continue;
     const name = `${program} ${command} ${folder}`;
+    if (result.status !== 0 && result.stderr.includes('external plugins disabled'))
+      throw new SecretRefError(
+        'failed',
+        `-k runs no kustomize plugins or functions, and ${folder} uses one; pipe in "${name} --enable-alpha-plugins"`,
+      );
     if (result.status !== 0)
       throw new SecretRefError(
         'failed',
