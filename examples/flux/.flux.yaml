@@ -1,0 +1,4 @@
+version: 1
+commandUpdated:
+  generators:
+    - command: kubectl-secretref hydrate -f app

@@ -1,0 +1,1 @@
+password: ref+file://fake-store.yaml#/db/password

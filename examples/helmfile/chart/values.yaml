@@ -1,0 +1,2 @@
+# helmfile never sees this reference.
+license: ref+file://fake-store.yaml#/license

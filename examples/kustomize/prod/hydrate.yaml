@@ -1,0 +1,8 @@
+apiVersion: secretref.dev/v1
+kind: Hydrate
+metadata:
+  name: hydrate
+  annotations:
+    config.kubernetes.io/function: |
+      exec:
+        path: kubectl-secretref

@@ -1,0 +1,48 @@
+import { cpSync, readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { expect } from 'vitest';
+import { ROOT, readTree, sandbox } from './sandbox.js';
+import { tool } from './tools.js';
+
+export const lacks = (...names) => names.some((name) => !tool(name));
+
+/** A sandbox with these real tools on its PATH. */
+export function sandboxWith(tools, options = {}) {
+  const box = sandbox(options);
+  for (const name of tools) box.link(name, tool(name));
+  return box;
+}
+
+/** Copies an example to where it lies in a clone, and returns that place. */
+export function copyExample(box, name) {
+  const folder = join('examples', name);
+  cpSync(join(ROOT, folder), box.path(folder), { recursive: true });
+  return folder;
+}
+
+/**
+ * Runs the `sh` blocks of an example's README in one shell. A block that ends with `# fails` must fail, the others must
+ * succeed, and the example's own folder must stay as it is. Returns each block's output, and the options that make
+ * `box.exec` go on where the shell stopped.
+ */
+export async function runReadme(box, name) {
+  const folder = copyExample(box, name);
+  const blocks = [...box.read(join(folder, 'README.md')).matchAll(/^```sh\n(.*?)^```$/gms)].map(([, block]) => block);
+  const kept = (file) => join(box.base, file);
+  const script = blocks.map((block, index) => {
+    const redirected = `{\n${block}} >'${kept(`${index}.out`)}' 2>'${kept(`${index}.err`)}'`;
+    return `echo ${index}\n${block.endsWith('# fails\n') ? `if ${redirected}; then exit 1; fi` : redirected}`;
+  });
+  const state = `node -p 'JSON.stringify({ cwd: process.cwd(), env: process.env })' >'${kept('state')}'`;
+  const { status, stdout } = await box.exec('bash', ['-euc', [...script, state].join('\n')], { cwd: folder });
+  const read = (file) => readFileSync(kept(file), 'utf8');
+  if (status !== 0) {
+    const last = Number(stdout.trim().split('\n').at(-1));
+    throw new Error(`this did not go as the README says:\n${blocks[last]}\n${read(`${last}.err`)}`);
+  }
+  expect(box.tree(folder)).toEqual(readTree(join(ROOT, folder)));
+  return {
+    steps: blocks.map((command, index) => ({ command, stdout: read(`${index}.out`), stderr: read(`${index}.err`) })),
+    after: JSON.parse(read('state')),
+  };
+}
