@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { secretsIn, secretYaml, stream } from '../support/manifests.js';
 import { readTree, sandbox } from '../support/sandbox.js';
-import { corpus } from '../support/tools.js';
+import { corpus, tool } from '../support/tools.js';
 
 const secret = (body, metadata = '') => `apiVersion: v1\nkind: Secret\nmetadata:\n  name: db\n${metadata}${body}`;
 const ref = (key) => `ref+sops://secrets.enc#/default/db/${key}`;
@@ -210,6 +210,15 @@ test('--encrypt covers every key that the sops rule matches', async () => {
   const { stdout } = await box.ok(['sanitize', '--encrypt'], { input });
   expect(stdout).not.toMatch(/hunter22|tier/);
   expect((await box.ok(['hydrate'], { input: stdout })).stdout).toBe(input);
+});
+
+test.skipIf(!tool('git'))('a new store that git ignores gets a warning', async () => {
+  const box = await withKey({ '.gitignore': 'secrets*\n' });
+  await box.exec('git', ['init']);
+  const sanitize = async (...flags) =>
+    (await box.ok(['sanitize', ...flags], { input: secretYaml('db', { a: 'b' }) })).stderr;
+  expect(await sanitize()).toMatch(/warning: git ignores .*secrets\.enc/);
+  expect(await sanitize('--to', 'sops://store.enc')).not.toContain('warning');
 });
 
 test('keygen makes a private key once', async () => {

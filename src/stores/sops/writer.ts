@@ -1,6 +1,7 @@
 import { SecretRefError } from '../../errors.js';
 import { formatSize, LIMITS } from '../../limits.js';
 import { readRegularFile } from '../../system/read-file.js';
+import { runProgram } from '../../system/run-program.js';
 import { writeFilesAtomically } from '../../system/write-files.js';
 import type { ValueMap } from '../../value.js';
 import type { StoreContext, WriteRequest, Writer } from '../store.js';
@@ -63,9 +64,20 @@ export function createWriter(files: Files, context: StoreContext): Writer {
       if (written && newlyEncrypted > 0) {
         context.warn(`${path} held values in clear (${newlyEncrypted}); a store encrypts every value, so now it does`);
       }
+      if (written && revision === undefined) await warnIfIgnored(path, context);
       return written ? {} : 'conflict';
     },
   };
+}
+
+/** Patterns such as `secrets*` and `*.enc` are common, and the references would be committed without their values. */
+async function warnIfIgnored(path: string, context: StoreContext): Promise<void> {
+  const asked = runProgram('git', ['check-ignore', '--quiet', path], {
+    cwd: context.cwd,
+    signal: AbortSignal.timeout(5000),
+  });
+  if ((await asked.catch(() => undefined))?.status !== 0) return;
+  context.warn(`git ignores ${path}, which holds the only copy of the values; change .gitignore and commit it`);
 }
 
 function requireWritable({ entry }: WriteRequest): void {
