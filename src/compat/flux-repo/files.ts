@@ -1,0 +1,69 @@
+import { mkdtempSync, statSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { basename, dirname, join, normalize, resolve } from 'node:path';
+import type { Report } from '../../functions/report.js';
+import { writeInPlace } from '../../hosts/in-place.js';
+import { type Input, type InputSource, readPaths } from '../../hosts/input.js';
+import { writeOutputDirectory } from '../../hosts/output-dir.js';
+import { LIMITS } from '../../limits.js';
+import { realPath, Workspace } from '../../resolver/workspace.js';
+import { readRegularFile } from '../../system/read-file.js';
+
+const NAMES_A_KIND = /^(?:\xef\xbb\xbf)?kind\s*:|"kind"\s*:\s*"/m;
+const NEVER_MANIFEST = /\.(?:enc|md)$/i;
+
+export function workspaceFor(path: string): Workspace {
+  const isFolder = path !== '-' && statSync(path, { throwIfNoEntry: false })?.isDirectory();
+  return new Workspace(process.cwd(), [isFolder ? path : dirname(path)]);
+}
+
+/** flux-repo takes a manifest whatever its extension, so a Secret in `db.yaml.in` must not be copied in clear. */
+export function readManifests(path: string, report: Report, except = ''): Input {
+  const { sources, others, folders } = readPaths([path], report, { except });
+  const manifests = others.filter((file) => report.attempt({}, () => isManifest(file.path)));
+  const more = manifests.flatMap(({ path, relativePath }) =>
+    readPaths([path], report).sources.map((source) => ({ ...source, relativePath, discovered: true })),
+  );
+  return {
+    sources: [...sources.map(placedAsTyped), ...more].sort((a, b) => (a.name < b.name ? -1 : 1)),
+    others: others.filter((file) => !manifests.includes(file)),
+    folders,
+  };
+}
+
+/** Writes the output directory, which may be the input's own, and gives the lines that flux-repo prints. */
+export function writeManifests(
+  input: Input,
+  texts: readonly string[],
+  output: { readonly folder?: string; readonly storeFile?: string },
+  report: Report,
+): string {
+  const folder = output.folder || mkdtempSync(join(tmpdir(), 'flux-repo-'));
+  const isAt = (relativePath: string | undefined, file: string | undefined): boolean =>
+    relativePath !== undefined &&
+    file !== undefined &&
+    realPath(resolve(folder, relativePath)) === realPath(resolve(file));
+
+  if (input.sources.some(({ relativePath, path }) => isAt(relativePath, path))) writeInPlace(input.sources, texts);
+  else {
+    // A file of the input must not be copied over the store that has just been written.
+    const others = input.others.filter(({ relativePath }) => !isAt(relativePath, output.storeFile));
+    writeOutputDirectory({ ...input, others }, texts, { path: folder, format: undefined, holdsValues: false }, report);
+  }
+  const files = input.sources.flatMap(({ path, relativePath }) =>
+    relativePath === undefined ? [] : [`Wrote ${path} to ${join(folder, relativePath)}\n`],
+  );
+  return `${files.join('')}Wrote to ${folder}\n`;
+}
+
+function isManifest(path: string): boolean {
+  const bytes = NEVER_MANIFEST.test(path) ? undefined : readRegularFile(path, LIMITS.inputBytes);
+  return bytes !== undefined && NAMES_A_KIND.test(bytes.toString('latin1'));
+}
+
+/** A single file keeps its whole path below the output directory, unless that would lead out of it. */
+function placedAsTyped(source: InputSource): InputSource {
+  if (source.discovered || source.path === undefined) return source;
+  const path = normalize(source.path).replace(/^(?:[A-Za-z]:)?[\\/]+/, '');
+  return { ...source, relativePath: /^\.\.[\\/]/.test(path) ? basename(path) : path };
+}

@@ -1,0 +1,74 @@
+import { EXIT } from '../cli/exit-codes.js';
+import { SecretRefError } from '../errors.js';
+import type { OptionDefinitions, OptionValues } from '../functions/definitions.js';
+import { didYouMean } from '../suggest.js';
+import { writeStdout } from '../system/standard-streams.js';
+import { goName, parseGoFlags } from './go-flags.js';
+
+/** Another tool's commands. */
+export interface Group {
+  readonly name: string;
+  readonly summary: string;
+  readonly commands: Readonly<Record<string, Command>>;
+}
+
+export interface Command<D extends OptionDefinitions = OptionDefinitions> {
+  readonly summary: string;
+  readonly flags: D;
+  /** Names the operands in help. A command without it takes none. */
+  readonly operands?: string;
+  run(flags: OptionValues<D>, call: Call): Promise<number>;
+}
+
+export interface Call {
+  readonly operands: readonly string[];
+  /** The program was started under the group's name. */
+  readonly throughLink: boolean;
+}
+
+export async function runGroup(group: Group, args: readonly string[], throughLink: boolean): Promise<number> {
+  const [name = 'help', ...rest] = args;
+  const called = throughLink ? group.name : `kubectl secretref ${group.name}`;
+  if (/^(?:help|--?h|--?help)$/.test(name)) return show(groupHelp(called, group));
+
+  const command = Object.hasOwn(group.commands, name) ? group.commands[name] : undefined;
+  if (!command) {
+    const names = Object.keys(group.commands);
+    const advice = didYouMean(name, names) || `; choose from ${names.join(', ')}`;
+    throw new SecretRefError('usage', `${group.name} has no such command${advice}`);
+  }
+  const { flags, operands } = parseGoFlags(rest, command.flags);
+  if (flags.help) return show(commandHelp(`${called} ${name}`, command));
+  if (command.operands === undefined && operands.length > 0)
+    throw new SecretRefError('usage', `${group.name} ${name} takes only flags; see -h`);
+  return command.run(flags, { operands, throughLink });
+}
+
+/** Gives `run` the types of its flags. */
+export function command<const D extends OptionDefinitions>(definition: Command<D>): Command {
+  return definition;
+}
+
+function groupHelp(called: string, { summary, commands }: Group): string {
+  const rows = Object.entries(commands).map(([name, { summary }]) => [name, summary] as const);
+  return `Usage: ${called} COMMAND [flags]\n\n${summary}\n\nCommands:\n${table(rows)}`;
+}
+
+function commandHelp(called: string, { summary, flags, operands }: Command): string {
+  const rows = Object.entries(flags).map(([name, { short, value, description }]) => {
+    const spellings = [short, goName(name)].filter(Boolean).map((each) => `-${each}`);
+    return [spellings.join(', ') + (value ? ` ${value}` : ''), description] as const;
+  });
+  const usage = [called, rows.length > 0 && '[flags]', operands].filter(Boolean).join(' ');
+  return `Usage: ${usage}\n\n${summary}\n${rows.length > 0 ? `\nFlags, with one dash or two:\n${table(rows)}` : ''}`;
+}
+
+function table(rows: readonly (readonly [string, string])[]): string {
+  const width = Math.max(...rows.map(([left]) => left.length));
+  return rows.map(([left, right]) => `  ${left.padEnd(width)}  ${right}\n`).join('');
+}
+
+function show(text: string): number {
+  writeStdout(text);
+  return EXIT.done;
+}

@@ -1,0 +1,53 @@
+import { SecretRefError } from '../../errors.js';
+import type { Report } from '../../functions/report.js';
+import { readPaths } from '../../hosts/input.js';
+import { type Format, toStream } from '../../hosts/stream-output.js';
+import { type Piece, parsePiece, pieceOf } from '../../manifest/piece.js';
+import type { Source } from '../../manifest/source.js';
+import { hasContent, splitDocuments } from '../../manifest/split.js';
+import type { Value } from '../../value.js';
+import { toJson } from '../../yaml/json.js';
+import { toValue } from '../../yaml/to-value.js';
+import { isNull } from '../../yaml/tree.js';
+import { toYaml } from '../../yaml/write.js';
+
+/** In a directory every YAML or JSON file counts, whether or not it holds resources. */
+export function readDocuments(path: string, report: Report): Source[] {
+  const { sources, others } = readPaths([path], report);
+  for (const other of others)
+    report.warn('invalid-input', `${other.path} is skipped, since its name does not end in .yaml, .yml or .json`);
+  return sources.map((source) => ({ ...source, discovered: false }));
+}
+
+export function formatOf(flag = 'yaml'): Format {
+  if (flag === 'yaml' || flag === 'json') return flag;
+  throw new SecretRefError('usage', '-o must be yaml or json');
+}
+
+/** YAML stays as it is written. JSON is a line for each document, with `---` between, as vals prints it. */
+export function printDocuments(sources: readonly Source[], format: Format, report: Report): string {
+  if (format === 'json') {
+    const lines = sources.flatMap((source) => valuesOf(source, report)).map((value) => `${toJson(value)}\n`);
+    return lines.join('---\n');
+  }
+  const asYaml = sources.map((source) =>
+    splitDocuments(source.text).json ? { ...source, text: valuesOf(source, report).map(toYaml).join('---\n') } : source,
+  );
+  const text = toStream(asYaml, undefined, report);
+  // After a block scalar, a final line break would become part of the value.
+  return text === '' || text.endsWith('\n') || /[|>]/.test(text) ? text : `${text}\n`;
+}
+
+/** A top-level JSON array is one document here. */
+export function piecesOf({ text }: Source): Piece[] {
+  const { json, documents } = splitDocuments(text);
+  return documents.map((span) => pieceOf(text, span, json)).filter((piece) => hasContent(piece.text));
+}
+
+function valuesOf(source: Source, report: Report): Value[] {
+  const read = (piece: Piece): Value[] => {
+    const root = parsePiece(piece);
+    return root && !isNull(root) ? [toValue(root)] : [];
+  };
+  return piecesOf(source).flatMap((piece) => report.attempt({ source }, () => read(piece)) ?? []);
+}

@@ -1,0 +1,56 @@
+import { closeSync, openSync } from 'node:fs';
+import { toSafeError } from '../../errors.js';
+import type { Services } from '../../functions/stage.js';
+import { STDIN } from '../../hosts/input.js';
+import { LIMITS } from '../../limits.js';
+import { type Found, findReferences, isSecretReference, textAround } from '../../reference/find.js';
+import { readToEnd } from '../../system/standard-streams.js';
+import { asBuffer } from '../../value.js';
+import { flatten } from '../../yaml/json.js';
+
+export interface Text {
+  /** Of the file, for messages. */
+  readonly name?: string;
+  readonly bytes: Buffer;
+}
+
+/** Replaces the references. Every other byte stays, so the text may be in any encoding that extends ASCII. */
+export async function flattenText(
+  { name, bytes }: Text,
+  { excludeSecret, trusted }: { readonly excludeSecret?: boolean; readonly trusted?: boolean },
+  { resolver, report }: Services,
+): Promise<Buffer> {
+  const text = bytes.toString('latin1');
+  const source = name === undefined ? undefined : { name, text };
+  const references = findReferences(text).filter((found) => !(excludeSecret && isSecretReference(found)));
+
+  const valueFor = async (span: Found): Promise<Buffer | undefined> => {
+    const [found = span] = findReferences(bytes.toString('utf8', span.start, span.end));
+    const at = { source, offset: span.start, reference: found.written };
+    const warn = (message: string): void => report.warn('invalid-reference', message, at);
+    try {
+      return asBuffer(flatten((await resolver.resolve(found, { trusted, warn })).value));
+    } catch (error) {
+      report.caught(error, at);
+      return undefined;
+    }
+  };
+  const values = await Promise.all(references.map(valueFor));
+  return Buffer.concat(
+    textAround(text, references).flatMap((around, index) =>
+      [Buffer.from(around, 'latin1'), values[index] ?? []].flat(),
+    ),
+  );
+}
+
+export function readText(path: string): Text {
+  const name = path === '-' ? STDIN : path;
+  try {
+    const descriptor = path === '-' ? 0 : openSync(path, 'r');
+    const bytes = readToEnd(descriptor, LIMITS.inputBytes);
+    if (descriptor !== 0) closeSync(descriptor);
+    return { name, bytes };
+  } catch (error) {
+    throw toSafeError(error, `reading ${name}`);
+  }
+}

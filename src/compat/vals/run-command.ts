@@ -1,0 +1,56 @@
+import { spawn } from 'node:child_process';
+import { accessSync, constants, statSync } from 'node:fs';
+import { constants as system } from 'node:os';
+import { delimiter, isAbsolute, join } from 'node:path';
+import { SecretRefError, toSafeError } from '../../errors.js';
+import { isTerminal } from '../../system/standard-streams.js';
+
+const PASSED_ON = ['SIGHUP', 'SIGINT', 'SIGQUIT', 'SIGTERM', 'SIGUSR1', 'SIGUSR2'] as const;
+/** A terminal sends these to the command too, and many programs take a second one as an order to stop uncleanly. */
+const FROM_KEYBOARD: readonly string[] = ['SIGINT', 'SIGQUIT'];
+const KILLED_BY_SIGNAL = 128;
+
+/** Runs the command on our streams, or with `input` as its stdin, and gives its exit code as a shell would. */
+export async function runCommand(
+  program: string,
+  args: readonly string[],
+  env: NodeJS.ProcessEnv,
+  input: string | undefined,
+): Promise<number> {
+  const path = locate(program);
+  const atTerminal = (await Promise.all([0, 1, 2].map(isTerminal))).includes(true);
+  try {
+    return await new Promise<number>((resolve, reject) => {
+      for (const signal of PASSED_ON.filter((name) => name in system.signals))
+        process.on(signal, () => (atTerminal && FROM_KEYBOARD.includes(signal)) || child.kill(signal));
+      const stdin = input === undefined ? 'inherit' : 'pipe';
+      const child = spawn(path, args, { argv0: program, env, stdio: [stdin, 'inherit', 'inherit'] });
+      child.on('error', reject);
+      child.on('exit', (status, signal) => resolve(signal ? KILLED_BY_SIGNAL + system.signals[signal] : (status ?? 1)));
+      // The command need not read its input.
+      child.stdin?.on('error', () => {}).end(input);
+    });
+  } catch (error) {
+    throw toSafeError(error, `running ${program}`);
+  }
+}
+
+/** By our own PATH: the command's environment may have none, or one that the variables' file has chosen. */
+function locate(program: string): string {
+  if (/[\\/]/.test(program)) return program;
+  const endings = process.platform === 'win32' ? ['', '.exe', '.com'] : [''];
+  for (const folder of (process.env.PATH ?? '').split(delimiter).filter(isAbsolute)) {
+    const path = endings.map((ending) => join(folder, program + ending)).find(isExecutable);
+    if (path) return path;
+  }
+  throw new SecretRefError('failed', `there is no program "${program}" on PATH`);
+}
+
+function isExecutable(path: string): boolean {
+  try {
+    accessSync(path, constants.X_OK);
+    return statSync(path).isFile();
+  } catch {
+    return false;
+  }
+}

@@ -1,0 +1,60 @@
+import { SecretRefError } from '../../errors.js';
+import type { At } from '../../functions/report.js';
+import type { Services } from '../../functions/stage.js';
+import { parsePiece } from '../../manifest/piece.js';
+import type { Source } from '../../manifest/source.js';
+import { Literal, type Value } from '../../value.js';
+import { requireText } from '../../yaml/json.js';
+import { parseValue } from '../../yaml/to-value.js';
+import { isNull } from '../../yaml/tree.js';
+import { transform } from '../session.js';
+import { piecesOf, readDocuments } from './documents.js';
+import { evaluation } from './evaluation.js';
+
+export interface Variable {
+  readonly name: string;
+  readonly value: string;
+  readonly at: At;
+}
+
+/** The first document's entries, resolved. Those that cannot be variables are reported. */
+export async function readVariables(path: string, services: Services): Promise<Variable[]> {
+  const { report } = services;
+  const first = firstDocument(readDocuments(path, report), services);
+  if (!first && !report.failed) report.error('invalid-input', `${path} holds no document; it needs a map of variables`);
+  const [source] = first ? await transform(evaluation({}), [first], services) : [];
+  if (!source) return [];
+
+  const document = parseValue(source.text, source.name);
+  if (!(document instanceof Map)) throw new SecretRefError('invalid-input', `${source.name} is not a map of variables`);
+  return [...document].flatMap(([name, stored]) => {
+    const at = { source, path: [name] };
+    return report.attempt(at, () => ({ name, value: toVariable(name, stored), at })) ?? [];
+  });
+}
+
+/** Empty lines stand for what comes before it, so that findings have the file's line numbers. */
+function firstDocument(sources: readonly Source[], { report }: Services): Source | undefined {
+  for (const source of sources) {
+    for (const piece of piecesOf(source)) {
+      const root = report.attempt({ source }, () => parsePiece(piece));
+      if (root && !isNull(root))
+        return { ...source, text: source.text.slice(0, piece.start).replace(/[^\n]+/g, '') + piece.text };
+    }
+  }
+  return undefined;
+}
+
+function toVariable(name: string, stored: Value): string {
+  if (!/^[^=\0]+$/.test(name))
+    throw new SecretRefError('invalid-input', 'the name of a variable must not be empty, nor hold "=" or a NUL');
+  if (stored instanceof Map || Array.isArray(stored) || (stored instanceof Literal && stored.type === 'null'))
+    throw new SecretRefError(
+      'invalid-value',
+      'a variable needs text, a number or a boolean; write "" for an empty one',
+    );
+  const value = stored instanceof Literal ? stored.text : requireText(stored);
+  if (value.includes('\0'))
+    throw new SecretRefError('invalid-value', 'a variable cannot hold a NUL byte; add encode=base64');
+  return value;
+}
