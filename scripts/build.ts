@@ -2,6 +2,7 @@ import { execFileSync } from 'node:child_process';
 import { chmodSync, mkdirSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { bundle, DIST, ROOT, sdkChunks } from './build/bundle.js';
+import { buildLibrary } from './build/library.js';
 
 async function build(): Promise<void> {
   rmSync(DIST, { recursive: true, force: true });
@@ -11,6 +12,7 @@ async function build(): Promise<void> {
     bundle('src/cli/main.ts', 'cli'),
     bundle('scripts/build/warm-up.ts', 'warm-up'),
     ...sdkChunks().map(({ entry, name }) => bundle(entry, name)),
+    buildLibrary(),
   ]);
   chmodSync(join(DIST, 'kubectl-secretref.js'), 0o755);
   execFileSync(process.execPath, [join(DIST, 'warm-up.js')], { cwd: ROOT, stdio: ['ignore', 'ignore', 'inherit'] });
