@@ -126,6 +126,13 @@ describe.skipIf(!VALS)(`the same results as vals (seed ${SEED})`, () => {
     await expectSame(pair(), ['eval', '-exclude-secret', '-fail-on-missing-key-in-map=false'], input, fromYaml);
   });
 
+  test('eval of references in keys', async () => {
+    const documents = STORED.map((stored, n) => ({
+      at: { [Object.keys(stored)[0]]: 1, KEPT: 2, [`ref+file://s${n}`]: {} },
+    }));
+    expect(await expectSame(pair(), ['eval'], documents.map(toYaml).join('---\n'), fromYaml)).not.toContain('ref+');
+  });
+
   test('flatten and get of generated text', async () => {
     const both = pair();
     await expectSame(both, ['flatten'], sample(fc.oneof(embedded, text), 400).join('\n'));
