@@ -31,13 +31,19 @@ export async function bundle(entry: string, name: string, options: BuildOptions 
     write: false,
     metafile: true,
   });
-  // ASCII alone lets the loader skip decoding.
-  const code = outputFiles[0]?.text.replace(
-    /[\u0080-\uffff]/g,
-    (c) => `\\u${c.charCodeAt(0).toString(16).padStart(4, '0')}`,
-  );
-  writeFileSync(join(DIST, `${name}.js`), code ?? '');
+  writeFileSync(join(DIST, `${name}.js`), asAscii(withoutDebugLogs(outputFiles[0]?.text ?? '')));
   return metafile;
+}
+
+/** Renames the variables that turn on libraries' logs, which show tokens and values. */
+function withoutDebugLogs(code: string): string {
+  const variables = /\benv\.(?:DEBUG|DEBUG_AUTH|LOG_TOKENS|LOG_STREAM)\b|\b[A-Z_]+_(?:LOG_LEVEL|NODE_LOGGING)\b/g;
+  return code.replace(variables, '$&_IS_IGNORED');
+}
+
+/** Lets the loader skip decoding. */
+function asAscii(code: string): string {
+  return code.replace(/[\u0080-\uffff]/g, (c) => `\\u${c.charCodeAt(0).toString(16).padStart(4, '0')}`);
 }
 
 /** Each `NAME.sdk.ts` re-exports a heavy package, and becomes a chunk that loads on first use. */

@@ -1,4 +1,5 @@
 import { SecretRefError, toSafeError } from '../errors.js';
+import { oneLine } from '../finding.js';
 import { type Found, findReferences, isSecretReference, textAround } from '../reference/find.js';
 import { maskReference } from '../reference/format.js';
 import { asBuffer, textOrBytes, type Value } from '../value.js';
@@ -20,7 +21,7 @@ export async function resolveText(
       ({ value }) => value,
       (thrown: unknown) => {
         const { code, message } = toSafeError(thrown, 'resolving');
-        failures.push(new SecretRefError(code, `${maskReference(found.written)}: ${message}`));
+        failures.push(new SecretRefError(code, oneLine(`${maskReference(found.written)}: ${message}`)));
         return '';
       },
     ),

@@ -3,7 +3,6 @@ import type { ConnectionOptions } from 'node:tls';
 import type { HttpsProxyAgent as TunnelAgent } from 'https-proxy-agent';
 import { describeCause, SecretRefError, StoreWideError, systemCode, TransientError } from '../errors.js';
 import { formatSize, LIMITS } from '../limits.js';
-import { loadSilenced } from './logins.js';
 
 export type TlsOptions = Pick<ConnectionOptions, 'ca' | 'cert' | 'key' | 'servername' | 'rejectUnauthorized'>;
 
@@ -102,8 +101,7 @@ export function passingFault({ status, headers }: HttpResponse, where: string): 
 export async function createAgent(url: URL, proxy?: string): Promise<Agent> {
   const secure = url.protocol === 'https:';
   if (proxy || Object.keys(process.env).some((name) => /^(?:https?|all)_proxy$/i.test(name))) {
-    const load = () => import('./proxy.sdk.js');
-    const { getProxyForUrl, HttpProxyAgent, HttpsProxyAgent } = await loadSilenced('DEBUG', load);
+    const { getProxyForUrl, HttpProxyAgent, HttpsProxyAgent } = await import('./proxy.sdk.js');
     // Go's clients never send loopback traffic to a proxy from the environment.
     const chosen = proxy || (isLoopback(url) ? '' : getProxyForUrl(url.href));
     if (chosen && !(/^https?:\/\//i.test(chosen) && URL.canParse(chosen))) {

@@ -31,14 +31,3 @@ export class Logins<T> {
     return entry.credential;
   }
 }
-
-/** Loads a library with its logging variable hidden, since its log would show tokens. */
-export async function loadSilenced<T>(variable: string, load: () => Promise<T>): Promise<T> {
-  const setting = process.env[variable];
-  delete process.env[variable];
-  try {
-    return await load();
-  } finally {
-    if (setting !== undefined) process.env[variable] = setting;
-  }
-}

@@ -1,6 +1,6 @@
 import type { TokenCredential } from '@azure/identity';
 import { StoreWideError } from '../../errors.js';
-import { Logins, loadSilenced } from '../logins.js';
+import { Logins } from '../logins.js';
 import type { Headers } from '../rest.js';
 import type { StoreContext } from '../store.js';
 
@@ -43,7 +43,7 @@ export function azureCredentials(context: StoreContext): AzureCredentials {
   return (resource, tenantId) =>
     logins.get(`${resource} ${tenantId}`, async () => {
       const method = chosenMethod();
-      const library = await loadSilenced('AZURE_LOG_LEVEL', () => import('./azure-identity.sdk.js'));
+      const library = await import('./azure-identity.sdk.js');
       const call = { store: 'Azure', address: 'its token service', action: `log in for ${resource}` };
       const token = await context.call(call, async (abortSignal) => {
         try {

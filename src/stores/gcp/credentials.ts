@@ -1,5 +1,5 @@
 import { describeCause, StoreWideError, systemCode, TransientError } from '../../errors.js';
-import { Logins, loadSilenced } from '../logins.js';
+import { Logins } from '../logins.js';
 import { fieldAt, type Headers } from '../rest.js';
 import type { StoreContext } from '../store.js';
 
@@ -26,10 +26,7 @@ export function googleCredentials(context: StoreContext): Authorize {
 }
 
 async function loadLibrary(): Promise<Authorize> {
-  const { GoogleAuth, gcpMetadata } = await loadSilenced(
-    'GOOGLE_SDK_NODE_LOGGING',
-    () => import('./google-auth.sdk.js'),
-  );
+  const { GoogleAuth, gcpMetadata } = await import('./google-auth.sdk.js');
   // On Google's hardware the library would ask the metadata server in spite of this setting.
   if (process.env.METADATA_SERVER_DETECTION?.trim().toLowerCase() === 'none') gcpMetadata.setGCPResidency(false);
   // Without a project id it would run gcloud and call another API to find one, and references name their own.

@@ -1,0 +1,204 @@
+import { expect, onTestFinished, test } from 'vitest';
+import { fakeVault } from '../support/fake-vault.js';
+import { secretYaml, stringSecretYaml } from '../support/manifests.js';
+import { readTree, sandbox } from '../support/sandbox.js';
+import { sendJson, serve } from '../support/servers.js';
+
+const VALUE = 'Vq7markerValue91x';
+const CREDENTIAL = 'Ck3markerCredential55z';
+/** What turns on the logs of the bundled libraries. */
+const DEBUG_LOGS = {
+  DEBUG: '*',
+  LOG_TOKENS: '1',
+  LOG_STREAM: '1',
+  AZURE_LOG_LEVEL: 'verbose',
+  TYPESPEC_RUNTIME_LOG_LEVEL: 'verbose',
+  GOOGLE_SDK_NODE_LOGGING: '*',
+};
+
+/** The text as it is, in hex, and in base64 at each of its three alignments. */
+function spellings(text) {
+  const base64 = [0, 1, 2].map((shift) =>
+    Buffer.from('x'.repeat(shift) + text)
+      .toString('base64')
+      .slice(4, -4),
+  );
+  return [text, Buffer.from(text).toString('hex'), ...base64].map((each) => each.toLowerCase());
+}
+const leaks = (text) =>
+  [VALUE, CREDENTIAL].flatMap(spellings).filter((spelling) => text.toLowerCase().includes(spelling));
+
+const secret = (body) => `apiVersion: v1\nkind: Secret\nmetadata:\n  name: s\n${body}\n`;
+
+const FILES = {
+  'value.txt': VALUE,
+  'broken.yaml': `a: "${VALUE}\nb: [ref+file://none`,
+  'broken.json': `{"a": ${VALUE}"`,
+  'values.yaml': `text: ${VALUE}!\nlist: [${VALUE}]\nbytes: !!binary ${Buffer.from(`\xff${VALUE}`, 'latin1').toString('base64')}\n`,
+  'broken.tfstate': `{"version": 4, "outputs": ${VALUE}`,
+  'unreadable/syntax.yaml': secret(`stringData:\n  a: "${VALUE}\n\tb: ${VALUE}`),
+  'unreadable/base64.yaml': secret(`data:\n  a: ${VALUE}!`),
+  'unreadable/alias.yaml': secret(`stringData:\n  a: *${VALUE}`),
+  'unreadable/tag.yaml': secret(`stringData:\n  a: !${VALUE}!x y`),
+  'unreadable/escape.yaml': secret(`stringData:\n  a: "\\${VALUE}"`),
+  'unreadable/latin1.yaml': Buffer.from(secret(`stringData:\n  a: ${VALUE}\xe9`), 'latin1'),
+  'unreadable/mixed.yaml': secret(`stringData:\n  a: ${VALUE} ref+file://none\n  b: {c: ${VALUE}}`),
+  'unreadable/json.json': `{"apiVersion": "v1", "kind": "Secret", "stringData": {"a": ${VALUE}"`,
+  'plain.yaml': `${secretYaml('db', { password: VALUE })}# ${VALUE}\n`,
+  'kustomization.yaml': `secretGenerator:\n- literals: [a=${VALUE}]\n`,
+};
+
+const FAILING_REFERENCES = [
+  ...[
+    'broken.yaml#/a',
+    'broken.json#/a',
+    'values.yaml#/text/deeper',
+    'values.yaml?decode=base64#/text',
+    'values.yaml#/text/*',
+  ].map((path) => `file://${path}`),
+  ...[
+    'file://ref+file://value.txt',
+    'file:///ref+file://value.txt',
+    'file://values.yaml#/ref+file://value.txt',
+    'file://none?ref+file://value.txt+=1',
+    'exec://ref+file://value.txt',
+  ],
+  ...[
+    'vault://kv/ref+file://value.txt+#/a',
+    'awssecrets://ref+file://value.txt',
+    'echo://ref+file://values.yaml#/list',
+  ],
+  ...['sops://broken.yaml#/a', 'sops://values.yaml#/text', 'tfstate://broken.tfstate/output.a', 'exec://failing'],
+  ...[
+    `vault://kv/a?auth_method=approle&role_id=r&secret_id=${CREDENTIAL}#/b`,
+    `nowhere://a?fallback_value=${VALUE}`,
+    `vault://kv/a?address=http://user:${CREDENTIAL}@127.0.0.1:9#/b`,
+  ],
+  ...[
+    'vault://kv/a#/b',
+    'openbao://kv/a#/b',
+    'awssecrets://name',
+    'awsssm://name',
+    's3://bucket/key',
+    'awskms://YWJj',
+    'k8s://v1/Secret/a/b/c',
+    'doppler://a/b/c',
+  ],
+].map((uri) => `ref+${uri}`);
+
+test('no value or credential reaches stderr, results, arguments or leftover files', async () => {
+  // Servers and programs that repeat what they were given, as real ones do in their errors.
+  let turn = 0;
+  const echoing = await serve(({ headers }, response, body) => {
+    const said = `${VALUE} ${JSON.stringify(headers)} ${body}`;
+    const status = [400, 403, 200][turn++ % 3];
+    if (status === 200) response.end(`<${said}`);
+    else sendJson(response, status, { errors: [said], message: said, __type: 'ValidationException' });
+  });
+  const vault = await fakeVault();
+  onTestFinished(() => Promise.all([echoing.stop(), vault.stop()]));
+  vault.put('kv/taken', { password: `other${VALUE}` });
+
+  const env = {
+    VAULT_ADDR: echoing.url,
+    VAULT_TOKEN: CREDENTIAL,
+    AWS_ENDPOINT_URL: echoing.url,
+    AWS_SECRET_ACCESS_KEY: CREDENTIAL,
+    AWS_SESSION_TOKEN: CREDENTIAL,
+  };
+  const references = stringSecretYaml(
+    's',
+    Object.fromEntries(FAILING_REFERENCES.map((reference, index) => [`k${index}`, reference])),
+  );
+  const misfits = secret(
+    'data:\n  a: ref+file://values.yaml#/text\ntype: ref+file://values.yaml#/bytes\nstringData: ref+file://value.txt',
+  );
+  const box = sandbox({
+    env: { ...env, ...DEBUG_LOGS },
+    files: { ...FILES, 'references.yaml': `${references}---\n${misfits}` },
+  });
+  box.write(box.env.KUBECONFIG, `users: [{user: {token: "${CREDENTIAL}}]`);
+  for (const name of ['failing', 'vals', 'sops', 'gpg', 'kustomize', 'helmfile']) {
+    box.write(
+      `../bin/${name}`,
+      `#!/bin/sh\necho "$@" >> "$HOME/arguments"\ncat "${box.path('value.txt')}" | tee /dev/stderr\nexit 1\n`,
+      0o755,
+    );
+  }
+  const planted = readTree(box.base);
+
+  const functions = ['sanitize', 'hydrate', 'ksdecode', 'objref-expand', 'check', 'pin'];
+  const calling = [
+    ['hydrate'],
+    ['check', '--resolve', '-o', 'json'],
+    ['check', '-o', 'sarif'],
+    ['check', '--no-refs'],
+    ['pin', '--update'],
+    ['objref-expand'],
+    ['hydrate', '--output-dir', 'out'],
+  ];
+  const runs = [
+    ...functions.flatMap((name) => [
+      [name, '-f', 'unreadable'],
+      [name, '-k', '.'],
+      [name, '--helmfile', 'values.yaml'],
+    ]),
+    ...calling.flatMap((command) => [
+      [...command, '-f', 'references.yaml'],
+      [...command, '-f', 'references.yaml', '--allow', '*'],
+    ]),
+    ...['vault://kv/a', 'awssecrets://a', 'awsssm://a', 's3://bucket/a', 'sops://broken.yaml', 'sops://new.enc'].map(
+      (to) => ['sanitize', '-f', 'plain.yaml', '--to', to],
+    ),
+    ['sanitize', '-f', 'plain.yaml', '--encrypt'],
+    ['check', '-f', 'plain.yaml', '-f', 'kustomization.yaml'],
+    ['get', FAILING_REFERENCES.join(' ')],
+  ].map((args) => [[...args, '-v'], {}]);
+  runs.push(
+    [
+      ['sanitize', '-v', '-f', 'plain.yaml', '--to', 'vault://kv/{name}?token_env=TOKEN'],
+      { env: { VAULT_ADDR: vault.url, TOKEN: CREDENTIAL } },
+    ],
+    [
+      ['sanitize', '-v', '--to', 'vault://kv/{name}'],
+      { env: vault.env, input: secretYaml('taken', { password: VALUE }) },
+    ],
+    ...['eval', 'flatten', 'env'].flatMap((name) =>
+      ['references.yaml', 'broken.yaml'].map((file) => [['vals', name, '--allow', '*', '-f', file], {}]),
+    ),
+    [['vals', 'exec', '-f', 'broken.yaml', 'failing'], {}],
+    [['vals', 'ksdecode', '-f', 'unreadable/base64.yaml'], {}],
+    [['flux-repo', 'write', '-b', 'vault', '-p', 'kv/data/a', '-f', 'plain.yaml', '-o', 'out'], {}],
+    [['flux-repo', 'read', 'unreadable'], {}],
+  );
+
+  for (const [args, options] of runs) {
+    const { status, stdout, stderr } = await box.run(args, options);
+    expect({ args, status, leaks: leaks(stdout + stderr) }, stderr).toEqual({ args, status: 1, leaks: [] });
+    expect(stdout + stderr).not.toMatch(/^\s+at /m);
+  }
+
+  for (const name of ['hydrate', 'check', 'sanitize']) {
+    const items = [box.read('plain.yaml'), references].map((text) => `- ${text.replace(/\n(?=.)/g, '\n  ')}`).join('');
+    const input = `kind: ResourceList\nitems:\n${items}functionConfig: {kind: ConfigMap, data: {function: ${name}, verbose: "true"}}\n`;
+    const { status, stdout, stderr } = await box.run(['fn', '--allow', '*'], { input });
+    expect(stdout.startsWith(`${input}results:\n`)).toBe(true);
+    expect({ name, status, leaks: leaks(stdout.slice(input.length) + stderr) }).toEqual({ name, status: 1, leaks: [] });
+  }
+
+  const leftovers = Object.entries(readTree(box.base)).filter(([name, text]) => planted[name] !== text);
+  expect(leftovers.map(([name]) => name)).toEqual(['home/arguments']);
+  expect(leaks(leftovers.join())).toEqual([]);
+  expect(leaks(JSON.stringify(echoing.requests.map(({ headers }) => headers)))).not.toEqual([]);
+}, 600_000);
+
+test("the parser's debug variables add nothing to the output", async () => {
+  const input = '{apiVersion: v1, kind: Secret, metadata: {name: s}, stringData: {a: "ref+echo://text"}}\n';
+  const { stdout, stderr } = await sandbox({ env: DEBUG_LOGS }).ok(['hydrate'], { input });
+  expect({ stdout, stderr }).toEqual({ stdout: input.replace('ref+echo://', ''), stderr: '' });
+});
+
+test('a reference cannot drive the terminal or forge a line of an error', async () => {
+  const { stderr } = await sandbox().run(['get', 'ref+file://a%1B%5B2J%0Aerror:forged']);
+  expect(stderr).toMatch(/^error: [ -~]+a\?\[2J\?error:forged[ -~]*\n$/);
+});
