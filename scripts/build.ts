@@ -9,7 +9,7 @@ async function build(): Promise<void> {
   mkdirSync(DIST);
   await Promise.all([
     bundle('src/launcher.ts', 'kubectl-secretref', { banner: { js: '#!/usr/bin/env node' } }),
-    bundle('src/cli/main.ts', 'cli'),
+    bundle('src/main.ts', 'cli'),
     bundle('scripts/build/warm-up.ts', 'warm-up'),
     ...sdkChunks().map(({ entry, name }) => bundle(entry, name)),
     buildLibrary(),

@@ -1,6 +1,6 @@
 import { loadChunk } from './chunk-loader.js';
 
-const { main } = loadChunk('cli') as typeof import('./cli/main.js');
+const { main } = loadChunk('cli') as typeof import('./main.js');
 
 // Node leaves symlinks in this path unresolved, in the single executable too.
 const [, calledAs = 'kubectl-secretref', ...args] = process.argv;

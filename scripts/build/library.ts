@@ -19,7 +19,7 @@ export async function buildLibrary(): Promise<void> {
     bundle('src/library/core.ts', 'library', { inject: ['src/library/chunks.ts'] }),
     ...['index', 'kpt'].map((name) => bundle(`src/${name}.ts`, name, { plugins: [sharedCore] })),
     // graceful-fs would patch the host program's fs and process.cwd.
-    bundle('src/stores/sops/sops-lock.sdk.ts', 'library-lock.sdk', {
+    bundle('src/system/lock.sdk.ts', 'library-lock.sdk', {
       alias: { 'signal-exit': './src/library/no-exit-hook.cjs', 'graceful-fs': 'node:fs' },
     }),
     writeDeclarations(),

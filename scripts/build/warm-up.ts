@@ -36,7 +36,7 @@ async function warmUp(): Promise<void> {
   process.chdir(folder);
   for (const [name, content] of Object.entries(FILES)) writeFileSync(name, content);
 
-  const { main } = loadChunk('cli') as typeof import('../../src/cli/main.js');
+  const { main } = loadChunk('cli') as typeof import('../../src/main.js');
   const run = async (commands: readonly string[]): Promise<void> => {
     for (const command of commands) {
       if ((await main(['kubectl-secretref', ...command.split(' ')])) !== 0)

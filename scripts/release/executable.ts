@@ -7,8 +7,8 @@ import { runPkg } from './pkg.js';
 import { hostTarget, programName, type Target } from './targets.js';
 import { nodePackage, quill, run } from './toolbox.js';
 
-/** The launcher is bundled anew, and the other two are the library. */
-const NOT_CHUNKS = ['kubectl-secretref.js', 'index.js', 'kpt.js'];
+/** The launcher is bundled anew, and the others are the library. */
+const NOT_CHUNKS = ['kubectl-secretref.js', 'index.js', 'kpt.js', 'library.js', 'library-lock.sdk.js'];
 
 /** Fills `folder` with what an archive holds, from the built dist/. Returns remarks on what was done. */
 export async function buildExecutable(

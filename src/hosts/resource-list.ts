@@ -1,9 +1,8 @@
 import type { Finding } from '../finding.js';
 import { Editor } from '../manifest/editor.js';
 import { splitList } from '../manifest/list-items.js';
-import { parsePiece, pieceOf } from '../manifest/piece.js';
+import { filledPiecesOf, parsePiece } from '../manifest/piece.js';
 import { applyEdits, type Source } from '../manifest/source.js';
-import { hasContent, splitDocuments } from '../manifest/split.js';
 import type { Value } from '../value.js';
 import { toJson } from '../yaml/json.js';
 import { toValue } from '../yaml/to-value.js';
@@ -20,12 +19,12 @@ export interface ResourceList {
 export function asResourceList(source: Source): ResourceList | undefined {
   const { text } = source;
   if (!text.includes('ResourceList')) return undefined;
-  const { json, documents } = splitDocuments(text);
-  const [span, second] = documents.filter(({ start, end }) => hasContent(text.slice(start, end)));
-  const piece = span && !second ? pieceOf(text, span, json) : undefined;
-  if (!piece || (piece.header && piece.header.kind !== 'ResourceList')) return undefined;
+  const [piece, second] = filledPiecesOf(source);
+  if (!piece || second || (piece.header && piece.header.kind !== 'ResourceList')) return undefined;
   const root = splitList(text, piece)?.envelope ?? parsePiece(piece);
-  return root?.kind === 'map' && textAt(root, 'kind') === 'ResourceList' ? { source, json, root } : undefined;
+  return root?.kind === 'map' && textAt(root, 'kind') === 'ResourceList'
+    ? { source, json: piece.json, root }
+    : undefined;
 }
 
 export function functionConfigOf({ root }: ResourceList): unknown {

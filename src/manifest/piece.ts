@@ -4,7 +4,7 @@ import { YamlError } from '../yaml/syntax-error.js';
 import { effectivePairs, type Node, textAt } from '../yaml/tree.js';
 import { type Header, readBlockHeader, readJsonHeader } from './header.js';
 import type { Source, Span } from './source.js';
-import { splitDocuments } from './split.js';
+import { hasContent, splitDocuments } from './split.js';
 
 /** A document or list item that can be parsed by itself, but need not be. */
 export interface Piece extends Span {
@@ -22,6 +22,11 @@ export function piecesOf(source: Source): readonly Piece[] {
     const { json, documents } = splitDocuments(source.text);
     return documents.map((span) => pieceOf(source.text, span, json));
   });
+}
+
+/** Without the documents that hold only markers and comments. A top-level JSON array is one piece. */
+export function filledPiecesOf(source: Source): Piece[] {
+  return piecesOf(source).filter((piece) => hasContent(piece.text));
 }
 
 export function pieceOf(sourceText: string, { start, end }: Span, json: boolean): Piece {

@@ -52,8 +52,9 @@ export class EntryUpdate {
     if (!draft.changesValues && !draft.stale) return versionOf(draft);
     const unguarded = draft.current.revision === undefined && this.destination.target.reach === 'remote';
     if (!unguarded) return this.write(draft);
-    const { withEntryLock } = await import('./entry-lock.js');
-    return withEntryLock(this.destination.id, async () => this.write(await this.draft()));
+    // The store has no check-and-set, so at least the runs on this machine take turns.
+    const { withMachineLock } = await import('../system/lock.js');
+    return withMachineLock(this.destination.id, async () => this.write(await this.draft()));
   }
 
   private async write(first: Draft): Promise<string | undefined> {

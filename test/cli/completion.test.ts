@@ -15,7 +15,7 @@ describe('completion', () => {
     ['help sanitize ', ':4'],
     ['unknown ', ':4'],
     ['hydrate --ex', '--exclude-secret :4'],
-    ['hydrate --allow', '--allow :4'],
+    ['hydrate --allow', '--allow --allow-helmfile-vals :4'],
     ['hydrate -f ', ':0'],
     ['hydrate -vf ', ':0'],
     ['hydrate -fk --as', '--as-data :4'],

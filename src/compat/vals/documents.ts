@@ -2,9 +2,9 @@ import { SecretRefError } from '../../errors.js';
 import type { Report } from '../../functions/report.js';
 import { readPaths } from '../../hosts/input.js';
 import { type Format, toStream } from '../../hosts/stream-output.js';
-import { type Piece, parsePiece, pieceOf } from '../../manifest/piece.js';
+import { filledPiecesOf, type Piece, parsePiece } from '../../manifest/piece.js';
 import type { Source } from '../../manifest/source.js';
-import { hasContent, splitDocuments } from '../../manifest/split.js';
+import { splitDocuments } from '../../manifest/split.js';
 import type { Value } from '../../value.js';
 import { toJson } from '../../yaml/json.js';
 import { toValue } from '../../yaml/to-value.js';
@@ -38,16 +38,10 @@ export function printDocuments(sources: readonly Source[], format: Format, repor
   return text === '' || text.endsWith('\n') || /[|>]/.test(text) ? text : `${text}\n`;
 }
 
-/** A top-level JSON array is one document here. */
-export function piecesOf({ text }: Source): Piece[] {
-  const { json, documents } = splitDocuments(text);
-  return documents.map((span) => pieceOf(text, span, json)).filter((piece) => hasContent(piece.text));
-}
-
 function valuesOf(source: Source, report: Report): Value[] {
   const read = (piece: Piece): Value[] => {
     const root = parsePiece(piece);
     return root && !isNull(root) ? [toValue(root)] : [];
   };
-  return piecesOf(source).flatMap((piece) => report.attempt({ source }, () => read(piece)) ?? []);
+  return filledPiecesOf(source).flatMap((piece) => report.attempt({ source }, () => read(piece)) ?? []);
 }

@@ -4,7 +4,7 @@ import { HeldBytes } from '../../functions/held-bytes.js';
 import { storedValues } from '../../functions/hydrate.js';
 import { deployable, type Job, type Stage } from '../../functions/stage.js';
 import { splitList } from '../../manifest/list-items.js';
-import { parsePiece } from '../../manifest/piece.js';
+import { filledPiecesOf, parsePiece } from '../../manifest/piece.js';
 import type { Resource } from '../../manifest/resource.js';
 import type { Source } from '../../manifest/source.js';
 import { mayHoldReferences } from '../../manifest/wants.js';
@@ -14,7 +14,6 @@ import type { Origin } from '../../resolver/targets.js';
 import { Literal } from '../../value.js';
 import { flatten } from '../../yaml/json.js';
 import { nodeAt, textAt } from '../../yaml/tree.js';
-import { piecesOf } from './documents.js';
 
 export interface EvalOptions {
   readonly excludeSecret?: boolean;
@@ -47,7 +46,7 @@ export function evaluation({
 /** Lists are read item by item, but outside Kubernetes a document of kind `AllowList` has other fields too. */
 function listEnvelopes(source: Source, { report }: Job): Resource[] {
   if (!source.text.includes('List')) return [];
-  return piecesOf(source).flatMap((piece) => {
+  return filledPiecesOf(source).flatMap((piece) => {
     if (!(piece.header ? piece.header.kind?.endsWith('List') : piece.text.includes('List'))) return [];
     const scope = report.attempt({ source }, () => splitList(source.text, piece)?.envelope ?? parsePiece(piece));
     const isList = textAt(scope, 'kind')?.endsWith('List') && nodeAt(scope, 'items')?.kind === 'list';

@@ -1,14 +1,14 @@
 import { SecretRefError } from '../../errors.js';
 import type { At } from '../../functions/report.js';
 import type { Services } from '../../functions/stage.js';
-import { parsePiece } from '../../manifest/piece.js';
+import { filledPiecesOf, parsePiece } from '../../manifest/piece.js';
 import type { Source } from '../../manifest/source.js';
 import { Literal, type Value } from '../../value.js';
 import { requireText } from '../../yaml/json.js';
 import { parseValue } from '../../yaml/to-value.js';
 import { isNull } from '../../yaml/tree.js';
 import { transform } from '../session.js';
-import { piecesOf, readDocuments } from './documents.js';
+import { readDocuments } from './documents.js';
 import { evaluation } from './evaluation.js';
 
 export interface Variable {
@@ -36,7 +36,7 @@ export async function readVariables(path: string, services: Services): Promise<V
 /** Empty lines stand for what comes before it, so that findings have the file's line numbers. */
 function firstDocument(sources: readonly Source[], { report }: Services): Source | undefined {
   for (const source of sources) {
-    for (const piece of piecesOf(source)) {
+    for (const piece of filledPiecesOf(source)) {
       const root = report.attempt({ source }, () => parsePiece(piece));
       if (root && !isNull(root))
         return { ...source, text: source.text.slice(0, piece.start).replace(/[^\n]+/g, '') + piece.text };

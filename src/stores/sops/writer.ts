@@ -1,5 +1,6 @@
 import { SecretRefError } from '../../errors.js';
 import { formatSize, LIMITS } from '../../limits.js';
+import { withFileLock } from '../../system/lock.js';
 import { readRegularFile } from '../../system/read-file.js';
 import { runProgram } from '../../system/run-program.js';
 import { writeFilesAtomically } from '../../system/write-files.js';
@@ -11,7 +12,6 @@ import { emitEncrypted } from './formats/index.js';
 import { chooseKeys, requestedKeys } from './keys/choose.js';
 import { configuredIndent, findConfig } from './keys/creation-rules.js';
 import { addKeys, createDataKey, missingKeys, openDataKey } from './keys/data-key.js';
-import { withLock } from './lock.js';
 import { signMetadata } from './mac.js';
 import { naming, type OpenFile } from './open.js';
 import { selectEverything } from './selection.js';
@@ -56,7 +56,7 @@ export function createWriter(files: Files, context: StoreContext): Writer {
       const { content, revision, newlyEncrypted } = drafts.get(request.document) ?? (await draft(request));
       drafts.delete(request.document);
       if (revision !== request.current.revision) return 'conflict';
-      const written = await withLock(path, () => {
+      const written = await withFileLock(path, () => {
         if (revisionOf(readRegularFile(path)) !== revision) return false;
         writeFilesAtomically([{ path, content }]);
         return true;

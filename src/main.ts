@@ -1,13 +1,14 @@
 import { basename } from 'node:path';
-import { SecretRefError, toSafeError } from '../errors.js';
-import { ClosedPipe, isTerminal, writeStderr } from '../system/standard-streams.js';
-import { EXIT } from './exit-codes.js';
-import { isLegacyPluginCall, runFunctionEntry, runLegacyPlugin } from './krm.js';
+import { EXIT } from './cli/exit-codes.js';
+import { isLegacyPluginCall, runFunctionEntry, runLegacyPlugin } from './cli/krm.js';
+import { SecretRefError, toSafeError } from './errors.js';
+import { formatFinding } from './finding.js';
+import { ClosedPipe, isTerminal, writeStderr } from './system/standard-streams.js';
 
 /** The commands of other tools. */
 const GROUPS = new Map([
-  ['vals', async () => (await import('../compat/vals/commands.js')).VALS],
-  ['flux-repo', async () => (await import('../compat/flux-repo/commands.js')).FLUX_REPO],
+  ['vals', async () => (await import('./compat/vals/commands.js')).VALS],
+  ['flux-repo', async () => (await import('./compat/flux-repo/commands.js')).FLUX_REPO],
 ]);
 
 /** Runs the program and resolves to its exit code. `argv` starts with the path that it was called by. */
@@ -21,12 +22,12 @@ export async function main(argv: readonly string[]): Promise<number> {
     const linked = GROUPS.get(programName(path)) ?? GROUPS.get(programName(process.argv0));
     const loadGroup = linked ?? GROUPS.get(args[0] ?? '');
     if (loadGroup) {
-      const { runGroup } = await import('../compat/group.js');
+      const { runGroup } = await import('./compat/group.js');
       return await runGroup(await loadGroup(), linked ? args : args.slice(1), linked !== undefined);
     }
     if (isLegacyPluginCall(args)) return await runLegacyPlugin(args);
     if (args.length === 0 && !(await isTerminal(0))) return await runFunctionEntry({});
-    return await (await import('./program.js')).runProgram(args);
+    return await (await import('./cli/program.js')).runProgram(args);
   } catch (error) {
     return fail(error);
   }
@@ -39,6 +40,6 @@ function programName(path: string): string {
 function fail(thrown: unknown): number {
   if (thrown instanceof ClosedPipe) return EXIT.closedPipe;
   const { code, message } = toSafeError(thrown, 'kubectl-secretref');
-  for (const line of message.split('\n')) writeStderr(`error: ${line}\n`);
+  for (const line of message.split('\n')) writeStderr(`${formatFinding({ severity: 'error', message: line })}\n`);
   return thrown instanceof SecretRefError && code === 'usage' ? EXIT.usage : EXIT.failed;
 }

@@ -1,0 +1,66 @@
+import { createHash } from 'node:crypto';
+import { mkdirSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { dirname, join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { SecretRefError, systemCode, toSafeError } from '../errors.js';
+import { lockSync } from './lock.sdk.js';
+
+/** A holder renews its lock while it waits, so one this old was left by a run that was killed. */
+const STALE_MS = 10_000;
+const LONGEST_WAIT_MS = 120_000;
+
+type Release = () => void;
+
+/** Runs `work`, which is synchronous, while no other run does for the same file. */
+export async function withFileLock<T>(path: string, work: () => T): Promise<T> {
+  const release = await acquire(path);
+  try {
+    return work();
+  } finally {
+    release();
+  }
+}
+
+/**
+ * Keeps this user's runs on this machine from doing `work` for one name at the same time.
+ * It is an extra: where no lock can be had, as on a read-only root, the work goes ahead.
+ */
+export async function withMachineLock<T>(name: string, work: () => Promise<T>): Promise<T> {
+  const hash = createHash('sha256').update(`${process.getuid?.()} ${name}`).digest('hex').slice(0, 32);
+  const release = await acquire(join(tmpdir(), `secretref-${hash}`)).catch(() => undefined);
+  try {
+    return await work();
+  } finally {
+    release?.();
+  }
+}
+
+async function acquire(path: string): Promise<Release> {
+  for (const giveUp = Date.now() + LONGEST_WAIT_MS; Date.now() < giveUp; await sleep(10 + Math.random() * 40)) {
+    try {
+      mkdirSync(dirname(path), { recursive: true });
+      // Two runs that find a stale lock could each remove it and both go ahead, so they take turns to try.
+      const endTurn = lock(`${path}.turn`);
+      try {
+        return lock(path);
+      } finally {
+        endTurn();
+      }
+    } catch (error) {
+      if (systemCode(error) !== 'ELOCKED') throw toSafeError(error, `locking ${path}`);
+    }
+  }
+  throw new SecretRefError('conflict', `${path}.lock stays locked; if no other run is writing, remove it`);
+}
+
+function lock(path: string): Release {
+  const release = lockSync(path, { realpath: false, stale: STALE_MS, onCompromised: () => {} });
+  return () => {
+    try {
+      release();
+    } catch {
+      // Another run took it for stale. Writers read back what they wrote, and so notice a clash.
+    }
+  };
+}
