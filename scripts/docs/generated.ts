@@ -47,7 +47,8 @@ function commandsPage(): string {
 
 # Commands
 
-Every function takes any [input and output](input-and-output.md). A switch also takes \`=true\` or \`=false\`.
+Every function takes any [input and output](input-and-output.md). A switch also takes \`=true\` or \`=false\`. A flag's value
+may not be empty or look like a flag: write a file named \`-x\` as \`./-x\`.
 
 ## Functions
 
@@ -70,7 +71,7 @@ ${flagTable(shared)}
 
 | Command | Does |
 |---|---|
-| \`get TEXT\` | Prints TEXT with its references resolved, byte for byte and with no line break added. It needs no \`--allow\`. |
+| \`get TEXT\` | Prints TEXT with its references resolved, byte for byte and with no line break added. It needs no \`--allow\`, and warns if TEXT holds no reference. |
 | \`keygen\` | Makes an [age key](stores/sops.md#keys) with mode 0600, never overwriting one, and prints its recipient. |
 | \`fn\` | Runs as a [KRM function](hosts.md). Also chosen when there are no arguments and stdin is not a terminal. |
 | \`vals …\`, \`flux-repo …\` | [Those tools' commands](migrating.md). |

@@ -1,4 +1,5 @@
 import type { Command, Option } from 'commander';
+import { outputFormats } from './io-options.js';
 
 /** What the shell may offer besides the candidates, by cobra's numbers, which kubectl expects of a plugin. */
 const FALLBACK = { files: 0, nothing: 4, directories: 16 } as const;
@@ -72,8 +73,7 @@ function optionWithValue(command: Command, word: string): Option | undefined {
 
 function completeValue(command: Command, option: Option, partial: string): Completion {
   const name = /<(.*)>/.exec(option.flags)?.[1] ?? '';
-  const formats = command.name() === 'check' ? ['text', 'json', 'sarif'] : ['yaml', 'json'];
-  return values(name, option.argChoices ?? (name === 'FORMAT' ? formats : []), partial);
+  return values(name, name === 'FORMAT' ? outputFormats(command.name()) : [], partial);
 }
 
 function values(name: string, choices: readonly string[], partial: string): Completion {

@@ -33,22 +33,29 @@ export function addFlags<D extends OptionDefinitions>(
   return () => values as OptionValues<D>;
 }
 
-const SWITCHED_OFF = ':false';
+/** No argument can hold a NUL, so this spelling cannot be typed. */
+const SWITCHED_OFF = '\0false';
 
-/** kubectl users write `--flag=true` and `--flag=false`, which commander does not know. */
-export function spellOutBooleans(args: readonly string[], command: Command | undefined): string[] {
+/** kubectl users write `--switch=false` and `-f=PATH`, which commander does not know. */
+export function spellOutFlags(args: readonly string[], command: Command): string[] {
   const end = args.includes('--') ? args.indexOf('--') : args.length;
   return args.map((arg, index) => {
-    const [, flag, value] = (index < end && /^(--?[a-zA-Z-]+)=(.*)$/s.exec(arg)) || [];
-    const option = flag && command?.options.find(({ long, short }) => flag === long || flag === short);
-    if (!option) return arg;
+    const [, flag, value] = (index < end && /^(--[^=]+|-[a-zA-Z])=(.*)$/s.exec(arg)) || [];
+    if (!flag) return arg;
+    const option = command.options.find(({ long, short }) => flag === long || flag === short);
+    // commander would print an unknown flag with its value, which may hold a credential.
+    if (!option) return flag;
     if (option.required) return `${option.long}=${value}`;
-    return value === 'true' ? `${option.long}` : value === 'false' ? option.long + SWITCHED_OFF : arg;
+    if (value !== 'true' && value !== 'false') command.error(`error: ${flag} takes no value but true or false`);
+    return `${option.long}${value === 'true' ? '' : SWITCHED_OFF}`;
   });
 }
 
 function convert(command: Command, { type }: OptionDefinition, flag: string, text: string, previous: unknown): unknown {
   if (type === 'boolean') return true;
+  // With NAME unset, `-n $NAME --dry-run` would otherwise write to the store.
+  if (/^$|^-\D/.test(text))
+    command.error(`error: ${flag} needs a value, but ${text ? 'a flag follows it' : 'it is empty'}`);
   if (type === 'list') return [...(Array.isArray(previous) ? previous : []), text];
   if (type === 'string') return text;
   if (!/^[1-9]\d{0,5}$/.test(text)) command.error(`error: ${flag} must be a whole number above 0`);

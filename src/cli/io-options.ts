@@ -45,6 +45,11 @@ export const REPORT_OPTIONS = {
   },
 } as const satisfies OptionDefinitions;
 
+/** What a command's `-o` takes. */
+export function outputFormats(command: string): readonly string[] {
+  return command === 'check' ? ['text', 'json', 'sarif'] : ['yaml', 'json'];
+}
+
 export type IoOptions = OptionValues<typeof SOURCE_OPTIONS & typeof SINK_OPTIONS>;
 
 /** The flags together with the operands. */

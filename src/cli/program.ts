@@ -9,10 +9,10 @@ import {
 import { writeStderr, writeStdout } from '../system/standard-streams.js';
 import { VERSION } from '../version.js';
 import { complete } from './completion.js';
-import { listGroups } from './completion-groups.js';
 import { COMPLETION_SCRIPTS, type Shell } from './completion-scripts.js';
 import { EXIT } from './exit-codes.js';
-import { addFlags, spellOutBooleans } from './flags.js';
+import { addFlags, spellOutFlags } from './flags.js';
+import { listGroups } from './groups.js';
 import { REPORT_OPTIONS, SINK_OPTIONS, SOURCE_OPTIONS } from './io-options.js';
 import { runFunctionEntry } from './krm.js';
 import { runFunction } from './run-function.js';
@@ -34,13 +34,8 @@ export async function runProgram(args: readonly string[]): Promise<number> {
     return EXIT.done;
   }
   try {
-    await program.parseAsync(
-      spellOutBooleans(
-        args,
-        program.commands.find((command) => command.name() === args[0]),
-      ),
-      { from: 'user' },
-    );
+    const command = program.commands.find((each) => each.name() === args[0]) ?? program;
+    await program.parseAsync(spellOutFlags(args, command), { from: 'user' });
     return status;
   } catch (error) {
     if (!(error instanceof CommanderError)) throw error;
@@ -49,7 +44,7 @@ export async function runProgram(args: readonly string[]): Promise<number> {
 }
 
 /** With `called` naming a function, the other functions are left out: defining flags takes time. */
-export function buildProgram(finish: Finish, called?: string): Command {
+function buildProgram(finish: Finish, called?: string): Command {
   const program = new Command(NAME)
     .description('Keep Kubernetes manifests in git and their secret values in a secret store.')
     .version(VERSION, '--version', 'print the version')
@@ -87,7 +82,7 @@ export function buildProgram(finish: Finish, called?: string): Command {
     .command('completion')
     .description('Print the completion script for a shell')
     .addArgument(new Argument('<SHELL>', 'the shell').choices(Object.keys(COMPLETION_SCRIPTS)))
-    .addHelpText('after', examples(['completion bash > ~/.local/share/bash-completion/completions/kubectl-secretref']))
+    .addHelpText('after', '\nExample, for ~/.bashrc:\n  eval "$(kubectl-secretref completion bash)"')
     .action((shell: Shell) => writeStdout(COMPLETION_SCRIPTS[shell]));
 
   program

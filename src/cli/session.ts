@@ -10,7 +10,7 @@ import { EXIT } from './exit-codes.js';
 const PROGRESS_AFTER_MS = 1000;
 const PROGRESS_EVERY_MS = 100;
 const CLEAR_LINE = '\r\x1b[K';
-const STOP_SIGNALS = { SIGINT: EXIT.interrupted, SIGTERM: 143 } as const;
+const STOP_SIGNALS = { SIGINT: EXIT.interrupted, SIGTERM: EXIT.terminated } as const;
 
 /** Runs `work` with a resolver that logs to stderr, shows progress on a terminal and stops on a signal. */
 export async function withResolver<T>(

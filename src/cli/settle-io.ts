@@ -1,6 +1,7 @@
+import { requireConsistent } from '../config/consistent.js';
 import { SecretRefError } from '../errors.js';
 import type { FunctionDefinition, Options } from '../functions/definitions.js';
-import type { Io, IoOptions } from './io-options.js';
+import { type Io, type IoOptions, outputFormats } from './io-options.js';
 
 /** Gives the operands their meaning, and refuses flags that make no sense together. */
 export function settleIo(
@@ -14,15 +15,14 @@ export function settleIo(
   const [paths, helmfileArgs] = helmfile === undefined ? [operands, []] : [[], operands];
   const filename = [...(flags.filename ?? []), ...paths];
   const sources = [filename[0], kustomize, helmfile].filter((source) => source !== undefined);
-  const formats = isCheck ? ['text', 'json', 'sarif'] : ['yaml', 'json'];
+  const formats = outputFormats(definition.name);
   const problems: readonly (readonly [unknown, string])[] = [
     [!isCheck && paths.length > 0, 'name files and directories with -f'],
     [output !== undefined && !formats.includes(output), `-o must be ${formats.join(' or ')}`],
     [sources.length > 1, '-f, -k and --helmfile exclude each other'],
-    [helmfile === '' || helmfile === '-', '--helmfile needs a file or directory'],
+    [helmfile === '-', '--helmfile needs a file or directory'],
     [helmfileArgs[0]?.startsWith('-') === false, "only helmfile's flags may follow, as in: --helmfile FILE -- -e prod"],
     [flags.allowHelmfileVals && helmfile === undefined, '--allow-helmfile-vals goes with --helmfile'],
-    [outputDir === '', '--output-dir needs a directory'],
     [
       inPlace && definition.writesValues(options),
       `${definition.name} would replace your references, so it takes no --in-place; print to stdout or use --output-dir`,
@@ -32,9 +32,9 @@ export function settleIo(
       inPlace && (filename.length === 0 || filename.includes('-')),
       '--in-place needs files or directories, given with -f',
     ],
-    [options.noRefs && options.resolve, '--no-refs and --resolve exclude each other'],
   ];
   const [, message] = problems.find(([found]) => found) ?? [];
   if (message) throw new SecretRefError('usage', message);
+  requireConsistent(options);
   return { ...flags, filename, helmfileArgs };
 }

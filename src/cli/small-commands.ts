@@ -1,5 +1,6 @@
 import type { StoreOptions } from '../functions/definitions.js';
 import { Report } from '../functions/report.js';
+import { findReferences } from '../reference/find.js';
 import { resolveText } from '../resolver/text.js';
 import { writeStderr, writeStdout } from '../system/standard-streams.js';
 import { EXIT } from './exit-codes.js';
@@ -9,6 +10,9 @@ import { printFindings, withResolver } from './session.js';
 export async function get(text: string, options: StoreOptions): Promise<number> {
   const report = new Report();
   const origin = { trusted: true, warn: (message: string) => report.warn('invalid-reference', message) };
+  // A script that leaves out the prefix would take the address for the password.
+  if (findReferences(text).length === 0)
+    origin.warn('TEXT holds no reference, and is printed as it is; a reference has the form ref+SCHEME://PATH');
   try {
     writeStdout(await withResolver(options, {}, report, (resolver) => resolveText(resolver, text, origin)));
   } finally {

@@ -1,4 +1,5 @@
 import { EXIT } from '../cli/exit-codes.js';
+import { GROUPS, type GroupName } from '../cli/groups.js';
 import { SecretRefError } from '../errors.js';
 import type { OptionDefinitions, OptionValues } from '../functions/definitions.js';
 import { didYouMean } from '../suggest.js';
@@ -6,14 +7,12 @@ import { writeStdout } from '../system/standard-streams.js';
 import { goName, parseGoFlags } from './go-flags.js';
 
 /** Another tool's commands. */
-export interface Group {
-  readonly name: string;
-  readonly summary: string;
-  readonly commands: Readonly<Record<string, Command>>;
+export interface Group<Name extends GroupName = GroupName> {
+  readonly name: Name;
+  readonly commands: Readonly<Record<keyof (typeof GROUPS)[Name]['commands'], Command>>;
 }
 
 export interface Command<D extends OptionDefinitions = OptionDefinitions> {
-  readonly summary: string;
   readonly flags: D;
   /** Names the operands in help. A command without it takes none. */
   readonly operands?: string;
@@ -29,16 +28,18 @@ export interface Call {
 export async function runGroup(group: Group, args: readonly string[], throughLink: boolean): Promise<number> {
   const [name = 'help', ...rest] = args;
   const called = throughLink ? group.name : `kubectl secretref ${group.name}`;
-  if (/^(?:help|--?h|--?help)$/.test(name)) return show(groupHelp(called, group));
+  if (name === 'help' && rest[0] !== undefined) return runGroup(group, [rest[0], '-h'], throughLink);
+  if (/^(?:help|--?h|--?help)$/.test(name)) return show(groupHelp(called, group.name));
 
-  const command = Object.hasOwn(group.commands, name) ? group.commands[name] : undefined;
+  const [, command] = Object.entries<Command>(group.commands).find(([each]) => each === name) ?? [];
   if (!command) {
     const names = Object.keys(group.commands);
     const advice = didYouMean(name, names) || `; choose from ${names.join(', ')}`;
     throw new SecretRefError('usage', `${group.name} has no such command${advice}`);
   }
   const { flags, operands } = parseGoFlags(rest, command.flags);
-  if (flags.help) return show(commandHelp(`${called} ${name}`, command));
+  const summaries: Readonly<Record<string, string>> = GROUPS[group.name].commands;
+  if (flags.help) return show(commandHelp(`${called} ${name}`, summaries[name] ?? '', command));
   if (command.operands === undefined && operands.length > 0)
     throw new SecretRefError('usage', `${group.name} ${name} takes only flags; see -h`);
   return command.run(flags, { operands, throughLink });
@@ -49,12 +50,13 @@ export function command<const D extends OptionDefinitions>(definition: Command<D
   return definition;
 }
 
-function groupHelp(called: string, { summary, commands }: Group): string {
-  const rows = Object.entries(commands).map(([name, { summary }]) => [name, summary] as const);
-  return `Usage: ${called} COMMAND [flags]\n\n${summary}\n\nCommands:\n${table(rows)}`;
+function groupHelp(called: string, name: GroupName): string {
+  const { summary, commands } = GROUPS[name];
+  const listing = table(Object.entries(commands));
+  return `Usage: ${called} COMMAND [flags]\n\n${summary}, served by kubectl-secretref.\n\nCommands:\n${listing}`;
 }
 
-function commandHelp(called: string, { summary, flags, operands }: Command): string {
+function commandHelp(called: string, summary: string, { flags, operands }: Command): string {
   const rows = Object.entries(flags).map(([name, { short, value, description }]) => {
     const spellings = [short, goName(name)].filter(Boolean).map((each) => `-${each}`);
     return [spellings.join(', ') + (value ? ` ${value}` : ''), description] as const;

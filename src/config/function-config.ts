@@ -1,6 +1,7 @@
 import { SecretRefError } from '../errors.js';
 import { FUNCTIONS, type FunctionDefinition, type OptionDefinition, type Options } from '../functions/definitions.js';
 import { didYouMean } from '../suggest.js';
+import { requireConsistent } from './consistent.js';
 import { API_VERSION, configFields } from './schemas.js';
 import { validate } from './validate.js';
 
@@ -11,11 +12,13 @@ export interface Invocation {
 
 type Fields = Readonly<Record<string, unknown>>;
 
+const CONFIG_MAP_FIELDS = ['apiVersion', 'kind', 'metadata', 'immutable', 'data'];
+
 /** Works out the function and its options from a `functionConfig`, the command that was named, if any, and its flags. */
 export function readFunctionConfig(config: unknown, named: FunctionDefinition | undefined, flags: Options): Invocation {
   const document = asFields(config);
-  const isConfigMap = document.kind === 'ConfigMap' || config === undefined || config === null;
-  const { function: name, ...data } = isConfigMap ? asFields(document.data) : {};
+  const isConfigMap = document.kind === 'ConfigMap' || (isMap(config ?? {}) && Object.keys(document).length === 0);
+  const { function: name, ...data } = isConfigMap ? dataOf(document) : {};
   const definition = choose(isConfigMap ? 'name' : 'kind', isConfigMap ? name : document.kind, named);
 
   const fields = configFields(definition);
@@ -23,7 +26,7 @@ export function readFunctionConfig(config: unknown, named: FunctionDefinition | 
   const typed = isConfigMap
     ? { apiVersion: API_VERSION, kind: definition.kind, spec: Object.fromEntries(coerced) }
     : document;
-  validate(definition.kind, typed, 'the function config', [...fields.keys()]);
+  validate(definition.kind, typed, 'the function config', [...fields.keys()], isConfigMap ? 'data' : 'spec');
 
   const spec = asFields(typed.spec);
   const given = Object.entries(definition.options).flatMap(([option, { alias }]) => {
@@ -31,7 +34,20 @@ export function readFunctionConfig(config: unknown, named: FunctionDefinition | 
     return value === undefined ? [] : [[option, value] as const];
   });
   const untrusted = given.map(([option]) => option).filter((option) => !(option in flags));
-  return { definition, options: { ...Object.fromEntries(given), ...flags, untrusted } };
+  const options: Options = { ...Object.fromEntries(given), ...flags, untrusted };
+  requireConsistent(options);
+  return { definition, options };
+}
+
+/** Options anywhere else would be passed over, and a `dryRun` among them would write. */
+function dataOf(configMap: Fields): Fields {
+  const stray = Object.keys(configMap).some((field) => !CONFIG_MAP_FIELDS.includes(field));
+  if (stray || !isMap(configMap.data ?? {}))
+    throw new SecretRefError(
+      'usage',
+      'the function config is not valid: a ConfigMap takes its options as keys of data',
+    );
+  return asFields(configMap.data);
 }
 
 function choose(by: 'name' | 'kind', wanted: unknown, named: FunctionDefinition | undefined): FunctionDefinition {
@@ -69,5 +85,9 @@ function fromText(text: unknown, option: OptionDefinition | undefined): unknown 
 }
 
 function asFields(value: unknown): Fields {
-  return typeof value === 'object' && value !== null ? (value as Fields) : {};
+  return isMap(value) ? value : {};
+}
+
+function isMap(value: unknown): value is Fields {
+  return typeof value === 'object' && value !== null && !Array.isArray(value);
 }

@@ -4,17 +4,30 @@ import type { ErrorObject } from 'ajv';
 import { SecretRefError } from '../errors.js';
 import { didYouMean } from '../suggest.js';
 
-/** Throws `usage` with every problem. ajv's messages hold names and expected types, never the data. */
-export function validate(kind: string, document: unknown, what: string, knownFields: readonly string[] = []): void {
+/**
+ * Throws `usage` with every problem. ajv's messages hold names and expected types, never the data.
+ * `specName` is what the author called `spec`.
+ */
+export function validate(
+  kind: string,
+  document: unknown,
+  what: string,
+  knownFields: readonly string[] = [],
+  specName = 'spec',
+): void {
   const validator = validators[kind];
   if (!validator) throw new RangeError(`no schema for ${kind}`);
   if (validator(document)) return;
-  const problems = (validator.errors ?? []).map((error) => describe(error, knownFields));
+  const problems = (validator.errors ?? []).map((error) => describe(error, knownFields, specName));
   throw new SecretRefError('usage', `${what} is not valid: ${problems.join(', and ')}`);
 }
 
-function describe({ keyword, instancePath, params, message }: ErrorObject, knownFields: readonly string[]): string {
-  const place = instancePath.slice(1).replaceAll('/', '.');
+function describe(
+  { keyword, instancePath, params, message }: ErrorObject,
+  knownFields: readonly string[],
+  specName: string,
+): string {
+  const place = instancePath.slice(1).replace(/^spec/, specName).replaceAll('/', '.');
   if (keyword === 'const') return `${place} must be ${params.allowedValue}`;
   if (keyword !== 'additionalProperties') return `${place || 'it'} ${message}`;
   const field = String(params.additionalProperty).slice(0, 64);

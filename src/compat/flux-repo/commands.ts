@@ -13,10 +13,8 @@ import { readManifests, workspaceFor, writeManifests } from './files.js';
 
 export const FLUX_REPO: Group = {
   name: 'flux-repo',
-  summary: 'The commands of flux-repo, with its flags, served by kubectl-secretref.',
   commands: {
     write: command({
-      summary: "Move Secrets' values into one stored document, and write manifests with references",
       flags: {
         f: { type: 'string', value: 'PATH', description: 'a file or directory, or - for stdin (the default)' },
         o: { type: 'string', value: 'DIR', description: 'where the manifests go (default: a new temporary directory)' },
@@ -42,7 +40,6 @@ export const FLUX_REPO: Group = {
     }),
 
     read: command({
-      summary: "Print manifests with their Secrets' values put back",
       flags: { ...STORE_OPTIONS, ...LOG_OPTIONS },
       operands: 'PATH',
       async run(flags, { operands }) {
@@ -56,7 +53,7 @@ export const FLUX_REPO: Group = {
       },
     }),
   },
-};
+} satisfies Group<'flux-repo'>;
 
 /** flux-repo leaves references in other kinds for a later step. */
 function hydrateSecrets(): Stage {

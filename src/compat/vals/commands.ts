@@ -26,10 +26,8 @@ const VARIABLES = {
 
 export const VALS: Group = {
   name: 'vals',
-  summary: 'The commands of vals, with its flags, served by kubectl-secretref.',
   commands: {
     eval: command({
-      summary: 'Print YAML or JSON documents with their references resolved',
       flags: {
         f: { type: 'string', value: 'PATH', description: 'a file or directory, or - for stdin (the default)' },
         ...OUTPUT,
@@ -56,7 +54,6 @@ export const VALS: Group = {
     }),
 
     get: command({
-      summary: 'Print TEXT with its references resolved',
       flags: CALLING,
       operands: 'TEXT',
       async run(flags, call) {
@@ -71,7 +68,6 @@ export const VALS: Group = {
     }),
 
     flatten: command({
-      summary: 'Print any text file with its references resolved',
       flags: {
         f: { type: 'string', value: 'FILE', description: 'a file, or - for stdin (the default)' },
         ...EXCLUDE_SECRET,
@@ -84,7 +80,6 @@ export const VALS: Group = {
     }),
 
     env: command({
-      summary: 'Print variables for a shell to eval',
       flags: { ...VARIABLES, export: { type: 'boolean', description: 'start each line with export' }, ...CALLING },
       async run(flags, call) {
         const output = await session(flags, call, async (services) => {
@@ -96,7 +91,6 @@ export const VALS: Group = {
     }),
 
     exec: command({
-      summary: 'Run a command with resolved variables',
       flags: {
         ...VARIABLES,
         i: { type: 'boolean', description: 'add the variables to the environment, instead of replacing it' },
@@ -122,7 +116,6 @@ export const VALS: Group = {
     }),
 
     ksdecode: command({
-      summary: "Move Secrets' data to stringData",
       flags: { f: { type: 'string', value: 'PATH', description: 'a file or directory, or - for stdin' }, ...OUTPUT },
       async run({ f, o }, call) {
         const format = formatOf(o);
@@ -135,12 +128,11 @@ export const VALS: Group = {
     }),
 
     version: command({
-      summary: 'Print the version',
       flags: {},
       run: async () => finish(`Version: ${VERSION} (kubectl-secretref)\n`),
     }),
   },
-};
+} satisfies Group<'vals'>;
 
 /** A tool that calls `vals` cannot pass `--allow`, and expects what vals allows. */
 function session<T>(
