@@ -46,6 +46,18 @@ test('no Secret stays in clear, whatever its shape, folder or extension', async 
   expect(secretsIn(await read(box))).toEqual(secretsIn(Object.values(files).join('\n---\n')));
 });
 
+test.each([
+  ['UTF-16', Buffer.from(`\uFEFF${SECRET}`, 'utf16le')],
+  ['a quoted key', SECRET.replace('kind:', '"kind":')],
+  ['indentation', SECRET.replace(/^(?=.)/gm, '  ')],
+  ['flow style', `{apiVersion: v1, kind: Secret, metadata: {name: db}, data: {password: ${btoa(PASSWORD)}}}`],
+])('a Secret with an odd extension and %s is moved', async (_form, content) => {
+  const box = await keyedSandbox({ files: { 'in/db.yaml.in': content } });
+  await box.ok([...WRITE, '-f', 'in', '-o', 'out']);
+  expect(box.read('out/db.yaml.in').replaceAll('\0', '')).toContain('ref+sops://');
+  expect(await passwordIn(box)).toBe(PASSWORD);
+});
+
 test('a single file keeps its path, stdin gives a file for each resource, and -o may be left out', async () => {
   const box = await keyedSandbox({ files: { 'in/db.yaml': SECRET } });
   await box.ok([...WRITE, '-f', 'in/db.yaml', '-o', 'one']);

@@ -39,6 +39,7 @@ describe('flags', () => {
     const box = valsBox();
     expect((await box.ok(['vals'])).stdout).toMatch(/eval.*\n {2}get.*\n {2}flatten/);
     expect((await box.ok(['vals', 'exec', '-h'])).stdout).toContain('-stream-yaml PATH');
+    expect((await box.ok(['vals', 'help', 'exec'])).stdout).toMatch(/Run a command.*-stream-yaml PATH/s);
     expect((await box.ok(['vals', 'version'])).stdout).toMatch(/^Version: \d/);
   });
 });
@@ -160,6 +161,19 @@ describe('get and flatten', () => {
     const box = valsBox({ clé: bytes([0xff, 0]), conf: bytes([0xe9], '=ref+file://clé', rest, ref('zip')) });
     const result = await box.ok(['vals', 'flatten', '-exclude-secret', '-f', 'conf']);
     expect(result.bytes).toEqual(bytes([0xe9], '=', [0xff, 0], rest, '0123'));
+  });
+
+  test.each([
+    ['little', (text) => Buffer.from(`\uFEFF${text}`, 'utf16le')],
+    ['big', (text) => Buffer.from(`\uFEFF${text}`, 'utf16le').swap16()],
+  ])('flatten reads and writes %s-endian UTF-16', async (_order, wide) => {
+    const result = await valsBox({ word: 'é' }).ok(['vals', 'flatten'], { input: wide('ü=ref+file://word\r\n') });
+    expect(result.bytes).toEqual(wide('ü=é\r\n'));
+  });
+
+  test('flatten refuses UTF-16 without a byte-order mark', async () => {
+    const result = await valsBox().run(['vals', 'flatten'], { input: Buffer.from(ref('port'), 'utf16le') });
+    expect(result).toMatchObject({ status: 1, stdout: '', stderr: expect.stringContaining('save it as UTF-8') });
   });
 
   test('flatten names the line of a failure', async () => {

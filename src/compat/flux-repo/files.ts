@@ -1,4 +1,4 @@
-import { mkdtempSync, statSync } from 'node:fs';
+import { existsSync, mkdtempSync, statSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { basename, dirname, join, normalize, resolve } from 'node:path';
 import type { Report } from '../../functions/report.js';
@@ -9,11 +9,12 @@ import { LIMITS } from '../../limits.js';
 import { realPath, Workspace } from '../../resolver/workspace.js';
 import { readRegularFile } from '../../system/read-file.js';
 
-const NAMES_A_KIND = /^(?:\xef\xbb\xbf)?kind\s*:|"kind"\s*:\s*"/m;
+/** At the top level, in JSON, or a Secret anywhere. */
+const NAMES_A_KIND = /^(?:\xef\xbb\xbf|\xff\xfe|\xfe\xff)?kind\s*:|"kind"\s*:\s*"|kind["']?\s*:\s*["']?[Ss]ecret\b/m;
 const NEVER_MANIFEST = /\.(?:enc|md)$/i;
 
 export function workspaceFor(path: string): Workspace {
-  const isFolder = path !== '-' && statSync(path, { throwIfNoEntry: false })?.isDirectory();
+  const isFolder = path !== '-' && existsSync(path) && statSync(path).isDirectory();
   return new Workspace(process.cwd(), [isFolder ? path : dirname(path)]);
 }
 
@@ -58,7 +59,8 @@ export function writeManifests(
 
 function isManifest(path: string): boolean {
   const bytes = NEVER_MANIFEST.test(path) ? undefined : readRegularFile(path, LIMITS.inputBytes);
-  return bytes !== undefined && NAMES_A_KIND.test(bytes.toString('latin1'));
+  // Without its NULs, UTF-16 reads as ASCII.
+  return bytes !== undefined && NAMES_A_KIND.test(bytes.toString('latin1').replaceAll('\0', ''));
 }
 
 /** A single file keeps its whole path below the output directory, unless that would lead out of it. */

@@ -6,7 +6,8 @@ import { LIMITS } from '../../limits.js';
 import { type Found, findReferences, isSecretReference, textAround } from '../../reference/find.js';
 import { readToEnd } from '../../system/standard-streams.js';
 import { asBuffer } from '../../value.js';
-import { flatten } from '../../yaml/json.js';
+import { decode, encode } from '../../yaml/encoding.js';
+import { flatten, requireText } from '../../yaml/json.js';
 
 export interface Text {
   /** Of the file, for messages. */
@@ -14,10 +15,26 @@ export interface Text {
   readonly bytes: Buffer;
 }
 
-/** Replaces the references. Every other byte stays, so the text may be in any encoding that extends ASCII. */
-export async function flattenText(
+interface FlattenOptions {
+  readonly excludeSecret?: boolean;
+  readonly trusted?: boolean;
+}
+
+/** `ref+` in UTF-16 or UTF-32, read a byte at a time. */
+const WIDE_PREFIX = /r\0{1,3}e\0{1,3}f\0{1,3}\+/;
+
+/** Replaces the references. Every other byte stays, so the text may be UTF-16 or in any encoding that extends ASCII. */
+export async function flattenText(text: Text, options: FlattenOptions, services: Services): Promise<Buffer> {
+  const { name, bytes } = text;
+  if (!bytes.includes(0) || !WIDE_PREFIX.test(bytes.toString('latin1'))) return flattenBytes(text, options, services);
+  const decoded = decode(bytes);
+  const flat = await flattenBytes({ name, bytes: Buffer.from(decoded.text) }, options, services);
+  return encode(requireText(flat), decoded.encoding);
+}
+
+async function flattenBytes(
   { name, bytes }: Text,
-  { excludeSecret, trusted }: { readonly excludeSecret?: boolean; readonly trusted?: boolean },
+  { excludeSecret, trusted }: FlattenOptions,
   { resolver, report }: Services,
 ): Promise<Buffer> {
   const text = bytes.toString('latin1');
