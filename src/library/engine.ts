@@ -1,4 +1,5 @@
 import { resolve } from 'node:path';
+import { setImmediate as nextTurn } from 'node:timers/promises';
 import { resolverOptions } from '../config/resolver-options.js';
 import { SecretRefError, toSafeError } from '../errors.js';
 import type { StoreOptions } from '../functions/definitions.js';
@@ -48,6 +49,8 @@ export class Engine {
       return await work(await this.opening);
     } finally {
       this.reports.delete(report);
+      // The cache drops failed reads in the next turn, and a caller who tries again must not get the same failure.
+      await nextTurn();
     }
   }
 

@@ -1,6 +1,8 @@
+import { requireConsistent } from '../config/consistent.js';
 import { SecretRefError } from '../errors.js';
 import { type FunctionDefinition, LOG_OPTIONS, type Options, STORE_OPTIONS } from '../functions/definitions.js';
 import { didYouMean } from '../suggest.js';
+import { SecretRefError as PublicError } from './error.js';
 import type { ResolverOptions } from './types.js';
 
 const LONGEST_TIMER_MS = 2 ** 31 - 1;
@@ -41,26 +43,30 @@ export function functionOptions(definition: FunctionDefinition, options: object)
     ([name, { only }]) => only === undefined && !(name in STORE_OPTIONS || name in LOG_OPTIONS),
   );
   requireKnown(options, new Map(own.map(([name, { type }]) => [name, type])));
-  const checked: Options = options;
-  if (checked.noRefs && checked.resolve) throw new SecretRefError('usage', 'noRefs and resolve exclude each other');
-  return checked;
+  requireConsistent(options);
+  return options;
 }
 
 /** The options of a function that makes its own resolver: first the resolver's, then the rest. */
 export function splitOptions<Own extends object>(options: Own & ResolverOptions): [ResolverOptions, Own] {
-  const entries = Object.entries(options ?? {});
+  const entries = entriesOf(options);
   const part = (ofResolver: boolean): object =>
     Object.fromEntries(entries.filter(([name]) => Object.hasOwn(RESOLVER_OPTIONS, name) === ofResolver));
   return [part(true), part(false) as Own];
 }
 
 function requireKnown(options: object, kinds: ReadonlyMap<string, Kind>): void {
-  if (typeof options !== 'object' || options === null) throw new SecretRefError('usage', 'options must be an object');
-  for (const [name, value] of Object.entries(options)) {
+  for (const [name, value] of entriesOf(options)) {
     const kind = kinds.get(name);
     if (!kind)
       throw new SecretRefError('usage', `there is no option "${name}" here${didYouMean(name, [...kinds.keys()])}`);
     const [wanted, fits] = KINDS[kind];
     if (value !== undefined && !fits(value)) throw new SecretRefError('usage', `the option ${name} must be ${wanted}`);
   }
+}
+
+/** The error is the public one, since `splitOptions` runs before anything that would convert it. */
+function entriesOf(options: unknown): [string, unknown][] {
+  if (typeof options !== 'object' || options === null) throw new PublicError('usage', 'options must be an object');
+  return Object.entries(options);
 }

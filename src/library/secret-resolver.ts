@@ -53,6 +53,8 @@ export function newResolver(options: ResolverOptions): SecretResolver {
     check: (input, own = {}) =>
       publicly(async () => {
         const { findings } = await runFunction(engine, 'check', input, own);
+        // A check that was cut short has no verdict.
+        if (findings.some(({ code }) => code === 'interrupted')) throw new SecretRefError('interrupted', 'interrupted');
         return { ok: !findings.some(isError), findings };
       }),
     fetchSecretValue: async (text) => String(await forValue(() => fetchText(engine, text))),

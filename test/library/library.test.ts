@@ -105,6 +105,8 @@ describe('the functions', () => {
   circular.self = circular;
   test.each([
     ['a misspelt option', () => sanitize(SECRET, { dryrun: true }), 'usage', 'did you mean "dryRun"'],
+    ['options that are no object', () => sanitize(SECRET, true), 'usage', 'must be an object'],
+    ['two kinds of check', () => check('', { noRefs: true, resolve: true }), 'usage', 'exclude each other'],
     ['a wrong type', () => hydrate('', { allow: '*' }), 'usage', 'array of strings'],
     ['a resolver option on a method', () => createResolver().hydrate('', { allow: [] }), 'usage', 'no option'],
     ['a lone resource', () => hydrate(secret({})), 'usage', 'array of resources'],
@@ -203,11 +205,22 @@ describe('a store of your own', () => {
     expect([foreign.code, foreign.stack.includes(PASSWORD), foreign.cause]).toEqual(['failed', false, undefined]);
   });
 
-  test('is stopped by the signal', async () => {
+  test('is asked again straight after a failure', async () => {
+    const { mem, options } = memory();
+    const resolver = createResolver(options);
+    mem.read.mockRejectedValueOnce(new SecretRefError('failed', 'not now'));
+    await failure(resolver.fetchSecretValue('ref+mem://app#/port'));
+    expect(await resolver.fetchSecretValue('ref+mem://app#/port')).toBe('5432');
+  });
+
+  test.each([
+    ['a fetch', (options) => fetchSecretValue('ref+mem://app', options)],
+    ['a check', (options) => check([secret({ a: 'ref+mem://app' })], { ...options, resolve: true })],
+  ])('is stopped by the signal in %s', async (_what, call) => {
     const controller = new AbortController();
     const read = () => new Promise(() => setImmediate(() => controller.abort()));
     const options = { stores: { mem: { read } }, signal: controller.signal };
-    expect((await failure(fetchSecretValue('ref+mem://app', options))).code).toBe('interrupted');
+    expect((await failure(call(options))).code).toBe('interrupted');
   });
 });
 
