@@ -1,22 +1,25 @@
 import { Editor } from '../manifest/editor.js';
-import { isIgnored, isSecret, type Resource } from '../manifest/resource.js';
+import { isSecret, type Resource } from '../manifest/resource.js';
 import { mayHoldReferences, mayHoldValues } from '../manifest/wants.js';
+import { appliedCopies, copyAt } from './applied-copies.js';
 import type { CheckOptions } from './definitions.js';
 import { expand } from './expand.js';
 import { generatedValues } from './generators.js';
 import { HeldBytes } from './held-bytes.js';
 import { storedValues } from './hydrate.js';
-import { at, locate, withReference } from './located.js';
-import { appliedCopies, entryAt, MIXED, reportLookalike, secretValues } from './secret-values.js';
-import type { Job, Stage } from './stage.js';
+import { at, inspectReferences, survey } from './located.js';
+import { entryAt, MIXED, secretValues } from './secret-values.js';
+import { heeded, type Job, noteIgnoredSecrets, type Stage } from './stage.js';
+import { reportLookalike, reportOddFields } from './stray-values.js';
 
 export function check({ allowMixed, resolve, noRefs }: CheckOptions): Stage {
   return {
     wants: (piece) => mayHoldReferences(piece) || mayHoldValues(piece),
     async run(job) {
-      const resources = job.resources.filter((resource) => !isIgnored(resource));
+      const resources = heeded(job);
       if (noRefs) reportReferences(job, resources);
       else {
+        noteIgnoredSecrets(job);
         const references = resolve ? proveReferences(job, resources) : inspectReferences(job, resources);
         await Promise.all([references, ...resources.map((resource) => reportValues(job, resource, allowMixed))]);
       }
@@ -36,23 +39,13 @@ async function reportValues(job: Job, resource: Resource, allowMixed = false): P
     reportLookalike(resource, report);
     return;
   }
+  reportOddFields(resource, report);
   for (const { entry, exposure } of secretValues(resource, report)) {
     if (exposure === 'plain') report.error('plain-value', 'a plain value; run sanitize', entryAt(resource, entry));
     if (exposure === 'mixed' && !allowMixed) report.error('plain-value', MIXED, entryAt(resource, entry));
   }
-  for (const { pair } of appliedCopies(resource)) {
-    const at = { resource, offset: pair.start, path: ['metadata', 'annotations', pair.name] };
-    report.error('plain-value', 'this annotation keeps a copy of the values; run sanitize', at);
-  }
-}
-
-async function inspectReferences(job: Job, resources: readonly Resource[]): Promise<void> {
-  const inspections = locate(job, resources).flatMap((located) =>
-    located.site.references.map((found) =>
-      withReference(job, located, found, (origin) => job.resolver.inspect(found, origin)),
-    ),
-  );
-  await Promise.all(inspections);
+  for (const copy of appliedCopies(resource))
+    report.error('plain-value', 'this annotation keeps a copy of the values; run sanitize', copyAt(resource, copy));
 }
 
 /** Hydrates into editors that are thrown away, so a value that does not fit its place is found too. */
@@ -62,8 +55,13 @@ function proveReferences(job: Job, resources: readonly Resource[]): Promise<void
 }
 
 function reportReferences(job: Job, resources: readonly Resource[]): void {
-  for (const located of locate(job, resources)) {
-    for (const found of located.site.references)
-      job.report.error('invalid-reference', 'a reference is left; run hydrate', at(located, found));
+  for (const resource of resources) {
+    const { sites, unread } = survey(job, resource);
+    for (const site of sites) {
+      for (const found of site.references)
+        job.report.error('invalid-reference', 'a reference is left; run hydrate', at({ resource, site }, found));
+    }
+    for (const { node, path, reason } of unread)
+      job.report.error('invalid-reference', reason, { resource, offset: node.start, path });
   }
 }

@@ -1,18 +1,12 @@
-import type { Slot } from '../manifest/edit-value.js';
+import { leavesOf } from '../manifest/leaves.js';
 import { isSopsValue, type Resource } from '../manifest/resource.js';
-import type { Path } from '../manifest/sites.js';
 import { decryptResource } from '../stores/sops/resource.js';
 import type { Value } from '../value.js';
-import type { ListNode, MapNode, Node, ScalarNode } from '../yaml/tree.js';
+import type { ScalarNode } from '../yaml/tree.js';
 import { fit } from './fit.js';
 import type { HeldBytes } from './held-bytes.js';
 import { placeholder } from './placeholders.js';
 import type { Job } from './stage.js';
-
-export interface Leaf extends Slot {
-  readonly node: ScalarNode;
-  readonly path: Path;
-}
 
 /** Puts the plaintext in the place of each SOPS value, and takes the `sops` field away. */
 export async function decrypt(
@@ -47,10 +41,4 @@ async function decryptOne(job: Job, resource: Resource, held: HeldBytes, placeho
       editor.replace(leaf, fit(value, path, { resource, base64: placeholders ? 'encode' : 'keep', hold: held.hold }));
   }
   for (const pair of root.pairs) if (pair.name === 'sops') editor.remove(root, pair);
-}
-
-export function leavesOf(node: Node, path: Path = [], parent?: MapNode | ListNode): Leaf[] {
-  if (node.kind === 'map') return node.pairs.flatMap(({ name, value }) => leavesOf(value, [...path, name], node));
-  if (node.kind === 'list') return node.items.flatMap((item, index) => leavesOf(item, [...path, index], node));
-  return node.kind === 'scalar' ? [{ node, parent, path }] : [];
 }

@@ -1,8 +1,8 @@
 import { StoreWideError } from '../errors.js';
 import { formatSize, LIMITS } from '../limits.js';
 import type { Splice } from '../manifest/edit-value.js';
+import { NOT_BASE64 } from '../manifest/entry-content.js';
 import type { Resource } from '../manifest/resource.js';
-import { NOT_BASE64 } from '../manifest/secret.js';
 import { isObjectReference, type Path, placeOf } from '../manifest/sites.js';
 import { remember } from '../memo.js';
 import type { Found } from '../reference/find.js';
@@ -15,8 +15,8 @@ import { flatten } from '../yaml/json.js';
 import type { Node } from '../yaml/tree.js';
 import { type Fitting, fit } from './fit.js';
 import type { HeldBytes } from './held-bytes.js';
-import { at, isOnlyReferences, type Located, survey, withReference } from './located.js';
-import { applyMerges, isMerge, type Merge, mergesWithSelected } from './merge.js';
+import { at, isOnlyReferences, type Located, survey, warnOfUnread, withReference } from './located.js';
+import { ALIAS_CLASH, applyMerges, isMerge, type Merge, mergesWithSelected } from './merge.js';
 import type { Job } from './stage.js';
 
 /** What a function puts in the place of references. */
@@ -74,7 +74,9 @@ class Expander {
   async expandScope(resources: readonly Resource[]): Promise<void> {
     const { job, expansion } = this;
     const sites = resources.flatMap((resource) => {
-      const { sites, shadowed, undecodable } = survey(job, resource);
+      const surveyed = survey(job, resource);
+      const { sites, shadowed, undecodable } = surveyed;
+      warnOfUnread(job, resource, surveyed);
       for (const { map, pair } of shadowed) job.editor(resource).remove(map, pair);
       for (const { node, path } of undecodable)
         job.report.warn('invalid-input', NOT_BASE64, { resource, offset: node.start, path });
@@ -136,7 +138,13 @@ class Expander {
   }
 
   private async merge(located: Located): Promise<Merge | undefined> {
-    const members = await this.object(located, located.site.path.slice(0, -1), true);
+    const { site } = located;
+    if (!site.isKey && !isOnlyReferences(site.text, site.references)) {
+      const message = 'hoistedobjref+ replaces its whole entry, so the text around it would be lost; remove the text';
+      this.job.report.error('invalid-reference', message, at(located));
+      return undefined;
+    }
+    const members = await this.object(located, site.path.slice(0, -1), true);
     return members && { ...located, members };
   }
 
@@ -196,11 +204,7 @@ function applyReplacements(job: Job, replacements: readonly Replacement[]): void
     else if (sameValue(earlier.value, value)) continue;
     else if (earlier.site.place === 'typed' && site.place !== 'base64') byNode.set(site.node, { ...earlier, value });
     else if (site.place !== 'typed' || earlier.site.place === 'base64') {
-      job.report.error(
-        'invalid-input',
-        'an alias uses this value in places that need it in different forms; write it out in both',
-        at(replacement),
-      );
+      job.report.error('invalid-input', ALIAS_CLASH, at(replacement));
     }
   }
   for (const { resource, site, value, splices } of byNode.values()) {

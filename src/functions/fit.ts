@@ -1,6 +1,6 @@
 import { SecretRefError } from '../errors.js';
 import { isConfigMap, isSecret, type Resource } from '../manifest/resource.js';
-import { isValidKey } from '../manifest/secret.js';
+import { isKeysPath, isValidKey } from '../manifest/secret.js';
 import { type Path, placeOf } from '../manifest/sites.js';
 import { decodeBase64, encodeBase64, Literal, type Value } from '../value.js';
 import { flatten, requireText } from '../yaml/json.js';
@@ -30,10 +30,7 @@ export function fit(value: Value, path: Path, fitting: Fitting): Value {
 
 function fitTyped(value: Value, path: Path, fitting: Fitting): Value {
   const { resource } = fitting;
-  const holdsKeys =
-    path.length === 1 &&
-    (isSecret(resource) || isConfigMap(resource)) &&
-    /^(?:data|stringData|binaryData)$/.test(`${path[0]}`);
+  const holdsKeys = isKeysPath(path) && (isSecret(resource) || isConfigMap(resource));
   if (value instanceof Map) {
     const invalid = holdsKeys ? [...value.keys()].filter((key) => !isValidKey(key)) : [];
     if (invalid.length > 0) {

@@ -1,4 +1,4 @@
-import { isSopsEncrypted, type Resource } from '../manifest/resource.js';
+import { isSopsEncrypted, isSopsValue, type Resource } from '../manifest/resource.js';
 import type { Path } from '../manifest/sites.js';
 import { asBuffer, textOrBytes } from '../value.js';
 import { dealias, type Node, nodeAt, textAt } from '../yaml/tree.js';
@@ -35,15 +35,21 @@ async function valuesOf(job: Job, resource: Resource, field: string, item: strin
 
   const path = field === 'files' ? afterKey : item;
   const content = await readBeside(job, resource, path, at);
-  if (content === undefined || asBuffer(content).includes('ENC[AES256_GCM,')) return [];
-  const lines =
-    field === 'files' || typeof content !== 'string'
-      ? undefined
-      : content.split(/\r?\n/).filter((line) => /^\s*[^#\s][^=]*=/.test(line));
-  const exposures = new Set(
-    lines?.map((line) => exposureOf(line.slice(line.indexOf('=') + 1))) ?? [exposureOf(content)],
-  );
+  if (content === undefined) return [];
+  const encrypted = asBuffer(content).includes('ENC[AES256_GCM,');
+  const whole = field === 'files' || typeof content !== 'string';
+  if (whole && encrypted) return [];
+  const exposures = new Set((whole ? [content] : envValues(content, encrypted)).map(exposureOf));
   return [...exposures].map((exposure) => ({ exposure, subject: `the file ${path} holds`, at }));
+}
+
+/** A line that was added to an encrypted file by hand is plain all the same. */
+function envValues(text: string, encrypted: boolean): string[] {
+  return text
+    .split(/\r?\n/)
+    .filter((line) => /^\s*[^#\s][^=]*=/.test(line) && !(encrypted && line.startsWith('sops_')))
+    .map((line) => line.slice(line.indexOf('=') + 1))
+    .filter((value) => !isSopsValue(value));
 }
 
 /** A file that is absent, as an ignored one is in CI, holds nothing. */

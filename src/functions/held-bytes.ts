@@ -1,6 +1,7 @@
+import { entryContent } from '../manifest/entry-content.js';
 import { type Move, moveEntries } from '../manifest/move-entries.js';
 import { isSecret, isSopsEncrypted, type Resource } from '../manifest/resource.js';
-import { entryContent, type SecretEntry, secretEntries } from '../manifest/secret.js';
+import { type SecretEntry, secretEntries } from '../manifest/secret.js';
 import { mayHoldSecret } from '../manifest/wants.js';
 import { findReferences } from '../reference/find.js';
 import { encodeBase64 } from '../value.js';

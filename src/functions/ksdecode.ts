@@ -1,6 +1,7 @@
+import { entryContent } from '../manifest/entry-content.js';
 import { type Move, moveEntries } from '../manifest/move-entries.js';
 import { isSecret, isSopsEncrypted, type Resource } from '../manifest/resource.js';
-import { entryContent, secretEntries } from '../manifest/secret.js';
+import { secretEntries } from '../manifest/secret.js';
 import { mayHoldSecret } from '../manifest/wants.js';
 import { findReferences } from '../reference/find.js';
 import { entryAt } from './secret-values.js';

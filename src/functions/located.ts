@@ -1,11 +1,7 @@
 import type { Resource } from '../manifest/resource.js';
 import { type Site, type Survey, surveyReferences } from '../manifest/sites.js';
-import type { Found } from '../reference/find.js';
-import { textAround } from '../reference/find.js';
+import { type Found, textAround } from '../reference/find.js';
 import type { Origin } from '../resolver/targets.js';
-import { paste } from '../resolver/text.js';
-import { encodeBase64 } from '../value.js';
-import type { Node } from '../yaml/tree.js';
 import type { At } from './report.js';
 import { type Job, originOf } from './stage.js';
 
@@ -16,11 +12,38 @@ export interface Located {
 }
 
 export function survey({ report }: Job, resource: Resource): Survey {
-  return report.attempt({ resource }, () => surveyReferences(resource)) ?? { sites: [], shadowed: [], undecodable: [] };
+  return (
+    report.attempt({ resource }, () => surveyReferences(resource)) ?? {
+      sites: [],
+      shadowed: [],
+      undecodable: [],
+      unread: [],
+    }
+  );
 }
 
-export function locate(job: Job, resources: readonly Resource[]): Located[] {
-  return resources.flatMap((resource) => survey(job, resource).sites.map((site) => ({ resource, site })));
+/** Such text stays as it is, and would be deployed in the place of a value. */
+export function warnOfUnread({ report }: Job, resource: Resource, { unread }: Survey): void {
+  for (const { node, path, reason } of unread)
+    report.warn('invalid-reference', reason, { resource, offset: node.start, path });
+}
+
+/** Reports references that are malformed or refused, and calls no store. */
+export async function inspectReferences(
+  job: Job,
+  resources: readonly Resource[],
+  trust: Pick<Origin, 'trusted'> = {},
+): Promise<void> {
+  const inspections = resources.flatMap((resource) => {
+    const surveyed = survey(job, resource);
+    warnOfUnread(job, resource, surveyed);
+    return surveyed.sites.flatMap((site) =>
+      site.references.map((found) =>
+        withReference(job, { resource, site }, found, (origin) => job.resolver.inspect(found, { ...origin, ...trust })),
+      ),
+    );
+  });
+  await Promise.all(inspections);
 }
 
 export function at({ resource, site }: Located, found?: Found): At {
@@ -44,42 +67,4 @@ export function withReference<T>(
 /** Whether the text is nothing but references and white space. */
 export function isOnlyReferences(text: string, references: readonly Found[]): boolean {
   return textAround(text, references).every((piece) => piece.trim() === '');
-}
-
-/** Replaces references by other references. `rewrite` gives the new one without its prefix, or undefined to keep it. */
-export async function rewriteReferences(
-  job: Job,
-  sites: readonly Located[],
-  rewrite: (found: Found, origin: Origin, located: Located) => Promise<string | undefined>,
-): Promise<void> {
-  const seen = new Set<Node>();
-  const rewrites = sites.map(async (located) => {
-    const { site, resource } = located;
-    // An alias follows its anchor.
-    if (site.node.kind === 'alias' || seen.has(site.node)) return;
-    seen.add(site.node);
-    const uris = await Promise.all(
-      site.references.map((found) => withReference(job, located, found, (origin) => rewrite(found, origin, located))),
-    );
-    const splices = site.references.map((found, index) => {
-      const before = site.text.slice(found.start, found.end);
-      const uri = uris[index];
-      return [
-        before,
-        uri === undefined ? before : `${found.prefix}+${uri}${before.slice(found.written.length)}`,
-      ] as const;
-    });
-    const text = paste(
-      site.text,
-      site.references,
-      splices.map(([, after]) => after),
-    );
-    if (typeof text !== 'string' || text === site.text) return;
-    if (site.isKey && site.pair) job.editor(resource).rename(site.pair, text);
-    else
-      job
-        .editor(resource)
-        .replace(site, site.inBase64 ? encodeBase64(text) : text, site.inBase64 ? undefined : splices);
-  });
-  await Promise.all(rewrites);
 }

@@ -3,15 +3,17 @@ import { isField, secretEntries } from '../manifest/secret.js';
 import { isObjectReference } from '../manifest/sites.js';
 import { remember } from '../memo.js';
 import type { Found } from '../reference/find.js';
-import type { ValueMap } from '../value.js';
+import { sameValue, type ValueMap } from '../value.js';
 import { effectivePairs, type MapNode, type Node, type Pair } from '../yaml/tree.js';
-import type { Located } from './located.js';
+import { at, type Located } from './located.js';
 import type { Job } from './stage.js';
 
 /** An entry that gives way to the members of an object. */
 export interface Merge extends Located {
   readonly members: ValueMap;
 }
+
+export const ALIAS_CLASH = 'an alias uses this value in places that need it in different forms; write it out in both';
 
 export function isMerge({ site }: Located): boolean {
   return site.isKey || (site.pair !== undefined && site.references[0]?.prefix === 'hoistedobjref');
@@ -34,7 +36,15 @@ export function mergesWithSelected(
 export function applyMerges(job: Job, merges: readonly Merge[]): void {
   const byMap = new Map<Node | undefined, Map<Pair, Merge>>();
   for (const merge of merges) {
-    if (merge.site.pair) remember(byMap, merge.site.parent, () => new Map()).set(merge.site.pair, merge);
+    const { pair, parent } = merge.site;
+    if (!pair) continue;
+    // Through aliases one entry can stand in several places, and it is written once.
+    const first = remember(
+      remember(byMap, parent, () => new Map<Pair, Merge>()),
+      pair,
+      () => merge,
+    );
+    if (!sameValue(first.members, merge.members)) job.report.error('invalid-input', ALIAS_CLASH, at(merge));
   }
   for (const [map, entries] of byMap) if (map?.kind === 'map') mergeInto(job, map, entries);
 }

@@ -1,5 +1,4 @@
 import { SecretRefError } from '../errors.js';
-import { isIgnored } from '../manifest/resource.js';
 import { mayHoldReferences } from '../manifest/wants.js';
 import { type Found, plainUri } from '../reference/find.js';
 import { formatReference } from '../reference/format.js';
@@ -10,18 +9,14 @@ import { type Resolver, schemeOf, toReference } from '../resolver/resolver.js';
 import type { Origin } from '../resolver/targets.js';
 import { sameValue, type Value } from '../value.js';
 import type { PinOptions } from './definitions.js';
-import { locate, rewriteReferences } from './located.js';
-import type { Stage } from './stage.js';
+import { rewriteReferences } from './rewrite-references.js';
+import { heeded, type Stage } from './stage.js';
 
 export function pin({ update = false }: PinOptions): Stage {
   return {
     wants: mayHoldReferences,
     async run(job) {
-      const sites = locate(
-        job,
-        job.resources.filter((resource) => !isIgnored(resource)),
-      );
-      await rewriteReferences(job, sites, (found, origin) => pinned(job.resolver, found, origin, update));
+      await rewriteReferences(job, heeded(job), (found, origin) => pinned(job.resolver, found, origin, update));
       return undefined;
     },
   };

@@ -1,4 +1,5 @@
 import type { Resource } from '../manifest/resource.js';
+import { isKeysPath } from '../manifest/secret.js';
 import type { Path } from '../manifest/sites.js';
 import type { Evaluated } from './expand.js';
 
@@ -6,7 +7,7 @@ const STAND_IN = 'SECRETREF-PLACEHOLDER';
 
 /** An obvious stand-in that the API server would accept in that place. */
 export function placeholder({ kind }: Resource, path: Path, asObject: boolean): Evaluated {
-  const needsMap = asObject || (path.length === 1 && /^(?:data|stringData|binaryData)$/.test(`${path[0]}`));
+  const needsMap = asObject || isKeysPath(path);
   const needsJson = kind === 'Secret' && /^\.docker(?:configjson|cfg)$/.test(`${path.at(-1)}`);
   if (needsMap) return { value: new Map([[STAND_IN, STAND_IN]]), base64: 'encode' };
   return { value: needsJson ? `{"${STAND_IN}":{}}` : STAND_IN, base64: 'encode' };

@@ -2,7 +2,7 @@ import { dirname, join } from 'node:path';
 import { Budget } from '../manifest/budget.js';
 import { Editor } from '../manifest/editor.js';
 import { readResources, type Wants } from '../manifest/read.js';
-import { annotation, hostedPath, isApplicable, isIgnored, type Resource } from '../manifest/resource.js';
+import { annotation, hostedPath, isApplicable, isIgnored, isSecret, type Resource } from '../manifest/resource.js';
 import { applyEdits, type Edit, type Source } from '../manifest/source.js';
 import { remember } from '../memo.js';
 import type { Resolver } from '../resolver/resolver.js';
@@ -57,22 +57,33 @@ export async function runStages(
   return sources.map(({ text }) => text);
 }
 
-/** What gets values: not what is marked as ignored, nor a directory's files that are only passed along. */
-export function deployable({ resources }: Job): Resource[] {
-  return resources.filter(
-    (resource) => !isIgnored(resource) && (!resource.source.discovered || isApplicable(resource, resource.root)),
+/** All that is not marked as ignored. */
+export function heeded({ resources }: Job): Resource[] {
+  return resources.filter((resource) => !isIgnored(resource));
+}
+
+/** What gets values: not a directory's files that are only passed along. */
+export function deployable(job: Job): Resource[] {
+  return heeded(job).filter(
+    (resource) => !resource.source.discovered || resource.listed || isApplicable(resource, resource.root),
   );
+}
+
+/** The annotation lets plain values through, which must not go unnoticed. */
+export function noteIgnoredSecrets({ resources, report }: Job): void {
+  for (const resource of resources.filter((each) => isSecret(each) && isIgnored(each)))
+    report.info('left alone, since it is annotated secretref.dev/ignore', { resource });
 }
 
 export function originOf(report: Report, resource: Resource, at: At): Origin {
   return {
-    namespace: resource.namespace ?? 'default',
+    namespace: resource.namespace || 'default',
     folder: folderOf(resource),
     warn: (message) => report.warn('invalid-reference', message, at),
   };
 }
 
-export function folderOf(resource: Resource): string | undefined {
+function folderOf(resource: Resource): string | undefined {
   const path = resource.hosted ? hostedPath(resource) : undefined;
   if (path === undefined) return resource.source.folder;
   return join(annotation(resource, 'internal.config.kubernetes.io/package-path') ?? '.', dirname(path));

@@ -1,5 +1,4 @@
 import { remember } from '../memo.js';
-import { countUpTo } from '../sorted.js';
 import type { Value } from '../value.js';
 import { quote } from '../yaml/json.js';
 import { YamlError } from '../yaml/syntax-error.js';
@@ -8,7 +7,7 @@ import { editMap, type MapChanges, type NewEntry } from './edit-map.js';
 import { replaceValue, type Slot, type Splice, type Surroundings } from './edit-value.js';
 import { isFirstOnLine, lineStart, nextLine } from './lines.js';
 import type { Resource } from './resource.js';
-import type { Edit, Span } from './source.js';
+import { containedIn, type Edit } from './source.js';
 
 type Edited = Pick<Resource, 'source' | 'json' | 'root' | 'scope'>;
 
@@ -66,15 +65,16 @@ export class Editor implements Surroundings {
         [...removed.keys()].map(({ start, value }) => ({ start, end: value.end })),
       ),
     );
+    // A block map has the same span as its only pair, and stays when that goes.
+    const isRemoved = ({ kind, start, end }: Node): boolean =>
+      isGone({ start: kind === 'map' ? start - 1 : start, end });
     const orphan = aliasesIn(this.resource.scope).find(
-      (alias) => isGone(alias.target) && !isGone(alias) && !this.replaced.has(alias),
+      (alias) => isRemoved(alias.target) && !isGone(alias) && !this.replaced.has(alias),
     );
     if (orphan) throw new YamlError('an alias points into a part that has to go; write its value out', orphan.start);
 
     // Where an inner and an outer map both grow at one place, the inner one's entries come first.
-    const maps = [...this.maps]
-      .filter(([map]) => !isGone({ start: map.start - 1, end: map.end }))
-      .sort(([a], [b]) => b.start - a.start);
+    const maps = [...this.maps].filter(([map]) => !isRemoved(map)).sort(([a], [b]) => b.start - a.start);
     return [
       ...this.direct.filter((edit) => !isGone({ start: edit.start, end: edit.start })),
       ...maps.flatMap(([map, changes]) => editMap(this, map, changes)),
@@ -99,15 +99,6 @@ export function aliasesIn(scope: Node): readonly AliasNode[] {
     visit(scope, (node) => node.kind === 'alias' && aliases.push(node));
     return aliases;
   });
-}
-
-/** A test for lying within one of the spans, which may nest but not overlap. */
-export function containedIn(spans: readonly Span[]): (span: Span) => boolean {
-  const outermost: Span[] = [];
-  for (const span of spans.toSorted((a, b) => a.start - b.start || b.end - a.end)) {
-    if (span.end > (outermost.at(-1)?.end ?? -1)) outermost.push(span);
-  }
-  return ({ start, end }) => end <= (outermost[countUpTo(outermost, start, (span) => span.start) - 1]?.end ?? -1);
 }
 
 /** The greatest indentation of a comment or blank line in and right after a node: a block below it would take it in. */

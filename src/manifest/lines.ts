@@ -1,7 +1,9 @@
 import type { Node } from '../yaml/tree.js';
 
+/** After a byte-order mark, which takes up no column. */
 export function lineStart(text: string, offset: number): number {
-  return offset === 0 ? 0 : text.lastIndexOf('\n', offset - 1) + 1;
+  const start = offset === 0 ? 0 : text.lastIndexOf('\n', offset - 1) + 1;
+  return start < offset && text[start] === '\uFEFF' ? start + 1 : start;
 }
 
 /** Before the line break. */
@@ -20,7 +22,7 @@ export function column(text: string, offset: number): number {
 
 export function isFirstOnLine(text: string, offset: number): boolean {
   let at = offset;
-  while (text[at - 1] === ' ' || text[at - 1] === '\t') at--;
+  while (text[at - 1] === ' ' || text[at - 1] === '\t' || text[at - 1] === '\uFEFF') at--;
   return at === 0 || text[at - 1] === '\n';
 }
 

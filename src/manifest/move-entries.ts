@@ -1,10 +1,11 @@
 import { YamlError } from '../yaml/syntax-error.js';
 import { dealias, isMergeKey, isNull, type MapNode, type Pair } from '../yaml/tree.js';
 import type { NewEntry } from './edit-map.js';
-import { aliasesIn, containedIn, type Editor } from './editor.js';
+import { aliasesIn, type Editor } from './editor.js';
 import { commentsIn, isBlockScalar, lineStart, nextLine, trailingComment } from './lines.js';
 import type { Resource } from './resource.js';
 import { allPairs, type Field, isField, type SecretEntry } from './secret.js';
+import { containedIn } from './source.js';
 
 /** A new text for an entry, in its own field or the other. Without `to` the entry is dropped. */
 export interface Move {

@@ -39,7 +39,8 @@ export function pieceFrom(text: string, start: number, json: boolean): Piece {
 
 /** Throws a YamlError. */
 export function parsePiece({ text, start }: Pick<Piece, 'text' | 'start'>): Node | undefined {
-  const [root, second] = parseYaml(text, start);
+  // kubectl takes the byte-order mark of each file in a joined stream. A line break in its place keeps the positions.
+  const [root, second] = parseYaml(text.replace(/^(---[^\n]*\n)\uFEFF/, '$1\n'), start);
   if (second) throw new YamlError('not valid YAML: a second document starts without ---', second.start);
   return root;
 }

@@ -15,9 +15,11 @@ export interface Resource {
   readonly namespace: string | undefined;
   /** It came in a ResourceList, so the source's lines mean nothing to the user. */
   readonly hosted: boolean;
+  /** It is an item of a list that `kubectl apply` could take, and goes wherever the list goes. */
+  readonly listed?: boolean;
 }
 
-type Typed = Pick<Header, 'apiVersion' | 'kind'>;
+export type Typed = Pick<Header, 'apiVersion' | 'kind'>;
 
 export function annotation({ root }: Pick<Resource, 'root'>, name: string): string | undefined {
   return textAt(root, 'metadata', 'annotations', name);

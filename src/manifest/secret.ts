@@ -1,17 +1,12 @@
-import { findReferences } from '../reference/find.js';
-import { decodeBase64, textOrBytes } from '../value.js';
-import { YamlError } from '../yaml/syntax-error.js';
-import { scalarValue } from '../yaml/to-value.js';
 import {
-  BINARY_TAG,
   dealias,
   effectivePairs,
   isMergeKey,
-  isNull,
   type MapNode,
   mergedMaps,
   type Pair,
   pairOf,
+  textAt,
 } from '../yaml/tree.js';
 import type { Resource } from './resource.js';
 
@@ -27,14 +22,13 @@ export interface SecretEntry {
   readonly shadowed: boolean;
 }
 
-export interface Content {
-  /** What Kubernetes would store, or the text of a bare reference under `data`. */
-  readonly value: string | Uint8Array;
-  readonly bare: boolean;
-}
-
 export function isField(name: string): name is Field {
   return name === 'data' || name === 'stringData';
+}
+
+/** Whether the path leads to a Secret's or ConfigMap's map of keys. */
+export function isKeysPath(path: readonly unknown[]): boolean {
+  return path.length === 1 && /^(?:data|stringData|binaryData)$/.test(`${path[0]}`);
 }
 
 /** Every entry under `data` and `stringData`, through aliases, merge keys and duplicates. */
@@ -51,11 +45,17 @@ export function secretEntries({ root }: Resource): SecretEntry[] {
     const values = dealias(value);
     if (!isField(field) || values.kind !== 'map') return [];
     return allPairs(values).map(({ pair, map }) => {
+      const rival = field === 'data' ? winning.stringData.get(pair.name) : undefined;
       const shadowed =
-        winning[field].get(pair.name) !== pair || (field === 'data' && winning.stringData.has(pair.name));
+        winning[field].get(pair.name) !== pair || (rival !== undefined && !isHoisted(rival) && !isHoisted(pair));
       return { field, key: pair.name, pair, map, shadowed };
     });
   });
+}
+
+/** Its key only orders the merges, and never reaches Kubernetes. */
+function isHoisted({ value }: Pair): boolean {
+  return textAt(value)?.startsWith('hoistedobjref+') === true;
 }
 
 /** The pairs as written, with those of merged maps in place of merge keys. */
@@ -64,31 +64,6 @@ export function allPairs(map: MapNode): { readonly pair: Pair; readonly map: Map
     isMergeKey(pair) && mergedMaps(pair).length > 0 ? mergedMaps(pair).flatMap(allPairs) : [{ pair, map }],
   );
 }
-
-/** Throws a YamlError for what Kubernetes could not read, or might read differently. */
-export function entryContent({ source, json }: Resource, { field, pair }: SecretEntry): Content {
-  const node = dealias(pair.value);
-  if (node.kind !== 'scalar')
-    throw new YamlError('the value is a map or list, not a string; put it in quotes', node.start);
-  if (isNull(node)) return { value: '', bare: false };
-  if (field === 'stringData') {
-    if (!node.text.isWellFormed()) throw new YamlError('the value holds half of a surrogate pair', node.start);
-    if (!json && /[\x85\u2028\u2029]/.test(source.text.slice(node.start, node.end))) {
-      throw new YamlError(
-        'the value holds a raw U+0085, U+2028 or U+2029, which YAML readers take differently; escape it inside double quotes',
-        node.start,
-      );
-    }
-    const tagged = node.tag === BINARY_TAG ? scalarValue(node) : undefined;
-    return { value: typeof tagged === 'string' || tagged instanceof Uint8Array ? tagged : node.text, bare: false };
-  }
-  if (findReferences(node.text).length > 0) return { value: node.text, bare: true };
-  const bytes = decodeBase64(node.text);
-  if (!bytes) throw new YamlError(NOT_BASE64, node.start);
-  return { value: textOrBytes(bytes), bare: false };
-}
-
-export const NOT_BASE64 = 'the value is not padded standard base64; encode it, or move it to stringData';
 
 export function isValidKey(key: string): boolean {
   return /^[-._a-zA-Z0-9]{1,253}$/.test(key) && key !== '.' && !key.startsWith('..');

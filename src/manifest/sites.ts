@@ -1,6 +1,6 @@
 import { SecretRefError } from '../errors.js';
 import { type Found, findReferences } from '../reference/find.js';
-import { decodeBase64, textOrBytes } from '../value.js';
+import { asBuffer, decodeBase64, textOrBytes } from '../value.js';
 import { YamlError } from '../yaml/syntax-error.js';
 import {
   dealias,
@@ -40,7 +40,16 @@ export interface Survey {
   readonly shadowed: { readonly map: MapNode; readonly pair: Pair }[];
   /** Values that should be base64 and could not be searched. */
   readonly undecodable: { readonly node: Node; readonly path: Path }[];
+  /** What seems meant as a reference, and is not taken for one. */
+  readonly unread: { readonly node: Node; readonly path: Path; readonly reason: string }[];
 }
+
+const NEAR_MISS = /^\s*(?:hoistedobj|obj|secret)?ref\+ ?[a-z]\w*(?::|\/\/)/;
+const UNREAD = {
+  nearMiss: 'this starts like a reference, but is not one and counts as plain text; the form is ref+SCHEME://PATH',
+  inKey: 'a reference in a key is not resolved, unless it stands for a map to merge',
+  inBytes: 'a reference in content that is not UTF-8 is not resolved; save the content as UTF-8',
+} as const;
 
 const STRING_MAPS = new Set<unknown>(['labels', 'annotations', 'matchLabels', 'nodeSelector']);
 
@@ -63,10 +72,16 @@ export function placeOf(resource: Resource, path: Path): Place {
 
 /** Finds every reference of a resource. A node that aliases lead to is a site once for each way to it. */
 export function surveyReferences(resource: Resource): Survey {
-  const survey: Survey = { sites: [], shadowed: [], undecodable: [] };
+  const survey: Survey = { sites: [], shadowed: [], undecodable: [], unread: [] };
   const path: (string | number)[] = [];
   const mayHoldBase64 = isSecret(resource) || isConfigMap(resource);
 
+  function unread(node: Node, reason: string): false {
+    survey.unread.push({ node, path: [...path], reason });
+    return false;
+  }
+
+  /** Whether it is a site. */
   function note(
     node: Node,
     written: string,
@@ -82,8 +97,11 @@ export function surveyReferences(resource: Resource): Survey {
       if (!bytes) survey.undecodable.push({ node, path: [...path] });
       const decoded = bytes?.includes('ref+') ? textOrBytes(bytes) : undefined;
       if (typeof decoded === 'string') [text, references] = [decoded, find(decoded, node)];
+      else if (decoded && find(asBuffer(decoded).toString('latin1'), node).length > 0)
+        return unread(node, UNREAD.inBytes);
     }
-    if (references.length === 0 || (isKey && !mergesAsKey(references, pair))) return false;
+    if (references.length === 0) return NEAR_MISS.test(text) && unread(node, UNREAD.nearMiss);
+    if (isKey && !mergesAsKey(references, pair)) return unread(node, UNREAD.inKey);
     survey.sites.push({
       node,
       parent,

@@ -1,4 +1,5 @@
 import { formatCount, LIMITS } from '../limits.js';
+import { countUpTo } from '../sorted.js';
 import { YamlError } from '../yaml/syntax-error.js';
 
 /** One file or stream of manifests. */
@@ -28,6 +29,15 @@ export function addSpan<T extends Span>(spans: T[], span: T): void {
     span.start,
     'too-large',
   );
+}
+
+/** A test for lying within one of the spans, which may nest but not overlap. */
+export function containedIn(spans: readonly Span[]): (span: Span) => boolean {
+  const outermost: Span[] = [];
+  for (const span of spans.toSorted((a, b) => a.start - b.start || b.end - a.end)) {
+    if (span.end > (outermost.at(-1)?.end ?? -1)) outermost.push(span);
+  }
+  return ({ start, end }) => end <= (outermost[countUpTo(outermost, start, (span) => span.start) - 1]?.end ?? -1);
 }
 
 export interface Edit extends Span {

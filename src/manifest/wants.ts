@@ -6,7 +6,8 @@ import { isExemptKind } from './resource.js';
 const REFERENCE = /ref\+|\\(?:x|u00|U000000)(?:72|65|66|2[bB])|[ref]\\\r?\n/;
 /** An escape that could spell or break up any word. */
 const DISGUISE = /\\(?:x|u00|U000000)[4-7]|\w\\\r?\n/;
-const NESTED_SECRET = /kind["']?\s*:\s*["']?secret\b/i;
+/** The quotes are escaped where the Secret is JSON inside a string. */
+export const NESTED_SECRET = /kind\\?["']?\s*:\s*\\?["']?secret\b/i;
 
 export function mayHoldSecret({ header, text }: Piece): boolean {
   if (header?.kind === undefined || isList(header)) return /secret|stringData/i.test(text) || DISGUISE.test(text);

@@ -4,7 +4,7 @@ import { asBuffer, decodeBase64, Literal, textOrBytes, type Value, type ValueMap
 import { decode } from './encoding.js';
 import { parseYaml } from './parse.js';
 import { lineAt, YamlError } from './syntax-error.js';
-import { BINARY_TAG, effectivePairs, type Node, type ScalarNode } from './tree.js';
+import { BINARY_TAG, effectivePairs, type Node, NULL, type ScalarNode } from './tree.js';
 
 /**
  * Which unquoted words are booleans. `data`: only true and false, as vals and sops read a document.
@@ -12,7 +12,6 @@ import { BINARY_TAG, effectivePairs, type Node, type ScalarNode } from './tree.j
  */
 export type Dialect = 'data' | 'kubectl';
 
-const NULL = /^(?:|~|null|Null|NULL)$/;
 const BOOLEAN = /^(?:true|True|TRUE|false|False|FALSE)$/;
 const OLD_BOOLEAN = /^(?:y|Y|yes|Yes|YES|on|On|ON|n|N|no|No|NO|off|Off|OFF)$/;
 const NUMBER = /^[-+]?(?:0[xX][\da-fA-F]+|0[oO][0-7]+|0[bB][01]+|(?:\.\d+|\d+(?:\.\d*)?)(?:[eE][-+]?\d+)?)$/;

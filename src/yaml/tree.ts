@@ -45,6 +45,7 @@ export interface Pair {
 }
 
 export const BINARY_TAG = 'tag:yaml.org,2002:binary';
+export const NULL = /^(?:|~|null|Null|NULL)$/;
 
 export function dealias(node: Node): Exclude<Node, AliasNode> {
   return node.kind === 'alias' ? node.target : node;
@@ -93,7 +94,7 @@ export function textAt(root: Node | undefined, ...path: string[]): string | unde
 }
 
 export function isNull(node: Node): boolean {
-  return node.kind === 'scalar' && node.style === 'plain' && !node.tag && /^(?:|~|null|Null|NULL)$/.test(node.text);
+  return node.kind === 'scalar' && node.style === 'plain' && !node.tag && NULL.test(node.text);
 }
 
 /** Visits every node as written, keys included, without following aliases. */

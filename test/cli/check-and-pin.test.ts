@@ -73,6 +73,54 @@ describe('check', () => {
     await box.ok(['check', '--no-refs'], { input: (await box.ok(['hydrate'], { input })).stdout });
   });
 
+  const patches = (entry) => `kind: Kustomization\npatches:\n- ${entry}\n`;
+  const operation = (path, value) => `[{op: add, path: ${path}, value: ${value}}]`;
+  test.each([
+    ['a key that lost its indentation', (value) => `kind: Secret\nstringData:\npassword: ${value}\n`],
+    ['an inline patch', (value) => patches(`patch: |\n    kind: Secret\n    stringData:\n      a: ${value}`)],
+    ['an inline JSON patch', (value) => patches(`target: {kind: Secret}\n  patch: '${operation('/data/a', value)}'`)],
+    ["a JSON patch's file", (value) => operation('/stringData', `{a: ${value}}`)],
+    [
+      'a Secret as JSON in a string',
+      (value) => `kind: ConfigMap\ndata:\n  a: ${JSON.stringify(`{"kind":"Secret","data":{"a":"${value}"}}`)}\n`,
+    ],
+  ])('warns of a plain value in %s, and not of a reference there', async (_name, manifest) => {
+    const box = sandbox();
+    const { stderr } = await box.ok(['check'], { input: manifest('hunter22') });
+    expect(stderr).toMatch(/^<stdin>:\d: warning: .* in clear.*\n$/);
+    expect(stderr).not.toContain('hunter22');
+    expect((await box.ok(['check'], { input: manifest('ref+echo://fine+') })).stderr).toBe('');
+  });
+
+  test('reads a Kustomization without an extension, and a line added to an encrypted env file', async () => {
+    const encrypted = 'A=ENC[AES256_GCM,data:YQ==,type:str]\nsops_version=3.9.0\n';
+    const box = sandbox({ files: { Kustomization: 'secretGenerator:\n- envs: [app.env]\n', 'app.env': encrypted } });
+    await box.ok(['check', '-f', '.']);
+    box.write('app.env', `${encrypted}B=hunter22\n`);
+    expect(await box.run(['check', '-f', '.'])).toMatchObject({
+      status: 1,
+      stderr: expect.stringContaining('app.env'),
+    });
+  });
+
+  test('names a Secret that it leaves alone', async () => {
+    const input = 'kind: Secret\nmetadata:\n  annotations: {secretref.dev/ignore: "true"}\nstringData: {a: b}\n';
+    expect((await sandbox().ok(['check', '--strict'], { input })).stderr).toContain('left alone');
+  });
+
+  test.each([
+    ['a missing slash', 'data:\n  a: ref+vault:/kv/a#/b\n', /starts like a reference/],
+    ['a key', 'data:\n  ref+echo://key: value\n', /in a key/],
+    ['Latin-1 content', `binaryData:\n  a: ${btoa('caf\xe9=ref+echo://value')}\n`, /not UTF-8/],
+  ])('a reference that stays because of %s is never passed over in silence', async (_name, body, reason) => {
+    const box = sandbox();
+    const input = `kind: ConfigMap\n${body}`;
+    const stderr = expect.stringMatching(reason);
+    expect(await box.run(['hydrate'], { input })).toMatchObject({ status: 0, stdout: input, stderr });
+    expect(await box.run(['check'], { input })).toMatchObject({ status: 0, stderr });
+    expect(await box.run(['check', '--no-refs'], { input })).toMatchObject({ status: 1, stderr });
+  });
+
   test('an encrypted Secret passes, until a plain value is added to it', async () => {
     const box = sandbox();
     await box.ok(['keygen']);

@@ -135,3 +135,22 @@ test.each([
     stderr: expect.stringMatching(message),
   });
 });
+
+test('a hoisted entry may be all that an anchored map holds, if its places need one form', async () => {
+  const box = sandbox({ files: { 'a.yml': 'a: b\n' } });
+  const shared = (entry, field) => `kind: Secret\nstringData: &shared\n  ${entry}\n${field}: *shared\n`;
+  const hoisted = '01: hoistedobjref+file://a.yml#/*';
+  expect((await box.ok(['hydrate'], { input: shared(hoisted, 'copy') })).stdout).toBe(shared('a: "b"', 'copy'));
+  expect(await box.run(['hydrate'], { input: shared(hoisted, 'data') })).toMatchObject({
+    status: 1,
+    stderr: expect.stringContaining('different forms'),
+  });
+});
+
+test('text around a hoisted reference is an error, since it would be lost', async () => {
+  const box = sandbox({ files: { 'a.yml': 'a: b\n' } });
+  expect(await box.run(['hydrate'], { input: 'a: before hoistedobjref+file://a.yml#/*\n' })).toMatchObject({
+    status: 1,
+    stderr: expect.stringContaining('would be lost'),
+  });
+});

@@ -109,6 +109,23 @@ test.each([
   ['a misspelled field', secret('stringdata:\n  a: hunter22\n'), /data or stringData/],
   ['a raw line separator', secret('stringData:\n  a: hunter22\u2028x\n'), /U\+2028/],
   ['a malformed reference', secret('stringData:\n  a: hunter22\n  b: ref+valut://kv/a#/b\n'), /did you mean/],
+  ['a password that YAML takes for a tag', secret('stringData:\n  a: !hunter22\n'), /starts with ! or &/],
+  ['one whose first word is a tag', secret('stringData:\n  a: !hunter22 b\n'), /starts with ! or &/],
+  ['one that YAML takes for an anchor', secret('stringData:\n  a: &hunter22\n'), /starts with ! or &/],
+  ['an empty line after a backslash', secret('stringData:\n  a: "hunter22\\\n\n    b"\n'), /take differently/],
+  ['white space that ends an indented block', secret('stringData:\n  a: |1\n    hunter22\n    \n'), /take differently/],
+  ['white space that ends a kept block', secret('stringData:\n  a: |+\n    hunter22\n  '), /take differently/],
+  ['stringData under metadata', secret('  stringData:\n    a: hunter22\n'), /top level/],
+  [
+    'two Secrets joined without ---',
+    secret('stringData:\n  a: hunter22\n') + secretYaml('other', { b: 'c' }),
+    /:8: .*put --- between/,
+  ],
+  [
+    'a Secret and a ConfigMap joined without ---',
+    `${secret('data:\n  a: YQ==\n')}\uFEFFkind: ConfigMap\n`,
+    /put --- between/,
+  ],
   ['no name', 'kind: Secret\nstringData:\n  a: hunter22\n', /metadata\.name/],
   ['a legacy code page', Buffer.from(secret('stringData:\n  a: hunter22\xe9\n'), 'latin1'), /:6: .*code page/],
   [
@@ -153,6 +170,41 @@ test('what cannot be moved is never passed over in silence', async () => {
     expect.stringMatching(/^kustomization\.yaml:4: .*app\.env/),
   ]);
   expect(box.read('a.yaml')).toContain(ref('a'));
+});
+
+test('base64 that PyYAML tagged as binary is decoded twice, as kubectl does', async () => {
+  const box = await withKey();
+  await box.ok(['sanitize'], { input: secret('data:\n  a: !!binary |\n    YUhWdWRHVnlNakk9\n') });
+  expect((await box.ok(['get', ref('a')])).stdout).toBe('hunter22');
+});
+
+test('a Secret is found behind a byte-order mark inside a stream', async () => {
+  const joined = (body) => `# first file\n---\n\uFEFF${body}kind: Secret\nmetadata: {name: db}\n`;
+  const { stdout } = await (await withKey()).ok(['sanitize'], { input: joined('data:\n  a: YQ==\n  b: /w==\n') });
+  expect(stdout).toBe(joined(`data:\n  b: ${ref('b')}\nstringData:\n  a: ${ref('a')}\n`));
+});
+
+test("a patch's directive and hoisted entries of one name in both fields stay", async () => {
+  const body = (value) =>
+    `data:\n  01: hoistedobjref+file://a.yml#/*\nstringData:\n  $patch: replace\n  01: hoistedobjref+file://b.yml#/*\n  a: ${value}\n`;
+  expect((await (await withKey()).ok(['sanitize'], { input: secret(body('b')) })).stdout).toBe(secret(body(ref('a'))));
+});
+
+test("Rancher's compressed copy is removed, and a plain copy on an encrypted Secret is an error", async () => {
+  const box = await withKey();
+  const copy = '  annotations:\n    objectset.rio.cattle.io/applied: H4sIAAAA\n';
+  const { stdout } = await box.ok(['sanitize', '--encrypt'], { input: secret('stringData:\n  a: b\n', copy) });
+  expect(stdout).not.toContain('H4sIAAAA');
+  expect(await box.run(['sanitize'], { input: stdout.replace('  name: db\n', `$&${copy}`) })).toMatchObject({
+    status: 1,
+    stderr: expect.stringContaining('remove it with sops'),
+  });
+});
+
+test('--encrypt claims nothing when it fails', async () => {
+  const { status, stderr } = await sandbox().run(['sanitize', '--encrypt'], { input: secretYaml('db', { a: 'b' }) });
+  expect(status).toBe(1);
+  expect(stderr).not.toContain('encrypted: a');
 });
 
 test('--allow-mixed leaves mixed values', async () => {

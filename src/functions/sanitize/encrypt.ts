@@ -1,10 +1,10 @@
 import { SecretRefError } from '../../errors.js';
 import { aliasesIn } from '../../manifest/editor.js';
+import { leavesOf } from '../../manifest/leaves.js';
 import { hostedPath, isSecret, type Resource } from '../../manifest/resource.js';
 import { mayHoldValues } from '../../manifest/wants.js';
 import { findReferences } from '../../reference/find.js';
 import { encryptResource } from '../../stores/sops/resource.js';
-import { leavesOf } from '../decrypt.js';
 import type { SanitizeOptions } from '../definitions.js';
 import { entryAt } from '../secret-values.js';
 import type { Job, Stage } from '../stage.js';
@@ -22,17 +22,11 @@ export function encrypt(job: Job, plans: readonly Plan[], options: SanitizeOptio
         'a reference cannot stand in an encrypted Secret, since decrypted values are not searched; hydrate first, or sanitize into a store';
       report.error('invalid-input', message, entryAt(resource, entry));
     }
-    report.info(
-      `${options.dryRun ? 'would encrypt' : 'encrypted'}: ${values
-        .filter(({ entry }) => !entry.shadowed)
-        .map(({ entry }) => entry.key)
-        .join(', ')}`,
-      { resource },
-    );
   }
   if (exposed.length === 0) report.info('no plain values to encrypt');
   warnOfLeftovers(job, plans);
-  if (options.dryRun || report.failed) return undefined;
+  if (report.failed) return undefined;
+  if (options.dryRun) return summarize(job, exposed, 'would encrypt');
 
   for (const plan of plans) rewriteSecret(job.editor(plan.resource), plan, []);
   const chosen = new Set(exposed.map(({ resource }) => resource));
@@ -46,9 +40,16 @@ export function encrypt(job: Job, plans: readonly Plan[], options: SanitizeOptio
           encryptOne(next, resource, options).catch((error: unknown) => report.caught(error, { resource })),
         ),
       );
-      return undefined;
+      return report.failed ? undefined : summarize(job, exposed, 'encrypted');
     },
   };
+}
+
+function summarize({ report }: Job, plans: readonly Plan[], done: string): undefined {
+  for (const { resource, values } of plans) {
+    const keys = values.filter(({ entry }) => !entry.shadowed).map(({ entry }) => entry.key);
+    report.info(`${done}: ${keys.join(', ')}`, { resource });
+  }
 }
 
 async function encryptOne(

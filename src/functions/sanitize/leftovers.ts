@@ -1,9 +1,9 @@
-import { containedIn } from '../../manifest/editor.js';
 import { isBlockScalar, nextLine } from '../../manifest/lines.js';
-import type { Source, Span } from '../../manifest/source.js';
+import { containedIn, type Source, type Span } from '../../manifest/source.js';
 import { remember } from '../../memo.js';
 import { encodeBase64 } from '../../value.js';
-import { appliedCopies, type SecretValue } from '../secret-values.js';
+import { appliedCopies } from '../applied-copies.js';
+import type { SecretValue } from '../secret-values.js';
 import type { Job } from '../stage.js';
 import type { Plan } from './plan.js';
 

@@ -1,13 +1,15 @@
 import { Editor } from '../../manifest/editor.js';
 import { type Move, moveEntries } from '../../manifest/move-entries.js';
-import { isIgnored, isSecret, isSopsEncrypted, type Resource } from '../../manifest/resource.js';
+import { isSecret, isSopsEncrypted, type Resource } from '../../manifest/resource.js';
 import type { SecretName } from '../../resolver/destination.js';
 import { sameValue } from '../../value.js';
 import { dealias } from '../../yaml/tree.js';
+import { appliedCopies, copyAt } from '../applied-copies.js';
 import type { SanitizeOptions } from '../definitions.js';
 import { generatedValues } from '../generators.js';
-import { appliedCopies, entryAt, MIXED, reportLookalike, type SecretValue, secretValues } from '../secret-values.js';
-import type { Job } from '../stage.js';
+import { entryAt, MIXED, type SecretValue, secretValues } from '../secret-values.js';
+import { heeded, type Job, noteIgnoredSecrets } from '../stage.js';
+import { reportLookalike, reportOddFields } from '../stray-values.js';
 
 /** What sanitize has to do to one Secret. */
 export interface Plan extends SecretName {
@@ -23,10 +25,9 @@ export interface Plan extends SecretName {
 export async function planSecrets(job: Job, options: SanitizeOptions): Promise<Plan[]> {
   const { report } = job;
   const plans: Plan[] = [];
-  for (const resource of job.resources) {
-    if (isIgnored(resource)) {
-      if (isSecret(resource)) report.info('left alone, since it is annotated secretref.dev/ignore', { resource });
-    } else if (isSecret(resource)) {
+  noteIgnoredSecrets(job);
+  for (const resource of heeded(job)) {
+    if (isSecret(resource)) {
       const plan = planSecret(job, resource, options);
       if (plan) plans.push(plan);
     } else {
@@ -45,6 +46,7 @@ export async function planSecrets(job: Job, options: SanitizeOptions): Promise<P
 }
 
 function planSecret({ report }: Job, resource: Resource, options: SanitizeOptions): Plan | undefined {
+  reportOddFields(resource, report);
   const values = secretValues(resource, report);
   const exposed = values.filter(({ exposure }) => exposure !== 'safe');
   if (isSopsEncrypted(resource)) {
@@ -53,6 +55,13 @@ function planSecret({ report }: Job, resource: Resource, options: SanitizeOption
         'plain-value',
         'a plain value in a SOPS-encrypted Secret; add it with sops',
         entryAt(resource, entry),
+      );
+    // Taking it away here would break the MAC.
+    for (const copy of appliedCopies(resource))
+      report.error(
+        'plain-value',
+        'this annotation keeps a plain copy of the encrypted values; remove it with sops',
+        copyAt(resource, copy),
       );
     return undefined;
   }

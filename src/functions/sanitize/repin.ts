@@ -1,4 +1,3 @@
-import { isIgnored } from '../../manifest/resource.js';
 import { mayHoldReferences } from '../../manifest/wants.js';
 import { type Found, plainUri } from '../../reference/find.js';
 import { formatReference } from '../../reference/format.js';
@@ -6,9 +5,9 @@ import { parseReference } from '../../reference/parse.js';
 import { currentOf, entryId } from '../../resolver/destination.js';
 import { type Resolver, schemeOf, toReference } from '../../resolver/resolver.js';
 import { sameValue } from '../../value.js';
-import { locate, rewriteReferences } from '../located.js';
 import { valueIfAny } from '../pin.js';
-import type { Stage } from '../stage.js';
+import { rewriteReferences } from '../rewrite-references.js';
+import { heeded, type Stage } from '../stage.js';
 import type { StoredEntry } from './store-values.js';
 
 const TRUSTED = { trusted: true };
@@ -30,12 +29,8 @@ export function repin(stored: readonly StoredEntry[]): Stage | undefined {
       });
       const entries = new Map(await Promise.all(named));
       const schemes = new Set(written.map(({ destination }) => destination.reference.scheme));
-      const sites = locate(
-        job,
-        job.resources.filter((resource) => !isIgnored(resource)),
-      );
       // The values are safe by now, and a reference that cannot be moved is no worse off than before.
-      await rewriteReferences(job, sites, async (found) =>
+      await rewriteReferences(job, heeded(job), async (found) =>
         schemes.has(schemeOf(found)) ? moved(resolver, found, entries).catch(() => undefined) : undefined,
       );
       return undefined;

@@ -1,13 +1,13 @@
 import { SecretRefError } from '../../errors.js';
 import type { Move } from '../../manifest/move-entries.js';
-import { isIgnored, isSecret } from '../../manifest/resource.js';
+import { isSecret } from '../../manifest/resource.js';
 import { mayHoldValues } from '../../manifest/wants.js';
 import { remember } from '../../memo.js';
 import { formatReference } from '../../reference/format.js';
 import type { Reference } from '../../reference/reference.js';
 import type { SanitizeOptions } from '../definitions.js';
-import { locate, withReference } from '../located.js';
-import { type Job, originOf, type Stage } from '../stage.js';
+import { inspectReferences } from '../located.js';
+import { heeded, type Job, originOf, type Stage } from '../stage.js';
 import { type Change, type Claim, collectClaims } from './claims.js';
 import { warnOfLeftovers } from './leftovers.js';
 import { fieldFor, type Plan, planSecrets, rewriteSecret } from './plan.js';
@@ -22,7 +22,11 @@ export function sanitize(options: SanitizeOptions): Stage {
     async run(job) {
       const plans = await planSecrets(job, options);
       if (options.encrypt) return (await import('./encrypt.js')).encrypt(job, plans, options);
-      const [entries] = await Promise.all([collectClaims(job, plans, options), requireReadableReferences(job)]);
+      const [entries] = await Promise.all([
+        collectClaims(job, plans, options),
+        // What only looks like a reference would stay in the manifest, and then fail at deploy time.
+        inspectReferences(job, heeded(job).filter(isSecret), { trusted: true }),
+      ]);
       const stored = await storeValues(job, entries, options);
       if (!stored) return undefined;
       summarize(job, stored, options);
@@ -44,17 +48,6 @@ function requireCompatible({ overwrite, keepExisting, encrypt, to }: SanitizeOpt
   if (overwrite && keepExisting)
     throw new SecretRefError('usage', '--overwrite and --keep-existing exclude each other');
   if (encrypt && to !== undefined) throw new SecretRefError('usage', '--encrypt uses no store, so it takes no --to');
-}
-
-/** What only looks like a reference would stay in the manifest, and then fail at deploy time. */
-async function requireReadableReferences(job: Job): Promise<void> {
-  const secrets = job.resources.filter((resource) => isSecret(resource) && !isIgnored(resource));
-  const inspections = locate(job, secrets).flatMap((located) =>
-    located.site.references.map((found) =>
-      withReference(job, located, found, (origin) => job.resolver.inspect(found, { ...origin, trusted: true })),
-    ),
-  );
-  await Promise.all(inspections);
 }
 
 function moveFor(claim: Claim, { version }: StoredEntry, { noPin, secretref }: SanitizeOptions): Move {
