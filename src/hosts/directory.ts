@@ -1,8 +1,15 @@
 import { type Dirent, readdirSync, statSync } from 'node:fs';
-import { join, resolve } from 'node:path';
+import { basename, join, resolve } from 'node:path';
 import { toSafeError } from '../errors.js';
 import type { Report } from '../functions/report.js';
 import { isWithin, realPath, type Workspace } from '../resolver/workspace.js';
+
+export const MANIFEST_EXTENSION = /\.(?:ya?ml|json)$/i;
+
+/** kustomize also takes a kustomization without an extension, and its generators can hold values. */
+export function isYamlOrJson(path: string): boolean {
+  return MANIFEST_EXTENSION.test(path) || basename(path) === 'Kustomization';
+}
 
 export interface Listing {
   readonly recursive: boolean;
@@ -20,7 +27,7 @@ export function listDirectory(root: string, { recursive, except, workspace }: Li
     const target = realPath(resolve(path));
     if (!isWithin(realRoot, target) && !workspace.contains(target)) {
       // It could point at a kubeconfig, which would pass for a resource.
-      if (/\.(?:ya?ml|json)$/i.test(path))
+      if (isYamlOrJson(path))
         report.error('refused', `${path} links to a place outside the work tree; name it with -f if you mean it`);
       return false;
     }

@@ -5,16 +5,19 @@ import type { Report } from '../functions/report.js';
 import { formatSize, LIMITS } from '../limits.js';
 import type { Source } from '../manifest/source.js';
 import { hasContent } from '../manifest/split.js';
+import { remember } from '../memo.js';
 import { realPath, Workspace } from '../resolver/workspace.js';
 import { readToEnd } from '../system/standard-streams.js';
 import { decode, type Encoding } from '../yaml/encoding.js';
 import { YamlError } from '../yaml/syntax-error.js';
-import { listDirectory } from './directory.js';
+import { isYamlOrJson, listDirectory } from './directory.js';
 
 export interface InputSource extends Source {
   readonly encoding: Encoding;
   /** A file's place in an output directory. */
   readonly relativePath?: string;
+  /** Its further places, if links lead to it. */
+  readonly linkedPaths?: readonly string[];
 }
 
 export interface Input {
@@ -32,41 +35,50 @@ const PULL_NOTICE = /^Pulled: \S+\r?\nDigest: sha256:\w+\r?\n/gm;
 
 /** Reads files, directories and `-`. What cannot be read is reported, and the rest is still returned. */
 export function readPaths(paths: readonly string[], report: Report, { recursive = true, except = '' } = {}): Input {
-  const sources: InputSource[] = [];
-  const others: Input['others'][number][] = [];
   const isDirectory = (path: string): boolean =>
     path !== '-' && report.attempt({}, () => statOf(path).isDirectory()) === true;
   const directories = new Set(paths.filter(isDirectory));
   const folders = paths.filter((path) => path !== '-').map((path) => (directories.has(path) ? path : dirname(path)));
-  const seen = new Set<string>();
-  let budget: number = LIMITS.inputBytes;
-
-  const read = (path: string, relativePath: string, discovered: boolean): void => {
-    const identity = path === '-' ? path : realPath(resolve(path));
-    if (seen.has(identity) || budget < 0) return;
-    seen.add(identity);
-    const bytes = report.attempt({}, () => readBytes(path));
-    if (!bytes) return;
-    budget -= bytes.length;
-    if (budget < 0) report.error('too-large', `the input is larger than ${formatSize(LIMITS.inputBytes)}; split it`);
-    else if (path === '-') sources.push(...streamSource(STDIN, bytes, report));
-    else
-      sources.push(
-        ...decodeSource({ name: path, path, folder: dirname(path), relativePath, discovered }, bytes, report),
-      );
-  };
-
   const workspace = directories.size > 0 ? new Workspace(process.cwd(), folders) : undefined;
-  for (const path of paths) {
-    if (!workspace || !directories.has(path)) read(path, basename(path), false);
+
+  // A file is read once, however often it is named or linked to.
+  const files = new Map<string, { readonly path: string; readonly places: Map<string, string>; discovered: boolean }>();
+  const others = new Map<string, Input['others'][number]>();
+  const add = (path: string, relativePath: string, discovered: boolean): void => {
+    const absolute = path === '-' ? path : resolve(path);
+    if (discovered && !isYamlOrJson(path)) remember(others, absolute, () => ({ path, relativePath }));
     else {
-      for (const relativePath of listDirectory(path, { recursive, except, workspace }, report)) {
-        if (/\.(?:ya?ml|json)$/i.test(relativePath)) read(join(path, relativePath), relativePath, true);
-        else others.push({ path: join(path, relativePath), relativePath });
-      }
+      const file = remember(files, path === '-' ? path : realPath(absolute), () => ({
+        path,
+        places: new Map(),
+        discovered,
+      }));
+      remember(file.places, absolute, () => relativePath);
+      file.discovered &&= discovered;
     }
+  };
+  for (const path of paths) {
+    if (!workspace || !directories.has(path)) add(path, basename(path), false);
+    else
+      for (const name of listDirectory(path, { recursive, except, workspace }, report))
+        add(join(path, name), name, true);
   }
-  return { sources, others, folders };
+
+  const sources: InputSource[] = [];
+  let budget: number = LIMITS.inputBytes;
+  for (const { path, places, discovered } of files.values()) {
+    const bytes = report.attempt({}, () => readBytes(path));
+    if (!bytes) continue;
+    budget -= bytes.length;
+    if (budget < 0) {
+      report.error('too-large', `the input is larger than ${formatSize(LIMITS.inputBytes)}; split it`);
+      break;
+    }
+    const [relativePath, ...linkedPaths] = new Set(places.values());
+    const place = { name: path, path, folder: dirname(path), relativePath, linkedPaths, discovered };
+    sources.push(...(path === '-' ? streamSource(STDIN, bytes, report) : decodeSource(place, bytes, report)));
+  }
+  return { sources, others: [...others.values()], folders };
 }
 
 /** The output of another program, as none or one source. */

@@ -13,7 +13,8 @@ import { type FileWrite, writeFilesAtomically } from '../system/write-files.js';
 import { writePrivateFiles } from '../system/write-private-files.js';
 import { encode } from '../yaml/encoding.js';
 import { textAt } from '../yaml/tree.js';
-import { documentsOf, isManifest } from './documents.js';
+import { MANIFEST_EXTENSION } from './directory.js';
+import { documentsOf, manifestsAmong } from './documents.js';
 import type { Input, InputSource } from './input.js';
 import { type Format, toStream } from './stream-output.js';
 
@@ -42,7 +43,9 @@ export function writeOutputDirectory(
   report: Report,
 ): void {
   const files = [
-    ...input.sources.flatMap((source, index) => filesFor(source, texts[index] ?? source.text, output, report)),
+    ...input.sources.flatMap((source, index) =>
+      (source.path === undefined ? filesFromStream : filesInTree)(source, texts[index] ?? source.text, output, report),
+    ),
     ...input.others.flatMap(({ path, relativePath }) => copyOf(path, relativePath)),
   ];
   if (report.failed) return;
@@ -54,44 +57,47 @@ export function writeOutputDirectory(
   const written = new Set(files.map(({ name }) => name));
   const fromStream = input.sources.some(({ path }) => path === undefined) && existsSync(output.path);
   const stale = fromStream
-    ? readdirSync(output.path).filter((name) => /^[^.].*\.(?:ya?ml|json)$/.test(name) && !written.has(name))
+    ? readdirSync(output.path).filter(
+        (name) => !name.startsWith('.') && MANIFEST_EXTENSION.test(name) && !written.has(name),
+      )
     : [];
   if (stale.length > 0)
     report.warn('conflict', `${output.path} also holds manifests that this run did not write: ${listed(stale)}`);
 }
 
-function filesFor(
+/** A file goes to its place in the tree, and to that of each link to it. */
+function filesInTree(
+  source: InputSource,
+  text: string,
+  { format, holdsValues }: OutputDirectory,
+  report: Report,
+): OutputFile[] {
+  const { path = '', relativePath = '', linkedPaths = [] } = source;
+  const relativePaths = [relativePath, ...linkedPaths];
+  const result: Source = { name: source.name, text };
+  const pieces = documentsOf(text);
+  // From the disk, since it may be the store that this run has just written.
+  if (source.discovered && manifestsAmong(pieces, result, report).length === 0 && text === source.text)
+    return relativePaths.flatMap((name) => copyOf(path, name));
+
+  const content = encode(toStream([result], format, report), source.encoding);
+  const mode = holdsValues && (text !== source.text || pieces.some(mayHoldSecret)) ? PRIVATE : undefined;
+  return relativePaths.map((name) => {
+    const renamed = format && !(format === 'yaml' ? /\.ya?ml$/i : /\.json$/i).test(name);
+    return { name: renamed ? `${name.replace(MANIFEST_EXTENSION, '')}.${format}` : name, content, mode };
+  });
+}
+
+function filesFromStream(
   source: InputSource,
   text: string,
   { format, holdsValues }: OutputDirectory,
   report: Report,
 ): OutputFile[] {
   const result: Source = { name: source.name, text };
-  const pieces = documentsOf(text);
-  const { path, relativePath } = source;
-  if (path !== undefined && relativePath !== undefined) {
-    // From the disk, since it may be the store that this run has just written.
-    if (
-      source.discovered &&
-      text === source.text &&
-      !pieces.some((piece) => report.attempt({ source: result }, () => isManifest(piece)))
-    )
-      return copyOf(path, relativePath);
-    const renamed = format && !(format === 'yaml' ? /\.ya?ml$/i : /\.json$/i).test(relativePath);
-    const name = renamed ? `${relativePath.replace(/\.(?:ya?ml|json)$/i, '')}.${format}` : relativePath;
-    const isPrivate = holdsValues && (text !== source.text || pieces.some(mayHoldSecret));
-    return [
-      {
-        name,
-        content: encode(toStream([result], format, report), source.encoding),
-        mode: isPrivate ? PRIVATE : undefined,
-      },
-    ];
-  }
-
   const untouched = new Set(holdsValues ? documentsOf(source.text).map((piece) => piece.text) : []);
   const taken = new Set<string>();
-  return pieces
+  return documentsOf(text)
     .filter((piece) => hasContent(piece.text))
     .map((piece) => {
       const root = report.attempt({ source: result }, () => parsePiece(piece));

@@ -6,7 +6,7 @@ import type { Value } from '../value.js';
 import { toJson } from '../yaml/json.js';
 import { toValue } from '../yaml/to-value.js';
 import { toYaml } from '../yaml/write.js';
-import { documentsOf, isManifest } from './documents.js';
+import { documentsOf, manifestsAmong } from './documents.js';
 
 export type Format = 'yaml' | 'json';
 
@@ -39,7 +39,7 @@ export function toStream(sources: readonly Source[], format: Format | undefined,
 }
 
 /** As kubectl would read it: none for an empty document, else one. */
-export function documentValue(piece: Piece): Value[] {
+function documentValue(piece: Piece): Value[] {
   const root = hasContent(piece.text) ? parsePiece(piece) : undefined;
   return root ? [toValue(root, 'kubectl')] : [];
 }
@@ -47,7 +47,7 @@ export function documentValue(piece: Piece): Value[] {
 function printable(source: Source, report: Report): Piece[] {
   const pieces = documentsOf(source.text);
   if (!source.discovered) return pieces;
-  const manifests = new Set(pieces.filter((piece) => report.attempt({ source }, () => isManifest(piece))));
+  const manifests = new Set(manifestsAmong(pieces, source, report));
   return manifests.size === 0 ? [] : pieces.filter((piece) => manifests.has(piece) || !hasContent(piece.text));
 }
 

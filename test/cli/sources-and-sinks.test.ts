@@ -64,6 +64,35 @@ describe('a directory', () => {
     expect(box.read('out/store.enc.yaml')).toBe(box.read('store.enc.yaml'));
   });
 
+  test('a list is hydrated although its items have no apiVersion', async () => {
+    const list = (value) =>
+      `apiVersion: v1\nkind: SecretList\nitems:\n- metadata: {name: a}\n  stringData: {a: "${value}"}\n`;
+    const box = sandbox({ files: { 'in/list.yaml': list('ref+echo://value') } });
+    expect((await box.ok(['hydrate', '-f', 'in'])).stdout).toBe(list('value'));
+  });
+
+  test('a resource with a misspelled apiVersion is not left out in silence', async () => {
+    const box = sandbox({ files: { 'in/a.yaml': 'apiversion: v1\nkind: Service\nmetadata: {name: a}\n' } });
+    expect(await box.ok(['hydrate', '-f', 'in'])).toMatchObject({
+      stdout: '',
+      stderr: expect.stringMatching(/^in\/a\.yaml:1: warning: .*no apiVersion/),
+    });
+  });
+
+  test('a file that is also named counts as named, and is printed once', async () => {
+    const box = sandbox({ files: { 'in/values.yaml': 'a: ref+echo://value\n' } });
+    expect((await box.ok(['hydrate', '-f', 'in', '-f', 'in/values.yaml'])).stdout).toBe('a: "value"\n');
+  });
+
+  test('--output-dir writes a linked file under each of its names, and takes a directory twice', async () => {
+    const map = (value) => `apiVersion: v1\nkind: ConfigMap\ndata:\n  a: "${value}"\n`;
+    const box = sandbox({ files: { 'in/real.yaml': map('ref+echo://value'), 'in/notes.txt': 'notes' } });
+    symlinkSync('real.yaml', box.path('in/link.yaml'));
+    await box.ok(['hydrate', '-f', 'in', '-f', 'in', '--output-dir', 'out']);
+    expect(box.tree('out')).toEqual({ 'link.yaml': map('value'), 'notes.txt': 'notes', 'real.yaml': map('value') });
+    expect((await box.ok(['hydrate', '-f', 'in'])).stdout).toBe(map('value'));
+  });
+
   test('a link that leads out of the work tree is not read', async () => {
     const box = sandbox({ files: { 'in/a.yaml': configMap('a'), '../home/config': configMap('private') } });
     symlinkSync(join(box.home, 'config'), box.path('in/b.yaml'));
