@@ -54,11 +54,13 @@ export async function findDestination(
   const chosen = template ?? { scheme: 'sops', path: join(workspace.root, DEFAULT_STORE_FILE), params: new Map() };
   const scheme = chosen.scheme === 'awssec' ? 'awssecrets' : chosen.scheme;
   const { store } = await resolver.stores.open(scheme);
-  const { writer, versions } = store;
+  const { writer } = store;
   if (!writer) throw new SecretRefError('usage', `the store "${scheme}" cannot be written to; choose another --to`);
-  if (versions?.of(chosen) !== undefined) throw new SecretRefError('usage', '--to takes no version');
 
   const path = template ? fillPath(chosen.path, secret, writer) : chosen.path;
+  if (namesVersion(store, { ...chosen, path })) {
+    throw new SecretRefError('usage', '--to takes no version, stage or label: a write always makes the newest version');
+  }
   const params = new Map([...chosen.params, ...(writer.params ?? [])]);
   const target = await resolver.admit(currentOf(store, { scheme, path, params, fragment: ['key'] }), origin);
   const carried = [...params].filter(([name]) => CARRIED_PARAMS.includes(name) || writer.params?.has(name));
@@ -91,6 +93,12 @@ export function currentOf(store: Store, reference: Reference): Reference {
 
 export function entryId({ reference, entry }: Target): string {
   return `${reference.scheme}:${locatorKey(entry)}`;
+}
+
+function namesVersion({ versions }: Store, reference: Reference): boolean {
+  const free = versions?.at(reference, undefined) ?? reference;
+  const dropped = [...reference.params].some(([name, value]) => value !== '' && !free.params.has(name));
+  return dropped || free.path.replace(/\/$/, '') !== reference.path.replace(/\/$/, '');
 }
 
 function fillPath(template: string, secret: SecretName, writer: Writer): string {

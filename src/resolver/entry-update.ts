@@ -1,7 +1,11 @@
+import { setTimeout as sleep } from 'node:timers/promises';
 import { SecretRefError } from '../errors.js';
-import type { Encryption, WriteRequest } from '../stores/store.js';
-import { Literal, sameValue, type Value, type ValueMap, valueAt } from '../value.js';
+import type { Encryption, Entry, WriteRequest } from '../stores/store.js';
+import { asBuffer, sameValue, type Value, type ValueMap, valueAt } from '../value.js';
+import { decode } from '../yaml/encoding.js';
 import { flatten } from '../yaml/json.js';
+import { parseYaml } from '../yaml/parse.js';
+import { isNull } from '../yaml/tree.js';
 import { backoffMs } from './calls.js';
 import type { Destination } from './destination.js';
 import type { Resolver } from './resolver.js';
@@ -32,16 +36,12 @@ export class EntryUpdate {
     const { target, writer } = this.destination;
     const entries = await this.resolver.stores.open(target.reference.scheme);
     const current = await entries.fetch(target.entry);
-    const before = current.found ? entries.document(current) : new Map();
-    const empty = before instanceof Literal && before.text === '';
-    if (!empty && !(before instanceof Map)) {
-      throw new SecretRefError('conflict', 'the entry holds something other than a map of keys; choose another --to');
-    }
-    const document = before instanceof Map ? copyMaps(before) : new Map();
+    const before = current.found ? wholeDocument(current, entries.document(current)) : new Map();
+    const document = copyMaps(before);
     this.merge(document);
 
     const request = { entry: target.entry, document, current, encryption: this.encryption };
-    const changesValues = before instanceof Map ? !sameValue(before, document) : document.size > 0;
+    const changesValues = !sameValue(before, document);
     const stale = current.found && ((await writer.isStale?.(request)) ?? false);
     if (changesValues || stale) await writer.check?.(request);
     return { ...request, changesValues, stale };
@@ -63,27 +63,29 @@ export class EntryUpdate {
       if (!draft.changesValues && !draft.stale) return versionOf(draft);
       const outcome = await this.destination.writer.write(draft);
       if (outcome !== 'conflict') {
-        await this.readBack(outcome.version);
+        await this.readBack(draft.document, outcome.version);
         return outcome.version;
       }
-      await pause(backoffMs(Math.min(round, 3)));
+      await sleep(backoffMs(Math.min(round, 3)));
       draft = await this.draft();
     }
     throw new SecretRefError('conflict', 'others kept changing the entry; run again');
   }
 
-  /** The written version must need no further merge. Some stores show a write only after a moment. */
-  private async readBack(version: string | undefined): Promise<void> {
-    const { store, reference } = this.destination.target;
-    const pinned = version === undefined ? reference : (store.versions?.at(reference, version) ?? reference);
-    const entries = await this.resolver.stores.open(reference.scheme);
-    const { entry } =
-      version === undefined ? this.destination.target : await this.resolver.admit(pinned, { trusted: true });
+  /**
+   * A version must hold what was written. Where there are none, others may have written since, so the entry must only
+   * need no further merge. Some stores show a write only after a moment.
+   */
+  private async readBack(written: ValueMap, version: string | undefined): Promise<void> {
+    const { target } = this.destination;
+    const pinned = version === undefined ? undefined : target.store.versions?.at(target.reference, version);
+    const entries = await this.resolver.stores.open(target.reference.scheme);
+    const { entry } = pinned ? await this.resolver.admit(pinned, { trusted: true }) : target;
     for (let round = 0; round < READ_BACK_ROUNDS; round++) {
-      if (round > 0) await pause(backoffMs(round));
+      if (round > 0) await sleep(backoffMs(round));
       const lookup = await entries.fetch(entry);
       const stored = lookup.found ? entries.document(lookup) : undefined;
-      if (stored instanceof Map && this.isMerged(stored)) return;
+      if (stored instanceof Map && (pinned ? hasTexts(stored, written) : this.isMerged(stored))) return;
     }
     throw new SecretRefError('failed', 'the store did not give back what was written, so no manifest was changed');
   }
@@ -117,14 +119,31 @@ export function setSlot(document: ValueMap, slot: readonly string[], text: strin
   map.set(slot.at(-1) ?? '', text);
 }
 
+/** The entry's map, or an error if writing that map back would lose some of the entry. */
+function wholeDocument({ value }: Entry, parsed: Value): ValueMap {
+  const decoded = value instanceof Uint8Array ? decode(asBuffer(value)).text : value;
+  const text = typeof decoded === 'string' ? decoded : undefined;
+  // Only the text can tell: a password that begins with # or & is an empty document to YAML.
+  if (text?.trim() === '') return new Map();
+  if (!(parsed instanceof Map)) {
+    throw new SecretRefError('conflict', 'the entry holds something other than a map of keys; choose another --to');
+  }
+  if (text && /^(?:---|\.\.\.)/m.test(text) && !parseYaml(text).slice(1).every(isNull)) {
+    throw new SecretRefError('conflict', 'the entry holds several YAML documents; choose another --to');
+  }
+  return parsed;
+}
+
+/** Only text is compared, since a store may respell numbers, and sanitize adds nothing else. */
+function hasTexts(stored: Value | undefined, written: Value): boolean {
+  if (written instanceof Map) return [...written].every(([key, value]) => hasTexts(valueAt(stored, [key]), value));
+  return typeof written !== 'string' || sameValue(stored, written);
+}
+
 function versionOf({ current }: Draft): string | undefined {
   return current.found ? current.version : undefined;
 }
 
 function copyMaps(map: ValueMap): ValueMap {
   return new Map([...map].map(([key, value]) => [key, value instanceof Map ? copyMaps(value) : value]));
-}
-
-function pause(ms: number): Promise<void> {
-  return new Promise((resume) => setTimeout(resume, ms));
 }

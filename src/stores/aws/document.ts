@@ -70,10 +70,6 @@ export function tooLarge(what: string, text: string, limit: string, wayOut: stri
   return new SecretRefError('too-large', `${what} would be ${size} bytes, and ${limit}; ${wayOut}`);
 }
 
-export function pinnedTarget(): SecretRefError {
-  return new SecretRefError('usage', 'a version cannot be written to; remove the version, stage or label from --to');
-}
-
 export function keepsChanging(what: string): SecretRefError {
   return new SecretRefError(
     'conflict',

@@ -7,7 +7,7 @@ import { encodePath } from '../../http.js';
 import type { Listed, Locator, Lookup, Selection, Store, StoreContext, WriteRequest, Writer } from '../../store.js';
 import { pages } from '../batch.js';
 import { requireProfile } from '../connect.js';
-import { formatDocument, pinnedTarget, SMALLER_ENTRIES, tooLarge } from '../document.js';
+import { formatDocument, SMALLER_ENTRIES, tooLarge } from '../document.js';
 import { isRefusal, notAws } from '../errors.js';
 import { invalid, TARGET_PARAMS, targetOf } from '../target.js';
 import { Buckets, type S3 } from './buckets.js';
@@ -119,7 +119,6 @@ async function list(s3: S3, { Bucket, Key: Prefix }: Address): Promise<Listed[]>
 }
 
 function check(s3: S3, { entry, document }: WriteRequest): void {
-  if (versionOf(entry)) throw pinnedTarget();
   requireProfile(s3);
   const text = formatDocument(document);
   if (Buffer.byteLength(text) > LIMITS.documentBytes) {

@@ -9,7 +9,6 @@ import {
   documentIn,
   formatDocument,
   keepsChanging,
-  pinnedTarget,
   restoreChanges,
   SMALLER_ENTRIES,
   tooLarge,
@@ -25,8 +24,7 @@ const ROUNDS = 100;
 type Outcome = { readonly version: string } | 'conflict';
 
 export async function checkWrite(context: StoreContext, { entry, document, current }: WriteRequest): Promise<void> {
-  const { path, params } = entry;
-  if (params.has('version_id') || (params.get('version_stage') ?? CURRENT) !== CURRENT) throw pinnedTarget();
+  const { path } = entry;
   if (current.found && current.value instanceof Map) {
     throw new SecretRefError('conflict', `a secret ${path} would hide the map in ${path}/meta; choose another --to`);
   }

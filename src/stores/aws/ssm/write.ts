@@ -11,7 +11,6 @@ import {
   documentIn,
   formatDocument,
   keepsChanging,
-  pinnedTarget,
   restoreChanges,
   SMALLER_ENTRIES,
   tooLarge,
@@ -55,8 +54,7 @@ export function createWriter(context: StoreContext): Writer {
     params: new Map([['mode', 'singleparam']]),
 
     async check(request) {
-      const { name, selector } = wantedBy(request.entry);
-      if (selector) throw pinnedTarget();
+      const { name } = wantedBy(request.entry);
       checkName(name);
       const { ssm, kept } = await prepare(request);
       requireProfile(ssm);
