@@ -1,4 +1,4 @@
-import { existsSync, mkdirSync, readdirSync, utimesSync } from 'node:fs';
+import { existsSync, mkdirSync, readdirSync, symlinkSync, utimesSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { load, secretsIn, secretYaml, stream, stringSecretYaml } from '../support/manifests.js';
@@ -71,6 +71,23 @@ describe('writing', () => {
     const result = await trySanitize(box, SECRET, ['--to', `sops://${name}`]);
     expect(result).toMatchObject({ stdout: '', stderr: expect.stringMatching(message) });
     expect(box.tree()).toEqual({ [name]: content });
+  });
+
+  test.each(['a.json?format=yaml', 'a.env?format=yaml', 'a.ini?format=json', 'link.enc'])(
+    '--to %s is refused, since its references could not read it',
+    async (name) => {
+      const box = await keyedSandbox();
+      symlinkSync('a.json', box.path('link.enc'));
+      const result = await trySanitize(box, SECRET, ['--to', `sops://${name}`]);
+      expect(result).toMatchObject({ stdout: '', stderr: expect.stringContaining('another extension') });
+      expect(box.tree()).toEqual({});
+    },
+  );
+
+  test.each(['a.enc?format=json', 'a.yaml?format=json'])('the references to %s need no format', async (name) => {
+    const box = await keyedSandbox();
+    const { stdout } = await sanitize(box, SECRET, ['--to', `sops://${name}`]);
+    expect(await hydrated(box, stdout)).toEqual(secretsIn(SECRET));
   });
 
   test('a store that would be too large to read is not written', async () => {

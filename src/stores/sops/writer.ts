@@ -8,7 +8,7 @@ import type { ValueMap } from '../../value.js';
 import type { StoreContext, WriteRequest, Writer } from '../store.js';
 import { encryptBranch } from './encrypt.js';
 import { accessFor, type Files, formatOf, revisionOf } from './files.js';
-import { emitEncrypted } from './formats/index.js';
+import { emitEncrypted, formatOfPath } from './formats/index.js';
 import { chooseKeys, requestedKeys } from './keys/choose.js';
 import { configuredIndent, findConfig } from './keys/creation-rules.js';
 import { addKeys, createDataKey, missingKeys, openDataKey } from './keys/data-key.js';
@@ -83,6 +83,14 @@ async function warnIfIgnored(path: string, context: StoreContext): Promise<void>
 function requireWritable({ entry }: WriteRequest): void {
   if (entry.params.get('key_type') === 'base64' || !['yaml', 'json'].includes(formatOf(entry))) {
     throw new SecretRefError('usage', 'a SOPS store must be a YAML or JSON file, such as sops://secrets.enc');
+  }
+  // References name the real file and no format, so its extension decides how they read it. JSON is YAML too.
+  const byName = formatOfPath(entry.path);
+  if (![formatOf(entry), 'yaml', 'binary'].includes(byName)) {
+    throw new SecretRefError(
+      'usage',
+      `${entry.path} would be written as ${formatOf(entry)} and read as ${byName}; give it another extension`,
+    );
   }
 }
 
