@@ -2,7 +2,8 @@ import { symlinkSync } from 'node:fs';
 import { describe, expect, test } from 'vitest';
 import { expandObject, forTest, hydrateValues, problemOf } from '../support/cloud-fakes.js';
 import { fakeHcpTerraform, TFE_TOKEN } from '../support/fake-hcp-terraform.js';
-import { sandbox } from '../support/sandbox.js';
+import { stringSecretYaml } from '../support/manifests.js';
+import { NOWHERE, sandbox } from '../support/sandbox.js';
 import { serveTls } from '../support/self-signed.js';
 import { sendJson, serve } from '../support/servers.js';
 import { backendFile, numbered, referencesTo, SHARED_ADDRESSES, STATE } from '../support/terraform.js';
@@ -140,6 +141,13 @@ describe('HCP Terraform', () => {
     );
     expect(problemOf(result, 'k0')).toMatch(/not found.*no workspace acme\/absent/);
     expect(problemOf(result, 'k1')).toMatch(/not found.*no state of acme\/fresh/);
+  });
+
+  test("the token for a server of your own does not go to HashiCorp's", async () => {
+    const box = sandbox({ env: { TFE_TOKEN: 'dummy' } });
+    const input = stringSecretYaml('app', { a: 'ref+tfstateremote://app.terraform.io/org/net/port' });
+    await box.ok(['check'], { input });
+    expect(await box.run(['check'], { input, env: { TFE_ADDRESS: NOWHERE } })).toMatchObject({ status: 1 });
   });
 
   test('another host, or a credential parameter, causes no request until it is allowed', async () => {

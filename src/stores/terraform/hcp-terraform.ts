@@ -72,7 +72,9 @@ export function parseWorkspace(path: string): Workspace {
 
 /** Whether the host is HashiCorp's or the operator's, and so may be sent the operator's token. */
 export function isKnownHost(host: string): boolean {
-  return HASHICORP_HOSTS.includes(host) || ownAddress(host) !== undefined;
+  // TFE_TOKEN wins over the tokens kept for each host, and beside TFE_ADDRESS it is meant for that one server.
+  const tokenIsBound = process.env.TFE_TOKEN && process.env.TFE_ADDRESS;
+  return ownAddress(host) !== undefined || (HASHICORP_HOSTS.includes(host) && !tokenIsBound);
 }
 
 function ownAddress(host: string): string | undefined {

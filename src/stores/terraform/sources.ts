@@ -107,7 +107,7 @@ function workspaceSource(context: StoreContext): Source {
     reach: (path) =>
       isKnownHost(path.slice(0, path.indexOf('/')).toLowerCase())
         ? 'remote'
-        : { guarded: "sends a Terraform token to a host that is neither HashiCorp's nor TFE_ADDRESS" },
+        : { guarded: 'sends your Terraform token to a host that TFE_ADDRESS does not name' },
     fetch: (location, keys) => workspaces.read(location, keys?.token),
   };
 }
