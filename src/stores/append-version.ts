@@ -1,9 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { SecretRefError, TransientError } from '../errors.js';
-import { formatSize } from '../limits.js';
 import { sameValue, type ValueMap } from '../value.js';
-import { toJson } from '../yaml/json.js';
-import { parseValue } from '../yaml/to-value.js';
+import { documentIn, keepsChanging } from './document.js';
 import { mergeVersions } from './merge-versions.js';
 import type { Lookup, WriteRequest } from './store.js';
 
@@ -11,11 +9,10 @@ import type { Lookup, WriteRequest } from './store.js';
 export interface History {
   /** Names the secret in errors. */
   readonly what: string;
-  readonly maxBytes: number;
   /** The latest version, unless one is named. */
   read(version?: string): Promise<Lookup>;
   /** Adds a version and names it. After a TransientError it may or may not have been added. */
-  add(text: string): Promise<string>;
+  add(document: ValueMap): Promise<string>;
   /** The versions added since the write began or this was last asked, oldest first. `ours` is among them. */
   added(ours: string | undefined): Promise<string[]>;
   /** The last versions from before the write began, oldest first. */
@@ -41,14 +38,14 @@ export async function appendVersion(
   { document, current }: WriteRequest,
 ): Promise<{ readonly version: string } | 'conflict'> {
   if (versionOf(await history.read()) !== versionOf(current)) return 'conflict';
-  const base = [documentIn(current, history.what)];
+  const base = [documentIn(current)];
   const others: ValueMap[] = [];
   let earlier: ValueMap[] | undefined;
   let wanted = document;
   let failures = 0;
 
   for (let round = 0; round < MOST_ROUNDS; round++) {
-    const version = await history.add(encodeDocument(wanted, history)).catch((error: unknown) => {
+    const version = await history.add(wanted).catch((error: unknown) => {
       if (!(error instanceof TransientError) || ++failures === MOST_FAILURES) throw error;
       return sleep(SETTLE_MS * failures, undefined);
     });
@@ -63,47 +60,45 @@ export async function appendVersion(
     earlier ??= await readAll(history, history.earlier(LOOKED_BACK));
     others.push(...(await readAll(history, [...buried, ...since])));
     wanted = mergeVersions(document, { earlier, base, others });
-    if (sameValue(wanted, documentIn(await history.read(), history.what))) return 'conflict';
+    if (sameValue(wanted, documentIn(await history.read()))) return 'conflict';
   }
-  throw new SecretRefError(
-    'conflict',
-    `other writers keep changing ${history.what}, and its latest version may lack some of their keys; ` +
-      'run each of them again, one after another',
-  );
+  throw keepsChanging(history.what);
 }
 
-/** The text to store. Throws if the store would not take it. */
-export function encodeDocument(document: ValueMap, { what, maxBytes }: Pick<History, 'what' | 'maxBytes'>): string {
-  const text = toJson(document);
-  const size = Buffer.byteLength(text);
-  if (size <= maxBytes) return text;
-  throw new SecretRefError(
-    'too-large',
-    `${what} would hold ${formatSize(size)}, and the limit is ${formatSize(maxBytes)}; put {namespace} and {name} ` +
-      'in --to for an entry per Secret, or keep this Secret in a store with larger entries, such as sops',
-  );
+/** For a store that numbers versions in order, where a gap before ours is another writer. */
+export function numberedHistory(current: Lookup, access: Pick<History, 'what' | 'read' | 'add'>): History {
+  const numberOf = (lookup: Lookup): number => Number(versionOf(lookup) ?? 0);
+  const range = (after: number, last: number): string[] =>
+    Array.from({ length: last - after }, (_, index) => String(after + index + 1));
+  const start = numberOf(current);
+  let known = start;
+  return {
+    ...access,
+    async read(version) {
+      const lookup = await access.read(version);
+      // The latest version can lag behind one that was just added.
+      return !version && known > start && numberOf(lookup) < known ? access.read(String(known)) : lookup;
+    },
+    async added(ours) {
+      const after = known;
+      known = Math.max(known, ours ? Number(ours) : numberOf(await access.read()));
+      return range(after, known);
+    },
+    earlier: (count) => range(Math.max(start - count, 0), start),
+  };
 }
 
 function versionOf(lookup: Lookup): string | undefined {
   return lookup.found ? lookup.version : lookup.revision;
 }
 
-function documentIn(lookup: Lookup, what: string): ValueMap {
-  if (!lookup.found) return new Map();
-  const { value } = lookup;
-  const parsed = typeof value === 'string' || value instanceof Uint8Array ? parseValue(value, what) : value;
-  return parsed instanceof Map ? parsed : new Map();
-}
-
 /** A version that is disabled, or holds no document, has no keys to keep. */
 function readAll(history: History, versions: readonly string[]): Promise<ValueMap[]> {
   const read = async (version: string): Promise<ValueMap> => {
     try {
-      return documentIn(await history.read(version), history.what);
+      return documentIn(await history.read(version));
     } catch (error) {
-      if (error instanceof DisabledVersion || (error instanceof SecretRefError && error.code === 'invalid-input')) {
-        return new Map();
-      }
+      if (error instanceof DisabledVersion) return new Map();
       throw error;
     }
   };

@@ -3,6 +3,7 @@ import type { ConnectionOptions } from 'node:tls';
 import type { HttpsProxyAgent as TunnelAgent } from 'https-proxy-agent';
 import { describeCause, SecretRefError, StoreWideError, systemCode, TransientError } from '../errors.js';
 import { formatSize, LIMITS } from '../limits.js';
+import { remember } from '../memo.js';
 
 export type TlsOptions = Pick<ConnectionOptions, 'ca' | 'cert' | 'key' | 'servername' | 'rejectUnauthorized'>;
 
@@ -25,9 +26,11 @@ export interface TransportOptions {
 export interface HttpRequest {
   readonly method?: string;
   readonly url: URL;
+  /** Sent instead of the URL's path and query, where a signature covers their spelling. */
+  readonly path?: string;
   readonly headers?: Readonly<Record<string, string>>;
   readonly body?: string | Uint8Array;
-  readonly signal: AbortSignal;
+  readonly signal?: AbortSignal;
 }
 
 export interface HttpResponse {
@@ -68,22 +71,16 @@ export class Transport {
     return `${this.options.store} at ${this.options.address ?? url.origin}`;
   }
 
-  private async exchange({ method = 'GET', url, headers, body, signal }: HttpRequest): Promise<HttpResponse> {
+  private async exchange({ method = 'GET', url, path, headers, body, signal }: HttpRequest): Promise<HttpResponse> {
+    const { tls, socketPath, proxy } = this.options;
     const { request } = url.protocol === 'https:' ? await import('node:https') : await import('node:http');
-    const { tls, socketPath } = this.options;
-    const agent = socketPath ? undefined : await this.agentFor(url);
+    const agent = socketPath ? undefined : await remember(this.agents, url.origin, () => createAgent(url, proxy));
     const response = await new Promise<IncomingMessage>((resolve, reject) => {
-      request(url, { ...tls, socketPath, method, headers, agent, signal }, resolve)
+      request(url, { ...tls, ...(path && { path }), socketPath, method, headers, agent, signal }, resolve)
         .on('error', reject)
         .end(body);
     });
     return { status: response.statusCode ?? 0, headers: response.headers, body: await readCapped(response) };
-  }
-
-  private agentFor(url: URL): Promise<Agent> {
-    const agent = this.agents.get(url.origin) ?? createAgent(url, this.options.proxy);
-    this.agents.set(url.origin, agent);
-    return agent;
   }
 }
 
@@ -98,7 +95,7 @@ export function passingFault({ status, headers }: HttpResponse, where: string): 
 }
 
 /** A keep-alive agent for `url`, through the proxy that the environment names for it. */
-export async function createAgent(url: URL, proxy?: string): Promise<Agent> {
+async function createAgent(url: URL, proxy?: string): Promise<Agent> {
   const secure = url.protocol === 'https:';
   if (proxy || Object.keys(process.env).some((name) => /^(?:https?|all)_proxy$/i.test(name))) {
     const { getProxyForUrl, HttpProxyAgent, HttpsProxyAgent } = await import('./proxy.sdk.js');
@@ -125,11 +122,11 @@ async function checkingTargetName(agent: TunnelAgent<string>): Promise<Agent> {
   return agent;
 }
 
-export function isLoopback(url: URL): boolean {
+function isLoopback(url: URL): boolean {
   return /^(?:localhost|127(?:\.\d+){3}|\[::1\])$/.test(url.hostname);
 }
 
-export async function readCapped(stream: AsyncIterable<Uint8Array>): Promise<Buffer> {
+async function readCapped(stream: AsyncIterable<Uint8Array>): Promise<Buffer> {
   const chunks: Uint8Array[] = [];
   let size = 0;
   for await (const chunk of stream) {
@@ -143,7 +140,7 @@ export async function readCapped(stream: AsyncIterable<Uint8Array>): Promise<Buf
 }
 
 /** `where` is such as "Vault at https://…". */
-export function connectionError(error: unknown, where: string, remedy: string): SecretRefError {
+function connectionError(error: unknown, where: string, remedy: string): SecretRefError {
   if (error instanceof SecretRefError) return error;
   const message = `${where} cannot be reached: ${describeCause(error)}; ${remedy}`;
   const code = systemCode(error) ?? '';

@@ -9,8 +9,9 @@ import { readRegularFile } from '../system/read-file.js';
 import { encodeBase64, valueAt } from '../value.js';
 import { parseValue } from '../yaml/to-value.js';
 import type { TlsOptions } from './http.js';
-import { type Headers, parseUrl } from './rest.js';
+import type { Headers } from './rest.js';
 import type { StoreContext } from './store.js';
+import { parseUrl } from './urls.js';
 
 export interface Cluster {
   /** Without a closing slash. */

@@ -1,5 +1,6 @@
 import { SecretRefError, StoreWideError } from '../errors.js';
 import { type HttpResponse, Transport, type TransportOptions } from './http.js';
+import { asText, fieldAt, readJson } from './json-fields.js';
 import type { StoreContext } from './store.js';
 
 export type Headers = Readonly<Record<string, string>>;
@@ -42,7 +43,7 @@ export class RestClient {
     );
     let parsed: unknown;
     const field: RestResponse['field'] = (...path) => {
-      parsed ??= parseJson(response.body.toString());
+      parsed ??= readJson(response.body.toString());
       return fieldAt(parsed, ...path);
     };
     return { ...response, field, text: (...path) => asText(field(...path)) };
@@ -59,76 +60,5 @@ export class RestClient {
     }
     const problem = response.status < 300 ? 'an answer that its API does not have' : `HTTP ${response.status}`;
     return new SecretRefError('failed', `${where} failed to ${action}: ${problem}; ${this.options.remedy}`);
-  }
-}
-
-/** Undefined for anything but JSON. The parser's own message would quote the text. */
-export function parseJson(text: string): unknown {
-  try {
-    return JSON.parse(text.replace(/^\uFEFF/, ''));
-  } catch {
-    return undefined;
-  }
-}
-
-export function fieldAt(root: unknown, ...path: readonly (string | number)[]): unknown {
-  let value = root;
-  for (const key of path) {
-    if (typeof value !== 'object' || value === null || !Object.hasOwn(value, key)) return undefined;
-    value = (value as Record<string | number, unknown>)[key];
-  }
-  return value;
-}
-
-/** Undefined for the empty string too, which these APIs and files use for "not set". */
-export function textAt(root: unknown, ...path: readonly (string | number)[]): string | undefined {
-  return asText(fieldAt(root, ...path)) || undefined;
-}
-
-export function listAt(root: unknown, ...path: readonly (string | number)[]): readonly unknown[] {
-  const value = fieldAt(root, ...path);
-  return Array.isArray(value) ? value : [];
-}
-
-function asText(value: unknown): string | undefined {
-  return typeof value === 'string' ? value : undefined;
-}
-
-/** The URL in an environment variable, without a closing slash. `edit` fills its placeholders. */
-export function endpointFrom(variable: string, edit = (text: string): string => text): string | undefined {
-  const text = process.env[variable];
-  if (!text) return undefined;
-  const url = parseUrl(edit(text));
-  if (!url || url.username || url.password || url.search || url.hash) {
-    throw new StoreWideError('usage', `${variable} must be an http or https URL with no user, query or fragment`);
-  }
-  return url.href.replace(/\/+$/, '');
-}
-
-/** Only http and https URLs count. */
-export function parseUrl(text: string, base?: URL): URL | undefined {
-  const url = URL.canParse(text, base?.href) ? new URL(text, base) : undefined;
-  return url && /^https?:$/.test(url.protocol) ? url : undefined;
-}
-
-/** A host name or IPv4 address and perhaps a port, with nothing that a URL parser could read otherwise. */
-export function isHost(text: string): boolean {
-  return /^[a-z\d][a-z\d.-]{0,252}(?::\d{1,5})?$/i.test(text) && URL.canParse(`https://${text}`);
-}
-
-/** Follows page tokens to the end. A server that repeats one would keep us here for ever. */
-export async function allPages<T>(
-  store: string,
-  page: (token: string | undefined) => Promise<{ readonly items: readonly T[]; readonly next?: string }>,
-): Promise<T[]> {
-  const pages: (readonly T[])[] = [];
-  const seen = new Set<string>();
-  for (let token: string | undefined; ; ) {
-    const { items, next } = await page(token);
-    pages.push(items);
-    if (!next) return pages.flat();
-    if (seen.has(next)) throw new SecretRefError('failed', `${store} repeats a page of its list; try again later`);
-    seen.add(next);
-    token = next;
   }
 }

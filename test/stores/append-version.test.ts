@@ -102,6 +102,14 @@ describe.each([
     expect(store.secrets.get(ENTRY)).toHaveLength(2);
   });
 
+  test('values in a YAML entry that JSON would respell stay as they are', async () => {
+    const { store, sanitize } = await setUp();
+    store.add(ENTRY, 'pin: 0123\nmask: 0xFF\nflag: True\nblob: !!binary AP8=\n');
+    expect((await sanitize({ password: 'ours' })).status).toBe(0);
+    const text = ['#/pin', '#/mask', '#/flag', '?encode=base64#/blob'].map((rest) => `ref+${scheme}://${ENTRY}${rest}`);
+    expect((await store.prepare(sandbox()).ok(['get', text.join(' ')])).stdout).toBe('0123 0xFF True AP8=');
+  });
+
   test('an entry as it was first stored is still read', async () => {
     const { store, slipIn } = await setUp();
     const { document } = await import('../fixtures/flat-names/stored.json');

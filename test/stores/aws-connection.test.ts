@@ -259,7 +259,7 @@ describe('paging', () => {
     const { box } = await setUp({ AWS_ENDPOINT_URL: ssm.url });
     expect(await box.values({ a: 'awsssm://app#/k' })).toEqual({ a: 'v' });
     pages.second.NextToken = 'second';
-    expect(await box.failure({ a: 'awsssm://app#/k' })).toContain('same page');
+    expect(await box.failure({ a: 'awsssm://app#/k' })).toContain('repeats a page');
   });
 
   test("follows S3's continuation token", async () => {

@@ -48,15 +48,6 @@ export async function withFake(env = {}) {
   return { fake, box: awsBox({ ...fake.env, ...env }) };
 }
 
-/** Lets the first `count` callers go on only when all of them have arrived. */
-export function barrier(count) {
-  const waiting = [];
-  return () =>
-    new Promise((resume) => {
-      if (waiting.push(resume) >= count) for (const waiter of waiting) waiter();
-    });
-}
-
 /** Runs eight sanitizes of different Secrets into one entry, each in a HOME of its own so that they share no lock. */
 export async function sanitizeEightAtOnce(env, to) {
   const inputs = range(8).map((n) => secretYaml(`app${n}`, { key: `value${n}` }));

@@ -5,7 +5,7 @@ import { crc32c } from '../../src/stores/gcp/crc32c.js';
 import { expandObject, forTest, hydrateValues, problemOf } from '../support/cloud-fakes.js';
 import { fakeSecretManager, GOOGLE_TOKEN } from '../support/fake-secret-manager.js';
 import { load, secretYaml, stream } from '../support/manifests.js';
-import { sandbox } from '../support/sandbox.js';
+import { ROOT, sandbox } from '../support/sandbox.js';
 import { sendJson, serve } from '../support/servers.js';
 import { storeContract } from '../support/store-contract.js';
 
@@ -76,6 +76,22 @@ describe('reading Secret Manager', () => {
     expect(stderr).toMatch(/app\/off .*left out/);
     expect(stderr).toMatch(/app\/bare .*left out/);
     expect([count(gcp, 'pageSize'), count(gcp, ':access')]).toEqual([3, 62]);
+  });
+
+  test('what a listing has read does not outlive the cache of a resolver', async () => {
+    const { gcp, box } = await setUp();
+    gcp.add('app/token', 'old');
+    const script = `
+      const resolver = require(${JSON.stringify(`${ROOT}/dist/index.js`)}).createResolver();
+      (async () => {
+        await resolver.fetchSecretValue('ref+gcpsecrets://app/token');
+        await resolver.fetchSecretValue('ref+gcpsecrets://app#/*');
+        await fetch('${gcp.url}/rotate');
+        resolver.clearCache();
+        process.stdout.write(await resolver.fetchSecretValue('ref+gcpsecrets://app/token'));
+      })();`;
+    gcp.on(/rotate/, () => gcp.add('app/token', 'new'));
+    expect(await box.exec(process.execPath, ['-e', script])).toMatchObject({ status: 0, stdout: 'new' });
   });
 
   test('a listing gives references, and leaves out no secret for lack of a permission', async () => {

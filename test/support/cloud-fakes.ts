@@ -33,12 +33,12 @@ export async function loseAnswer(response, answer) {
   response.destroy();
 }
 
-/** Holds each caller until `count` have arrived. */
+/** Holds the first `count` callers until all of them have arrived. */
 export function barrier(count) {
   const waiting = [];
   return () =>
     new Promise((resume) => {
-      if (waiting.push(resume) === count) for (const next of waiting) next();
+      if (waiting.push(resume) >= count) for (const next of waiting) next();
     });
 }
 

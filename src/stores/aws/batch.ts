@@ -1,4 +1,3 @@
-import { SecretRefError } from '../../errors.js';
 import { remember } from '../../memo.js';
 import type { Lookup } from '../store.js';
 import { AwsError } from './errors.js';
@@ -37,19 +36,4 @@ export function readInBatches<Item>(items: readonly Item[], batching: Batching<I
 function nothingIfRefused(error: unknown): [] {
   if (error instanceof AwsError) return [];
   throw error;
-}
-
-/** Every page, including those after an empty one. */
-export async function* pages<Page extends { readonly NextToken?: string }>(
-  fetch: (token: string | undefined) => Promise<Page>,
-): AsyncGenerator<Page> {
-  const seen = new Set<string>();
-  let token: string | undefined;
-  do {
-    const page = await fetch(token);
-    yield page;
-    token = page.NextToken;
-    if (token && seen.has(token)) throw new SecretRefError('failed', 'the store sends the same page again and again');
-    if (token) seen.add(token);
-  } while (token);
 }

@@ -1,6 +1,6 @@
-import type { Agent, IncomingHttpHeaders, IncomingMessage } from 'node:http';
+import type { IncomingHttpHeaders } from 'node:http';
 import { Readable } from 'node:stream';
-import { connectionError, createAgent, readCapped } from '../http.js';
+import { Transport } from '../http.js';
 
 interface SignedRequest {
   readonly method: string;
@@ -23,36 +23,18 @@ const REMEDY = 'check the network, the region, AWS_ENDPOINT_URL, HTTPS_PROXY and
 
 /** Sends the SDK's requests. Its own handler knows neither proxies nor AWS_CA_BUNDLE, and caps no answer. */
 export class RequestHandler {
-  private readonly agents = new Map<string, Promise<Agent>>();
+  private readonly transport: Transport;
 
-  constructor(
-    private readonly store: string,
-    private readonly ca: Buffer | undefined,
-  ) {}
+  constructor(store: string, ca: Buffer | undefined) {
+    this.transport = new Transport({ store, remedy: REMEDY, tls: { ca } });
+  }
 
   async handle(request: SignedRequest, options?: { abortSignal?: object }): Promise<{ response: Answer }> {
     const { method, protocol, hostname, port, headers, body } = request;
-    const origin = new URL(`${protocol}//${hostname}${port ? `:${port}` : ''}`);
+    const url = new URL(`${protocol}//${hostname}${port ? `:${port}` : ''}`);
     const signal = options?.abortSignal instanceof AbortSignal ? options.abortSignal : undefined;
-    try {
-      const { request: send } = protocol === 'https:' ? await import('node:https') : await import('node:http');
-      const agent = await this.agentFor(origin);
-      const path = pathAndQuery(request);
-      const response = await new Promise<IncomingMessage>((resolve, reject) => {
-        send(origin, { method, path, headers, agent, ca: this.ca, signal }, resolve).on('error', reject).end(body);
-      });
-      // Read here, so that a connection that breaks in mid-answer is a passing fault like any other.
-      const content = Readable.from([await readCapped(response)]);
-      return { response: { statusCode: response.statusCode ?? 0, headers: response.headers, body: content } };
-    } catch (error) {
-      throw connectionError(error, `${this.store} at ${origin.origin}`, REMEDY);
-    }
-  }
-
-  private agentFor(origin: URL): Promise<Agent> {
-    const agent = this.agents.get(origin.href) ?? createAgent(origin);
-    this.agents.set(origin.href, agent);
-    return agent;
+    const answer = await this.transport.sendRaw({ method, url, path: pathAndQuery(request), headers, body, signal });
+    return { response: { statusCode: answer.status, headers: answer.headers, body: Readable.from([answer.body]) } };
   }
 }
 

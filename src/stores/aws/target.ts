@@ -1,6 +1,7 @@
 import { SecretRefError } from '../../errors.js';
 import { isArn } from '../../reference/parse.js';
 import type { Params } from '../../reference/reference.js';
+import type { Locator } from '../store.js';
 
 /** Where to call, and as whom. What is absent comes from the environment. */
 export interface Target {
@@ -19,6 +20,11 @@ export function targetOf(params: Params, resource?: string): Target {
     profile: params.get('profile'),
     roleArn: params.get('role_arn'),
   });
+}
+
+/** Equal for entries that one call can read together. */
+export function targetKey({ path, params }: Locator): string {
+  return JSON.stringify(targetOf(params, path));
 }
 
 export function regionOfArn(resource: string | undefined): string | undefined {

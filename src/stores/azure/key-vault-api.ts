@@ -1,16 +1,10 @@
 import { SecretRefError, TransientError } from '../../errors.js';
 import { DisabledVersion } from '../append-version.js';
-import {
-  allPages,
-  fieldAt,
-  listAt,
-  parseUrl,
-  RestClient,
-  type RestRequest,
-  type RestResponse,
-  textAt,
-} from '../rest.js';
+import { fieldAt, listAt, textAt } from '../json-fields.js';
+import { allPages } from '../pages.js';
+import { RestClient, type RestRequest, type RestResponse } from '../rest.js';
 import type { Entry, Missing, StoreContext } from '../store.js';
+import { parseUrl } from '../urls.js';
 import { type AzureCredentials, azureCredentials, azureLogInAdvice } from './credentials.js';
 import { baseUrlOf, isVersion, KEY_VAULT_ENDPOINT, type SecretPath, type Vault } from './vault-address.js';
 

@@ -1,6 +1,8 @@
 import { SecretRefError } from '../../errors.js';
 import type { Reference } from '../../reference/reference.js';
-import { appendVersion, encodeDocument, type History } from '../append-version.js';
+import type { ValueMap } from '../../value.js';
+import { appendVersion, type History } from '../append-version.js';
+import { fitting, formatDocument } from '../document.js';
 import { fillFlatPath } from '../flat-names.js';
 import type { CreateStore, Listed, Locator, StoreContext, WriteRequest } from '../store.js';
 import { KeyVaultApi, type Labels } from './key-vault-api.js';
@@ -37,7 +39,7 @@ export const createKeyVaultStore: CreateStore = (context) => {
     writer: {
       path: (template, secret) => fillFlatPath(template, secret, NAME_RULES),
       async check({ entry, document, current }) {
-        encodeDocument(document, limitsOf(entry));
+        encode(document, entry);
         if (!current.found) await api.requireNotDeleted(parseSecretPath(entry.path));
       },
       write: async (request) => appendVersion(await historyOf(api, request, context), request),
@@ -81,20 +83,24 @@ async function historyOf(api: KeyVaultApi, { entry, current }: WriteRequest, con
 
   const before = current.found ? await added() : [];
   return {
-    ...limitsOf(entry),
+    what: describe(entry),
     async read(version) {
       const lookup = await api.get({ ...secret, version });
       if (lookup.found && !version) labels = lookup.labels;
       return lookup;
     },
-    add: (text) => api.set(secret, text, labels),
+    add: async (document) => api.set(secret, encode(document, entry), labels),
     added,
     earlier: (count) => before.slice(-count),
   };
 }
 
-function limitsOf({ path }: Locator): Pick<History, 'what' | 'maxBytes'> {
-  return { what: `the Key Vault secret ${path}`, maxBytes: MAX_BYTES };
+function encode(document: ValueMap, entry: Locator): string {
+  return fitting(formatDocument(document), describe(entry), MAX_BYTES, 'keep large values in sops');
+}
+
+function describe({ path }: Locator): string {
+  return `the Key Vault secret ${path}`;
 }
 
 function isListing({ path, fragment, wildcard }: Reference): boolean {

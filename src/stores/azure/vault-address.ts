@@ -1,5 +1,5 @@
 import { SecretRefError } from '../../errors.js';
-import { endpointFrom, isHost } from '../rest.js';
+import { endpointFrom, isHost } from '../urls.js';
 
 export const KEY_VAULT_ENDPOINT = 'SECRETREF_AZURE_KEYVAULT_ENDPOINT';
 

@@ -1,8 +1,11 @@
 import { SecretRefError } from '../../errors.js';
 import { encodeBase64 } from '../../value.js';
 import { DisabledVersion } from '../append-version.js';
-import { allPages, endpointFrom, listAt, RestClient, type RestRequest, type RestResponse, textAt } from '../rest.js';
+import { listAt, textAt } from '../json-fields.js';
+import { allPages } from '../pages.js';
+import { RestClient, type RestRequest, type RestResponse } from '../rest.js';
 import type { Lookup, StoreContext } from '../store.js';
+import { endpointFrom } from '../urls.js';
 import { crc32c } from './crc32c.js';
 import { GOOGLE_LOG_IN, googleCredentials } from './credentials.js';
 

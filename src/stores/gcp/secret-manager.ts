@@ -1,8 +1,11 @@
 import { SecretRefError } from '../../errors.js';
 import { withParam } from '../../reference/reference.js';
-import { appendVersion, DisabledVersion, encodeDocument, type History } from '../append-version.js';
+import type { ValueMap } from '../../value.js';
+import { appendVersion, DisabledVersion, type History, numberedHistory } from '../append-version.js';
+import { fitting, formatDocument } from '../document.js';
 import { fillFlatPath } from '../flat-names.js';
-import type { CreateStore, Listed, Locator, Lookup, StoreContext, WriteRequest } from '../store.js';
+import { JustListed } from '../just-listed.js';
+import type { CreateStore, Locator, Lookup, StoreContext, WriteRequest } from '../store.js';
 import { SecretManagerApi, type SecretName } from './secret-manager-api.js';
 
 const MAX_BYTES = 64 * 1024;
@@ -13,8 +16,7 @@ const SECRET = /^[\w-]{1,255}$/;
 
 export const createSecretManagerStore: CreateStore = (context) => {
   const api = new SecretManagerApi(context);
-  /** What a listing had to read, until the resolver asks for it. */
-  const readAhead = new Map<string, Lookup>();
+  const justListed = new JustListed();
 
   return {
     params: { version: 'open', trim_nl: 'open', optional: 'open' },
@@ -29,12 +31,17 @@ export const createSecretManagerStore: CreateStore = (context) => {
       return { entry: { path, params }, fragment };
     },
     async read(entry) {
-      const known = readAhead.get(keyOf(entry));
-      readAhead.delete(keyOf(entry));
-      const lookup = known ?? (await api.access(nameOf(entry), entry.params.get('version')));
+      const lookup = justListed.get(keyOf(entry)) ?? (await api.access(nameOf(entry), entry.params.get('version')));
       return /^(?:1|t|true)$/i.test(entry.params.get('trim_nl') ?? '') ? withoutLineFeed(lookup) : lookup;
     },
-    list: (entry) => listReadable(api, entry, readAhead, context),
+    async list(entry) {
+      const secrets = await readProject(api, entry, context);
+      return secrets.map(([key, lookup]) => {
+        const path = `${entry.path}/${key}`;
+        justListed.set(keyOf({ path, params: entry.params }), lookup);
+        return { key, reference: { path, params: new Map() } };
+      });
+    },
     versions: {
       of: ({ params }) => /^\d+$/.exec(params.get('version') ?? '')?.[0],
       at: (reference, version) => withParam(reference, 'version', version),
@@ -42,7 +49,7 @@ export const createSecretManagerStore: CreateStore = (context) => {
     writer: {
       path: (template, secret) => fillFlatPath(template, secret, NAME_RULES),
       async check({ entry, document }) {
-        encodeDocument(document, limitsOf(entry));
+        encode(document, entry);
       },
       write: (request) => appendVersion(historyOf(api, request), request),
     },
@@ -50,53 +57,40 @@ export const createSecretManagerStore: CreateStore = (context) => {
 };
 
 /** The list does not say which secrets have a version to read, so each is tried. */
-async function listReadable(
+async function readProject(
   api: SecretManagerApi,
   { path: project, params }: Locator,
-  readAhead: Map<string, Lookup>,
   context: StoreContext,
-): Promise<Listed[]> {
+): Promise<[string, Lookup][]> {
   const secrets = (await api.list(project)).filter((secret) => SECRET.test(secret));
-  const listed = secrets.map(async (secret): Promise<Listed[]> => {
-    const path = `${project}/${secret}`;
+  const listed = secrets.map(async (secret): Promise<[string, Lookup][]> => {
     try {
       const lookup = await api.access({ project, secret }, params.get('version'));
-      if (lookup.found) {
-        readAhead.set(keyOf({ path, params }), lookup);
-        return [{ key: secret, reference: { path, params: new Map() } }];
-      }
+      if (lookup.found) return [[secret, lookup]];
     } catch (error) {
       if (!(error instanceof DisabledVersion)) throw error;
     }
-    context.warn(`${path} in Secret Manager is left out: its version is absent, disabled or destroyed`);
+    context.warn(`${project}/${secret} in Secret Manager is left out: its version is absent, disabled or destroyed`);
     return [];
   });
   return (await Promise.all(listed)).flat();
 }
 
-/** Versions are numbered in order, so a gap before ours is another writer. */
 function historyOf(api: SecretManagerApi, { entry, current }: WriteRequest): History {
   const name = nameOf(entry);
-  const numberOf = (lookup: Lookup): number => Number((lookup.found ? lookup.version : lookup.revision) ?? 0);
-  const range = (after: number, last: number): string[] =>
-    Array.from({ length: last - after }, (_, index) => String(after + index + 1));
-  const start = numberOf(current);
-  let known = start;
-  return {
-    ...limitsOf(entry),
+  return numberedHistory(current, {
+    what: describe(entry),
     read: (version) => api.access(name, version),
-    add: (text) => api.addVersion(name, text),
-    async added(ours) {
-      const after = known;
-      known = Math.max(known, ours ? Number(ours) : numberOf(await api.access(name)));
-      return range(after, known);
-    },
-    earlier: (count) => range(Math.max(start - count, 0), start),
-  };
+    add: async (document) => api.addVersion(name, encode(document, entry)),
+  });
 }
 
-function limitsOf({ path }: Locator): Pick<History, 'what' | 'maxBytes'> {
-  return { what: `the Secret Manager secret ${path}`, maxBytes: MAX_BYTES };
+function encode(document: ValueMap, entry: Locator): string {
+  return fitting(formatDocument(document), describe(entry), MAX_BYTES, 'keep large values in sops');
+}
+
+function describe({ path }: Locator): string {
+  return `the Secret Manager secret ${path}`;
 }
 
 function nameOf({ path }: Locator): SecretName {

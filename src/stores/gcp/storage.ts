@@ -3,8 +3,9 @@ import { SecretRefError, toSafeError } from '../../errors.js';
 import { LIMITS } from '../../limits.js';
 import { decodeBase64 } from '../../value.js';
 import { encodePath, type HttpResponse } from '../http.js';
-import { endpointFrom, type Headers, RestClient } from '../rest.js';
+import { type Headers, RestClient } from '../rest.js';
 import type { CreateStore, Lookup, StoreContext } from '../store.js';
+import { endpointFrom } from '../urls.js';
 import { GOOGLE_LOG_IN, googleCredentials } from './credentials.js';
 
 const STORE = 'Cloud Storage';

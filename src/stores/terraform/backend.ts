@@ -3,7 +3,8 @@ import { dirname, join, posix } from 'node:path';
 import { SecretRefError } from '../../errors.js';
 import type { Params } from '../../reference/reference.js';
 import { readRegularFile } from '../../system/read-file.js';
-import { fieldAt, parseUrl, textAt } from '../rest.js';
+import { fieldAt, textAt } from '../json-fields.js';
+import { parseUrl } from '../urls.js';
 import type { Keys, RemoteScheme } from './sources.js';
 
 /** Where a `backend` block says that the state is. */

@@ -1,7 +1,7 @@
 import { SecretRefError } from '../../errors.js';
 import { LIMITS } from '../../limits.js';
 import { Literal, type Value } from '../../value.js';
-import { fieldAt, parseJson } from '../rest.js';
+import { fieldAt, readJson } from '../json-fields.js';
 
 /** A lone surrogate, which text from Terraform cannot hold, so it is no real key. */
 const SPELLING = '\ud800';
@@ -11,7 +11,7 @@ const SPELLING = '\ud800';
  * as it was spelled for `toExactValue`. Undefined for anything but JSON.
  */
 export function parseExactJson(text: string): unknown {
-  const parsed = parseJson(text);
+  const parsed = readJson(text);
   if (parsed === undefined) return undefined;
   const pieces: string[] = [];
   let from = 0;
@@ -20,7 +20,7 @@ export function parseExactJson(text: string): unknown {
     pieces.push(text.slice(from, index), `{"${SPELLING}":"${number}"}`);
     from = index + number.length;
   }
-  return from === 0 ? parsed : parseJson(pieces.join('') + text.slice(from));
+  return from === 0 ? parsed : readJson(pieces.join('') + text.slice(from));
 }
 
 /** A pattern for whole strings would overflow the stack on one with millions of escapes. */

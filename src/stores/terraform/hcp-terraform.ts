@@ -3,8 +3,10 @@ import { join, resolve } from 'node:path';
 import { SecretRefError, StoreWideError } from '../../errors.js';
 import type { Params } from '../../reference/reference.js';
 import { readRegularFile } from '../../system/read-file.js';
-import { endpointFrom, isHost, parseJson, parseUrl, RestClient, type RestResponse, textAt } from '../rest.js';
+import { readJson, textAt } from '../json-fields.js';
+import { RestClient, type RestResponse } from '../rest.js';
 import type { Locator, Lookup, StoreContext } from '../store.js';
+import { endpointFrom, isHost, parseUrl } from '../urls.js';
 
 const STORE = 'HCP Terraform';
 const HASHICORP_HOSTS = ['app.terraform.io', 'app.eu.terraform.io'];
@@ -110,5 +112,5 @@ function loginFiles(): string[] {
 }
 
 function tokenIn(file: string, host: string): string | undefined {
-  return textAt(parseJson(readRegularFile(file)?.toString() ?? ''), 'credentials', host, 'token');
+  return textAt(readJson(readRegularFile(file)?.toString() ?? ''), 'credentials', host, 'token');
 }

@@ -1,7 +1,7 @@
 import { SecretRefError } from '../../errors.js';
 import { Literal, textOrBytes, type Value, type ValueMap } from '../../value.js';
 import { goJson } from '../go-json.js';
-import { fieldAt, listAt, textAt } from '../rest.js';
+import { fieldAt, listAt, textAt } from '../json-fields.js';
 import { parseAddress, type Step } from './address.js';
 import { parseExactJson, toExactValue } from './exact-json.js';
 

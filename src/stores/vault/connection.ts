@@ -1,5 +1,6 @@
 import { StoreWideError } from '../../errors.js';
 import type { Params } from '../../reference/reference.js';
+import { readJson } from '../json-fields.js';
 import { clientVariable, type Product, type Setting } from './product.js';
 
 /** Where the server is, and how to talk to it. */
@@ -58,12 +59,7 @@ function parseAddress({ name, value }: Setting): Pick<Connection, 'address' | 'e
 function parseHeaders(setting: Setting | undefined): Record<string, string> {
   if (!setting) return {};
   const refusal = badSetting(setting.name, 'a JSON object of header names and text, with no X-Vault- header');
-  let parsed: unknown;
-  try {
-    parsed = JSON.parse(setting.value);
-  } catch {
-    throw refusal;
-  }
+  const parsed = readJson(setting.value);
   if (typeof parsed !== 'object' || parsed === null || Array.isArray(parsed)) throw refusal;
   const headers: Record<string, string> = {};
   for (const [name, value] of Object.entries(parsed)) {

@@ -1,5 +1,6 @@
 import type { Params } from '../../reference/reference.js';
-import type { CreateStore, Lookup, Store, StoreContext } from '../store.js';
+import { JustListed } from '../just-listed.js';
+import type { CreateStore, Store, StoreContext } from '../store.js';
 import { Client } from './client.js';
 import { readConnection } from './connection.js';
 import { History } from './history.js';
@@ -20,8 +21,7 @@ interface Server {
   readonly session: Session;
   readonly mounts: Mounts;
   readonly writer: KvWriter;
-  /** What a listing has read, kept for the reads that follow it at once. */
-  readonly justListed: Map<string, Lookup>;
+  readonly justListed: JustListed;
 }
 
 function createStore(product: Product, context: StoreContext): Store {
@@ -36,7 +36,12 @@ function createStore(product: Product, context: StoreContext): Store {
       const client = new Client(product, connection, context);
       const session = new Session(client, logInOnce(client, identity, context.cwd), context);
       const mounts = new Mounts(session);
-      server = { session, mounts, writer: new KvWriter(session, mounts, new History(session)), justListed: new Map() };
+      server = {
+        session,
+        mounts,
+        writer: new KvWriter(session, mounts, new History(session)),
+        justListed: new JustListed(),
+      };
       servers.set(key, server);
     }
     return server;
@@ -57,7 +62,6 @@ function createStore(product: Product, context: StoreContext): Store {
       const { session, mounts, justListed } = serverFor(params);
       const secrets = await readFolder(session, await mounts.find(path), path);
       for (const [key, lookup] of secrets) justListed.set(path + key, lookup);
-      setImmediate(() => justListed.clear());
       return [...secrets.keys()].map((key) => ({
         key,
         reference: { path: path + key, params: new Map(), fragment: [], wildcard: true },

@@ -2,6 +2,7 @@ import { SecretRefError, TransientError } from '../../errors.js';
 import { formatSize } from '../../limits.js';
 import { Literal, sameValue, type Value } from '../../value.js';
 import { toJson } from '../../yaml/json.js';
+import { SMALLER_ENTRIES } from '../document.js';
 import type { Lookup, WriteRequest, Writer } from '../store.js';
 import { type ApiRequest, TOO_LARGE } from './client.js';
 import type { History } from './history.js';
@@ -14,8 +15,7 @@ type Outcome = Awaited<ReturnType<Writer['write']>>;
 
 /** The default `max_entry_size` of integrated storage. */
 const ENTRY_BYTES = 1024 * 1024;
-const SMALLER_ENTRIES =
-  'put {namespace} and {name} in --to for an entry per Secret, or keep large values in sops or s3';
+const WAYS_OUT = `${SMALLER_ENTRIES}, or keep large values in sops or s3`;
 const UNANSWERED_WRITES = 3;
 
 export class KvWriter {
@@ -34,7 +34,7 @@ export class KvWriter {
     const size = sizeOf(document);
     if (size > ENTRY_BYTES && !(current.found && sizeOf(current.value) > ENTRY_BYTES)) {
       const limit = `${product.name} keeps at most ${formatSize(ENTRY_BYTES)} in one secret`;
-      throw new SecretRefError('too-large', `${shown} would be ${formatSize(size)}, and ${limit}; ${SMALLER_ENTRIES}`);
+      throw new SecretRefError('too-large', `${shown} would be ${formatSize(size)}, and ${limit}; ${WAYS_OUT}`);
     }
     const mount = await this.mounts.find(entry.path);
     if (mount.engine === 'other') {
@@ -93,7 +93,7 @@ export class KvWriter {
       ? "the listener's limits on JSON"
       : 'max_entry_size or max_request_size';
     const problem = `${this.session.where} refused ${showPath(request.path)} as too large (${limit})`;
-    return new SecretRefError('too-large', `${problem}; ${SMALLER_ENTRIES}`);
+    return new SecretRefError('too-large', `${problem}; ${WAYS_OUT}`);
   }
 }
 

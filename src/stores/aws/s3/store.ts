@@ -1,13 +1,13 @@
 import { createHash } from 'node:crypto';
 import type { PutObjectRequest } from '@aws-sdk/client-s3';
 import { SecretRefError } from '../../../errors.js';
-import { formatSize, LIMITS } from '../../../limits.js';
+import { LIMITS } from '../../../limits.js';
 import { type Reference, withParam } from '../../../reference/reference.js';
+import { fitting, formatDocument } from '../../document.js';
 import { encodePath } from '../../http.js';
+import { allPages } from '../../pages.js';
 import type { Listed, Locator, Lookup, Selection, Store, StoreContext, WriteRequest, Writer } from '../../store.js';
-import { pages } from '../batch.js';
 import { requireProfile } from '../connect.js';
-import { formatDocument, SMALLER_ENTRIES, tooLarge } from '../document.js';
 import { isRefusal, notAws } from '../errors.js';
 import { invalid, TARGET_PARAMS, targetOf } from '../target.js';
 import { Buckets, type S3 } from './buckets.js';
@@ -103,28 +103,21 @@ async function read(s3: S3, address: Address, VersionId: string | undefined): Pr
 }
 
 async function list(s3: S3, { Bucket, Key: Prefix }: Address): Promise<Listed[]> {
-  const listed: Listed[] = [];
-  for await (const { Contents = [] } of pages(async (ContinuationToken) => {
+  const objects = await allPages(s3.where, async (ContinuationToken) => {
     const input = { Bucket, Prefix, Delimiter: '/', ContinuationToken };
     const page = await s3.send('ListObjectsV2', `${Bucket}/${Prefix}`, input, 's3:ListBucket');
-    return { Contents: page.Contents, NextToken: page.NextContinuationToken };
-  })) {
-    for (const { Key = '' } of Contents) {
-      // The console stores a folder as an object named like the prefix.
-      const key = Key.slice(Prefix.length);
-      if (key) listed.push({ key, reference: { path: `${Bucket}/${Key}`, params: new Map() } });
-    }
-  }
-  return listed;
+    return { items: page.Contents, next: page.NextContinuationToken };
+  });
+  return objects.flatMap(({ Key = '' }) => {
+    // The console stores a folder as an object named like the prefix.
+    const key = Key.slice(Prefix.length);
+    return key ? [{ key, reference: { path: `${Bucket}/${Key}`, params: new Map() } }] : [];
+  });
 }
 
 function check(s3: S3, { entry, document }: WriteRequest): void {
   requireProfile(s3);
-  const text = formatDocument(document);
-  if (Buffer.byteLength(text) > LIMITS.documentBytes) {
-    const limit = `a document may have ${formatSize(LIMITS.documentBytes)}`;
-    throw tooLarge(`the object ${entry.path}`, text, limit, SMALLER_ENTRIES);
-  }
+  fitting(formatDocument(document), `the object ${entry.path}`, LIMITS.documentBytes);
 }
 
 async function write(

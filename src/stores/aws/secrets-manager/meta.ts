@@ -1,7 +1,7 @@
 import { SecretRefError } from '../../../errors.js';
 import { Literal, type Value } from '../../../value.js';
+import { documentIn } from '../../document.js';
 import type { Locator, Lookup, StoreContext } from '../../store.js';
-import { documentIn } from '../document.js';
 import { AwsError, isDenied } from '../errors.js';
 import { readSecrets } from './read.js';
 

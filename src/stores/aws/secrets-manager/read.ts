@@ -4,7 +4,7 @@ import { isArn } from '../../../reference/parse.js';
 import type { Entry, Locator, Lookup, Missing, StoreContext } from '../../store.js';
 import { readInBatches } from '../batch.js';
 import { isRefusal, notAws } from '../errors.js';
-import { targetOf } from '../target.js';
+import { targetKey } from '../target.js';
 import { type SecretsManager, secretsManagerFor } from './service.js';
 
 export const CURRENT = 'AWSCURRENT';
@@ -73,10 +73,6 @@ function hasTwin(name: string, ids: readonly string[]): boolean {
 function versionOf({ params }: Locator): Version {
   const [VersionId, stage] = [params.get('version_id'), params.get('version_stage')];
   return { VersionId, VersionStage: stage === CURRENT && !VersionId ? undefined : stage };
-}
-
-function targetKey({ path, params }: Locator): string {
-  return JSON.stringify(targetOf(params, path));
 }
 
 function toEntry(service: SecretsManager, secret: SecretValueEntry): SecretVersion {

@@ -1,7 +1,7 @@
 import { isArn } from '../../../reference/parse.js';
 import { type Reference, withParam } from '../../../reference/reference.js';
+import { allPages } from '../../pages.js';
 import type { Listed, Locator, Lookup, Selection, Store, StoreContext } from '../../store.js';
-import { pages } from '../batch.js';
 import { invalid, TARGET_PARAMS, targetOf } from '../target.js';
 import { readWithMeta, WANTS_MAP } from './meta.js';
 import { secretsManagerFor } from './service.js';
@@ -39,14 +39,12 @@ function select({ path, params, fragment, wildcard }: Reference): Selection {
 async function list(context: StoreContext, entry: Locator): Promise<Listed[]> {
   const service = await secretsManagerFor(context, entry);
   const Filters = [{ Key: 'name' as const, Values: [entry.path] }];
-  const listed: Listed[] = [];
-  for await (const { SecretList = [] } of pages((NextToken) =>
-    service.send('ListSecrets', entry.path, { Filters, MaxResults: 100, NextToken }),
-  )) {
-    for (const { Name: path = '', DeletedDate } of SecretList) {
-      const key = path.startsWith(entry.path) ? path.slice(entry.path.length) : '';
-      if (key && !key.includes('/') && !DeletedDate) listed.push({ key, reference: { path, params: new Map() } });
-    }
-  }
-  return listed;
+  const secrets = await allPages(service.where, async (NextToken) => {
+    const page = await service.send('ListSecrets', entry.path, { Filters, MaxResults: 100, NextToken });
+    return { items: page.SecretList, next: page.NextToken };
+  });
+  return secrets.flatMap(({ Name: path = '', DeletedDate }) => {
+    const key = path.startsWith(entry.path) ? path.slice(entry.path.length) : '';
+    return key && !key.includes('/') && !DeletedDate ? [{ key, reference: { path, params: new Map() } }] : [];
+  });
 }

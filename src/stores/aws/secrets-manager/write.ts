@@ -2,17 +2,10 @@ import { createHash, randomUUID } from 'node:crypto';
 import { SecretRefError } from '../../../errors.js';
 import { isArn } from '../../../reference/parse.js';
 import { sameValue, type ValueMap } from '../../../value.js';
+import { DESCRIPTION, documentIn, fitting, formatDocument, keepsChanging } from '../../document.js';
+import { mergeVersions } from '../../merge-versions.js';
 import type { Lookup, StoreContext, WriteRequest } from '../../store.js';
 import { requireProfile } from '../connect.js';
-import {
-  DESCRIPTION,
-  documentIn,
-  formatDocument,
-  keepsChanging,
-  restoreChanges,
-  SMALLER_ENTRIES,
-  tooLarge,
-} from '../document.js';
 import { type AwsError, isDenied, isRefusal, notAws, unlessDenied } from '../errors.js';
 import { CURRENT, NOT_FOUND, readVersion } from './read.js';
 import { type SecretsManager, secretsManagerFor } from './service.js';
@@ -28,10 +21,7 @@ export async function checkWrite(context: StoreContext, { entry, document, curre
   if (current.found && current.value instanceof Map) {
     throw new SecretRefError('conflict', `a secret ${path} would hide the map in ${path}/meta; choose another --to`);
   }
-  const text = formatDocument(document);
-  if (Buffer.byteLength(text) > SECRET_BYTES) {
-    throw tooLarge(`the secret ${path}`, text, 'Secrets Manager holds 65,536', `${SMALLER_ENTRIES}, or use s3://`);
-  }
+  fitting(formatDocument(document), `the secret ${path}`, SECRET_BYTES, 'use s3://');
   requireProfile(await secretsManagerFor(context, entry));
 }
 
@@ -74,11 +64,11 @@ async function replace(service: SecretsManager, id: string, document: ValueMap, 
   const replaced = await replacedUnseen(service, id, version, current);
   if (!replaced) return { version };
 
-  const collision = { base: documentIn(current), replaced: [documentIn(replaced)], ours: document };
+  const [base, theirs] = [documentIn(current), documentIn(replaced)];
   for (let round = 0; round < ROUNDS; round++) {
     const now = await readVersion(service, id);
     const latest = documentIn(now);
-    const restored = restoreChanges({ ...collision, latest });
+    const restored = mergeVersions(document, { earlier: [], base: [base], others: [theirs, latest] });
     if (sameValue(restored, latest) || (await replace(service, id, restored, now)) !== 'conflict') return 'conflict';
   }
   throw keepsChanging(`the secret ${id}`);

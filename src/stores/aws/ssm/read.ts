@@ -1,7 +1,7 @@
 import type { Parameter, ParameterHistory } from '@aws-sdk/client-ssm';
 import type { ValueMap } from '../../../value.js';
+import { allPages } from '../../pages.js';
 import type { Entry, Lookup, Missing } from '../../store.js';
-import { pages } from '../batch.js';
 import { isDenied, isRefusal, notAws, unlessDenied } from '../errors.js';
 import { isVersion, spell, type Wanted } from './names.js';
 import type { Ssm } from './service.js';
@@ -44,38 +44,35 @@ function matches({ Name, ARN, Version, Selector }: Parameter, { name, selector }
 
 async function readFromHistory(ssm: Ssm, wanted: Wanted): Promise<Lookup> {
   const { name, selector = '' } = wanted;
-  for await (const version of history(ssm, name, true)) {
-    if (String(version.Version) === selector || version.Labels?.includes(selector)) return toEntry(ssm, version);
-  }
-  return missing(ssm, wanted);
+  const versions = await readHistory(ssm, name, true);
+  const version = versions.find(({ Version, Labels }) => String(Version) === selector || Labels?.includes(selector));
+  return version ? toEntry(ssm, version) : missing(ssm, wanted);
 }
 
 /** Oldest first. */
-export async function* history(ssm: Ssm, Name: string, WithDecryption: boolean): AsyncGenerator<ParameterHistory> {
-  try {
-    for await (const page of pages((NextToken) =>
-      ssm.send('GetParameterHistory', Name, { Name, WithDecryption, MaxResults: 50, NextToken }),
-    )) {
-      yield* page.Parameters ?? [];
-    }
-  } catch (error) {
-    if (!isRefusal(error, 'ParameterNotFound')) throw error;
-  }
+export function readHistory(ssm: Ssm, Name: string, WithDecryption: boolean): Promise<ParameterHistory[]> {
+  return allPages(ssm.where, async (NextToken) => {
+    const page = await ssm.send('GetParameterHistory', Name, { Name, WithDecryption, MaxResults: 50, NextToken });
+    return { items: page.Parameters, next: page.NextToken };
+  }).catch((error: unknown) => {
+    if (isRefusal(error, 'ParameterNotFound')) return [];
+    throw error;
+  });
 }
 
 /** The parameters under a path, by their names below it. */
 export async function readChildren(ssm: Ssm, path: string, Recursive: boolean): Promise<Map<string, Entry>> {
   const folder = path.replace(/\/+$/, '');
   const Path = folder || '/';
-  const children: [string, Entry][] = [];
-  for await (const { Parameters = [] } of pages((NextToken) =>
-    ssm.send('GetParametersByPath', Path, { Path, Recursive, WithDecryption: true, MaxResults: 10, NextToken }),
-  )) {
-    for (const parameter of Parameters) {
-      const name = (parameter.Name ?? '').replace(/^\/?/, '/');
-      if (name.startsWith(`${folder}/`)) children.push([name.slice(folder.length + 1), toEntry(ssm, parameter)]);
-    }
-  }
+  const parameters = await allPages(ssm.where, async (NextToken) => {
+    const input = { Path, Recursive, WithDecryption: true, MaxResults: 10, NextToken };
+    const page = await ssm.send('GetParametersByPath', Path, input);
+    return { items: page.Parameters, next: page.NextToken };
+  });
+  const children = parameters.flatMap((parameter): [string, Entry][] => {
+    const name = (parameter.Name ?? '').replace(/^\/?/, '/');
+    return name.startsWith(`${folder}/`) ? [[name.slice(folder.length + 1), toEntry(ssm, parameter)]] : [];
+  });
   return new Map(children.sort(([a], [b]) => (a < b ? -1 : 1)));
 }
 

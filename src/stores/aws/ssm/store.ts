@@ -1,8 +1,9 @@
 import { isArn } from '../../../reference/parse.js';
 import { type Reference, withParam } from '../../../reference/reference.js';
-import type { Entry, Listed, Locator, Lookup, Selection, Store, StoreContext } from '../../store.js';
+import { JustListed } from '../../just-listed.js';
+import type { Listed, Locator, Lookup, Selection, Store, StoreContext } from '../../store.js';
 import { readInBatches } from '../batch.js';
-import { invalid, TARGET_PARAMS, targetOf } from '../target.js';
+import { invalid, TARGET_PARAMS, targetKey, targetOf } from '../target.js';
 import { isVersion, selectorOf, wantedBy, withoutSelector } from './names.js';
 import { BATCH_SIZE, readBatch, readChildren, readParameter, readTree } from './read.js';
 import { ssmFor } from './service.js';
@@ -13,15 +14,14 @@ const TREE = '#tree';
 
 export function createParameterStore(context: StoreContext): Store {
   /** A listing brings the values along, so the read that follows it needs neither a call nor another permission. */
-  const justListed = new Map<string, Entry>();
+  const justListed = new JustListed();
   const keyOf = (entry: Locator): string => JSON.stringify([targetKey(entry), wantedBy(entry)]);
 
   async function read(entry: Locator): Promise<Lookup> {
-    const ssm = await ssmFor(context, entry);
-    if (entry.params.has(TREE)) return readTree(ssm, wantedBy(entry).name, entry.params.has('recursive'));
-    const listed = justListed.get(keyOf(entry));
-    justListed.delete(keyOf(entry));
-    return listed ?? readParameter(ssm, wantedBy(entry));
+    if (entry.params.has(TREE)) {
+      return readTree(await ssmFor(context, entry), wantedBy(entry).name, entry.params.has('recursive'));
+    }
+    return justListed.get(keyOf(entry)) ?? readParameter(await ssmFor(context, entry), wantedBy(entry));
   }
 
   async function list(entry: Locator): Promise<Listed[]> {
@@ -41,7 +41,7 @@ export function createParameterStore(context: StoreContext): Store {
     readMany: (entries) =>
       readInBatches(entries, {
         size: BATCH_SIZE,
-        groupOf: (entry) => (entry.params.has(TREE) || justListed.has(keyOf(entry)) ? undefined : targetKey(entry)),
+        groupOf: (entry) => (entry.params.has(TREE) || justListed.get(keyOf(entry)) ? undefined : targetKey(entry)),
         readBatch: async (batch) => readBatch(await ssmFor(context, batch[0]), batch.map(wantedBy)),
         readOne: read,
       }),
@@ -79,8 +79,4 @@ function select(reference: Reference): Selection {
 
 function meansTree({ params, fragment }: Reference): boolean {
   return fragment !== undefined && params.get('mode') !== 'singleparam';
-}
-
-function targetKey({ path, params }: Locator): string {
-  return JSON.stringify(targetOf(params, path));
 }

@@ -8,6 +8,7 @@ import { toJson } from '../../../yaml/json.js';
 import type { StoreContext } from '../../store.js';
 import { parseFile } from '../formats/index.js';
 import { currentTime } from '../scalars.js';
+import { FORMAT_VERSION } from '../types.js';
 import { requireAllowedAddress } from './addresses.js';
 import { decryptWith, encryptFor, newKeyPair } from './age-file.js';
 import { PROMPT_TIMEOUT_MS } from './age-identities.js';
@@ -50,7 +51,12 @@ async function move(
   const folder = mkdtempSync(join(tmpdir(), 'secretref-sops-'));
   const [file, config] = [join(folder, 'key.json'), join(folder, 'config.yaml')];
   try {
-    const metadata = mapOf({ [from.kind]: [from.fields], lastmodified: currentTime(), mac: '', version: '3.7.3' });
+    const metadata = mapOf({
+      [from.kind]: [from.fields],
+      lastmodified: currentTime(),
+      mac: '',
+      version: FORMAT_VERSION,
+    });
     writeFileSync(file, toJson(mapOf({ sops: metadata })));
     writeFileSync(config, toJson(mapOf({ creation_rules: [mapOf({ key_groups: [groupOf(to)] })] })));
     const call = { store: 'SOPS', address: 'the sops program', action: `use ${describeKey(subject)}`, once: true };
