@@ -1,5 +1,6 @@
 import { existsSync, readdirSync, statSync } from 'node:fs';
 import { join, resolve } from 'node:path';
+import { unescape as percentDecode } from 'node:querystring';
 import { SecretRefError } from '../errors.js';
 import type { Report } from '../functions/report.js';
 import { LIMITS } from '../limits.js';
@@ -7,7 +8,7 @@ import { parsePiece } from '../manifest/piece.js';
 import type { Source } from '../manifest/source.js';
 import { hasContent } from '../manifest/split.js';
 import { mayHoldSecret } from '../manifest/wants.js';
-import { isWithin, realPath } from '../resolver/workspace.js';
+import { isWithin, realPath, Workspace } from '../resolver/workspace.js';
 import { readRegularFile } from '../system/read-file.js';
 import { type FileWrite, writeFilesAtomically } from '../system/write-files.js';
 import { writePrivateFiles } from '../system/write-private-files.js';
@@ -49,7 +50,7 @@ export function writeOutputDirectory(
     ...input.others.flatMap(({ path, relativePath }) => copyOf(path, relativePath)),
   ];
   if (report.failed) return;
-  const writes = placeFiles(files, input, output);
+  const writes = placeFiles(files, input, storeFiles(input, texts), output);
   (output.holdsValues ? writePrivateFiles : writeFilesAtomically)(writes);
 
   const copied = files.filter((file) => file.copied).map(({ name }) => name);
@@ -135,7 +136,26 @@ function copyOf(path: string, name: string): OutputFile[] {
   return content ? [{ name, content, mode: statSync(path).mode & 0o777, copied: true }] : [];
 }
 
-function placeFiles(files: readonly OutputFile[], input: Input, output: OutputDirectory): FileWrite[] {
+/** The SOPS files that references name before or after the run, which may hold the only copy of a value. */
+function storeFiles({ sources, folders }: Input, texts: readonly string[]): Set<string> {
+  const workspace = new Workspace(process.cwd(), folders);
+  const named = (text = ''): string[] =>
+    Array.from(text.matchAll(/ref\+sops:\/\/([^\s?#+"',]+)/g), ([, path = '']) => path);
+  return new Set(
+    sources.flatMap(({ text, folder }, index) =>
+      [...new Set([...named(text), ...named(texts[index])])].flatMap((path) =>
+        workspace.seek(percentDecode(path), folder),
+      ),
+    ),
+  );
+}
+
+function placeFiles(
+  files: readonly OutputFile[],
+  input: Input,
+  stores: ReadonlySet<string>,
+  output: OutputDirectory,
+): FileWrite[] {
   const root = realPath(resolve(output.path));
   const inputs = new Set(
     [...input.sources, ...input.others].flatMap(({ path }) => (path === undefined ? [] : [realPath(resolve(path))])),
@@ -146,6 +166,8 @@ function placeFiles(files: readonly OutputFile[], input: Input, output: OutputDi
     const shown = join(output.path, name);
     if (inputs.has(path))
       throw new SecretRefError('usage', `--output-dir would replace the input file ${shown}; choose another directory`);
+    if (stores.has(path) && existsSync(path))
+      throw new SecretRefError('conflict', `--output-dir would replace the store ${shown}; keep the store elsewhere`);
     if (targets.has(path))
       throw new SecretRefError('conflict', `two inputs would both be written to ${shown}; run them apart`);
     if (!isWithin(root, path))

@@ -64,6 +64,19 @@ describe('a directory', () => {
     expect(box.read('out/store.enc.yaml')).toBe(box.read('store.enc.yaml'));
   });
 
+  test.each([
+    ['a manifest', 'sops://out/{name}.yaml', 'out/db.yaml#/a'],
+    ['a copied file', 'sops://out/my%20store.enc', 'out/my%20store.enc#/default/db/a'],
+  ])('--output-dir never writes %s over the store', async (_name, to, slot) => {
+    const manifest = 'apiVersion: v1\nkind: Secret\nmetadata: {name: db}\nstringData: {a: value}\n';
+    const box = sandbox({ files: { 'in/db.yaml': manifest, 'in/my store.enc': 'older' } });
+    await box.ok(['keygen']);
+    const sanitize = () => box.run(['sanitize', '-f', 'in', '--output-dir', 'out', '--to', to]);
+    const refused = { status: 1, stderr: expect.stringContaining('would replace the store') };
+    expect([await sanitize(), await sanitize()]).toMatchObject([refused, refused]);
+    expect((await box.ok(['get', `ref+sops://${slot}`])).stdout).toBe('value');
+  });
+
   test('a list is hydrated although its items have no apiVersion', async () => {
     const list = (value) =>
       `apiVersion: v1\nkind: SecretList\nitems:\n- metadata: {name: a}\n  stringData: {a: "${value}"}\n`;
