@@ -245,6 +245,11 @@ describe('exec', () => {
     expect((await box.ok(['vals', 'exec', '--stream-yaml', 'in', 'head', '-2'])).stdout).toBe('a: 5432\n---\n');
   });
 
+  test('a file with no variables still replaces the environment', async () => {
+    const { stdout } = await valsBox().ok(['vals', 'exec', '-f', '-', 'env'], { input: '{}' });
+    expect(stdout).toBe('');
+  });
+
   test('passes on the exit code, and runs nothing after a failure', async () => {
     const box = valsBox({ 'bad.yaml': `A: ${ref('x')}\n` });
     expect((await box.run(['vals', 'exec', 'sh', '-c', 'exit 42'])).status).toBe(42);

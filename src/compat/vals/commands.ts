@@ -109,8 +109,8 @@ export const VALS: Group = {
         if (!prepared) return EXIT.failed;
         const [variables, input] = prepared;
         const own = Object.fromEntries(variables.map(({ name, value }) => [name, value]));
-        // With no variables, vals leaves the environment as it is.
-        const env = i || variables.length === 0 ? { ...process.env, ...own } : own;
+        // Without -f, vals leaves the environment as it is.
+        const env = i || !f ? { ...process.env, ...own } : own;
         return (await import('./run-command.js')).runCommand(program, call.operands.slice(1), env, input);
       },
     }),
