@@ -1,10 +1,11 @@
 import type { Report } from '../functions/report.js';
 import { type Header, isList } from '../manifest/header.js';
-import { splitJsonArray } from '../manifest/list-items.js';
-import { headerOf, type Piece, parsePiece, pieceOf } from '../manifest/piece.js';
+import { splitJsonArray, splitList } from '../manifest/list-items.js';
+import { headerOf, type Piece, parsePiece, pieceFrom, pieceOf } from '../manifest/piece.js';
 import { isApplicable, LOCAL_CONFIG } from '../manifest/resource.js';
 import type { Source } from '../manifest/source.js';
 import { hasContent, splitDocuments } from '../manifest/split.js';
+import { YamlError } from '../yaml/syntax-error.js';
 
 /** A text's documents. The members of a JSON array count as documents. */
 export function documentsOf(text: string): Piece[] {
@@ -12,6 +13,30 @@ export function documentsOf(text: string): Piece[] {
   return documents.flatMap((span) =>
     json && text[span.start] === '[' ? splitJsonArray(text, span.start) : [pieceOf(text, span, json)],
   );
+}
+
+/** A text's documents, with the items of a `List` as documents of their own. One whose items share an anchor stays whole. */
+export function resourcesOf(text: string): Piece[] {
+  return documentsOf(text).flatMap((piece) => {
+    if (!hasContent(piece.text)) return [];
+    const items = piece.header?.kind === 'List' ? splitList(text, piece)?.items : undefined;
+    return items?.every(standsAlone) ? items.map(outdented) : [piece];
+  });
+}
+
+function standsAlone(item: Piece): boolean {
+  try {
+    return parsePiece(item)?.kind === 'map';
+  } catch (error) {
+    if (error instanceof YamlError) return false;
+    throw error;
+  }
+}
+
+function outdented({ text, start, json }: Piece): Piece {
+  // In JSON the item starts at its brace, so the closing one shows the indentation.
+  const indent = (json ? /\n( *)\}$/ : /^( *)[^ \r\n#]/m).exec(text)?.[1]?.length ?? 0;
+  return pieceFrom(text.replace(new RegExp(`(^|\\n) {0,${indent}}`, 'g'), '$1'), start, json);
 }
 
 /** Those of a directory's documents that `kubectl apply` could take. */

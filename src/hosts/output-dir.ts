@@ -6,7 +6,6 @@ import type { Report } from '../functions/report.js';
 import { LIMITS } from '../limits.js';
 import { parsePiece } from '../manifest/piece.js';
 import type { Source } from '../manifest/source.js';
-import { hasContent } from '../manifest/split.js';
 import { mayHoldSecret } from '../manifest/wants.js';
 import { isWithin, realPath, Workspace } from '../resolver/workspace.js';
 import { readRegularFile } from '../system/read-file.js';
@@ -15,7 +14,7 @@ import { writePrivateFiles } from '../system/write-private-files.js';
 import { encode } from '../yaml/encoding.js';
 import { textAt } from '../yaml/tree.js';
 import { MANIFEST_EXTENSION } from './directory.js';
-import { documentsOf, manifestsAmong } from './documents.js';
+import { documentsOf, manifestsAmong, resourcesOf } from './documents.js';
 import type { Input, InputSource } from './input.js';
 import { type Format, toStream } from './stream-output.js';
 
@@ -96,39 +95,33 @@ function filesFromStream(
   report: Report,
 ): OutputFile[] {
   const result: Source = { name: source.name, text };
-  const untouched = new Set(holdsValues ? documentsOf(source.text).map((piece) => piece.text) : []);
+  const untouched = new Set(holdsValues ? resourcesOf(source.text).map((piece) => piece.text) : []);
   const taken = new Set<string>();
-  return documentsOf(text)
-    .filter((piece) => hasContent(piece.text))
-    .map((piece) => {
-      const root = report.attempt({ source: result }, () => parsePiece(piece));
-      const words = [
-        textAt(root, 'metadata', 'namespace'),
-        textAt(root, 'kind'),
-        textAt(root, 'metadata', 'name'),
-      ].filter(Boolean);
-      const stem =
-        words
-          .join('_')
-          .toLowerCase()
-          .replace(/[^\w.-]|^\./g, '-')
-          .slice(0, 200) || 'document';
-      const extension = format ?? (piece.json ? 'json' : 'yaml');
-      let name = `${stem}.${extension}`;
-      for (let count = 2; taken.has(name); count++) name = `${stem}_${count}.${extension}`;
-      taken.add(name);
-      const content = toStream(
-        [{ name: source.name, text: piece.text.replace(/^---[ \t]*\r?\n/, '') }],
-        format,
-        report,
-      );
-      const isPrivate = holdsValues && (!untouched.has(piece.text) || mayHoldSecret(piece));
-      return {
-        name,
-        content: Buffer.from(content.endsWith('\n') ? content : `${content}\n`),
-        mode: isPrivate ? PRIVATE : undefined,
-      };
-    });
+  return resourcesOf(text).map((piece) => {
+    const root = report.attempt({ source: result }, () => parsePiece(piece));
+    const words = [
+      textAt(root, 'metadata', 'namespace'),
+      textAt(root, 'kind'),
+      textAt(root, 'metadata', 'name'),
+    ].filter(Boolean);
+    const stem =
+      words
+        .join('_')
+        .toLowerCase()
+        .replace(/[^\w.-]|^\./g, '-')
+        .slice(0, 200) || 'document';
+    const extension = format ?? (piece.json ? 'json' : 'yaml');
+    let name = `${stem}.${extension}`;
+    for (let count = 2; taken.has(name); count++) name = `${stem}_${count}.${extension}`;
+    taken.add(name);
+    const content = toStream([{ name: source.name, text: piece.text.replace(/^---[ \t]*\r?\n/, '') }], format, report);
+    const isPrivate = holdsValues && (!untouched.has(piece.text) || mayHoldSecret(piece));
+    return {
+      name,
+      content: Buffer.from(content.endsWith('\n') ? content : `${content}\n`),
+      mode: isPrivate ? PRIVATE : undefined,
+    };
+  });
 }
 
 function copyOf(path: string, name: string): OutputFile[] {
@@ -160,11 +153,15 @@ function placeFiles(
   const inputs = new Set(
     [...input.sources, ...input.others].flatMap(({ path }) => (path === undefined ? [] : [realPath(resolve(path))])),
   );
+  // Which files kustomize or helmfile read is not known, so all that lie beside their own count as input.
+  const isBuiltFrom = input.sources.some(
+    ({ path, folder }) => path === undefined && folder !== undefined && realPath(resolve(folder)) === root,
+  );
   const targets = new Set<string>();
   return files.map(({ name, content, mode }) => {
     const path = realPath(join(root, name));
     const shown = join(output.path, name);
-    if (inputs.has(path))
+    if (inputs.has(path) || (isBuiltFrom && existsSync(path)))
       throw new SecretRefError('usage', `--output-dir would replace the input file ${shown}; choose another directory`);
     if (stores.has(path) && existsSync(path))
       throw new SecretRefError('conflict', `--output-dir would replace the store ${shown}; keep the store elsewhere`);

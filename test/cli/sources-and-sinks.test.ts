@@ -127,6 +127,33 @@ test('a stream becomes a file for each resource', async () => {
   expect(mode(box, 'out/configmap_a.yaml')).toBe(0o600);
 });
 
+test('so does a List, unless its items share an anchor', async () => {
+  const box = sandbox();
+  const block = `${configMap('b', 'x')}  text: |2\n      indented\n\n    last\n`;
+  const list = (...items) =>
+    `apiVersion: v1\nitems:\n${items.map((item) => `- ${item.replace(/\n(?=.)/g, '\n  ')}`).join('')}kind: List\n`;
+  await box.ok(['hydrate', '--output-dir', 'yaml'], { input: list(configMap('a'), block) });
+  expect(box.tree('yaml')).toEqual({ 'configmap_a.yaml': configMap('a', '"value"'), 'configmap_b.yaml': block });
+  expect(mode(box, 'yaml/configmap_a.yaml')).toBe(0o600);
+
+  const item = { apiVersion: 'v1', kind: 'ConfigMap', metadata: { name: 'a' } };
+  const input = JSON.stringify({ apiVersion: 'v1', kind: 'List', items: [item] }, null, 4);
+  await box.ok(['hydrate', '--output-dir', 'json'], { input });
+  expect(box.tree('json')).toEqual({ 'configmap_a.json': `${JSON.stringify(item, null, 4)}\n` });
+
+  const sharing = list(configMap('a', '&text x'), configMap('b', '*text'));
+  await box.ok(['hydrate', '--output-dir', 'whole'], { input: sharing });
+  expect(box.tree('whole')).toEqual({ 'list.yaml': sharing });
+});
+
+test('--output-dir replaces no file that -k may have built from', async () => {
+  const box = sandbox({ files: { 'app/configmap_a.yaml': configMap('a') } });
+  box.write('../bin/kustomize', '#!/bin/sh\ncat "$2/configmap_a.yaml"\n', 0o755);
+  const { status, stderr } = await box.run(['hydrate', '-k', 'app', '--output-dir', 'app']);
+  expect({ status, stderr }).toEqual({ status: 2, stderr: expect.stringContaining('would replace the input file') });
+  expect(box.tree('app')).toEqual({ 'configmap_a.yaml': configMap('a') });
+});
+
 test('-o json gives one object or a List, typed as kubectl would read it', async () => {
   const json = async (input) => JSON.parse((await sandbox().ok(['hydrate', '-o', 'json'], { input })).stdout);
   expect(await json('kind: X\nspec: {mode: 0644, on: yes, big: 1e3, text: "no", <<: {merged: ~}}\n')).toEqual({
