@@ -73,6 +73,15 @@ describe('writing', () => {
     expect(box.tree()).toEqual({ [name]: content });
   });
 
+  test('an encrypted manifest is not taken for a store', async () => {
+    const box = await keyedSandbox();
+    const { stdout: encrypted } = await sanitize(box, SECRET, ['--encrypt']);
+    box.write('db.yaml', encrypted);
+    const result = await trySanitize(box, SECRET, ['--to', 'sops://db.yaml']);
+    expect(result).toMatchObject({ stdout: '', stderr: expect.stringContaining('is a Kubernetes manifest') });
+    expect(box.read('db.yaml')).toBe(encrypted);
+  });
+
   test.each(['a.json?format=yaml', 'a.env?format=yaml', 'a.ini?format=json', 'link.enc'])(
     '--to %s is refused, since its references could not read it',
     async (name) => {

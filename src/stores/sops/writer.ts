@@ -95,6 +95,12 @@ function requireWritable({ entry }: WriteRequest): void {
 }
 
 async function render(request: WriteRequest, existing: OpenFile | undefined, context: StoreContext): Promise<Buffer> {
+  if (existing?.documents.some(isManifest)) {
+    throw new SecretRefError(
+      'conflict',
+      'it is a Kubernetes manifest, and a store would encrypt its kind and name too; choose another --to',
+    );
+  }
   const file = existing ?? (await newFile(request, context));
   const added = existing ? missingKeys(file.metadata, requestedKeys(request.encryption)) : [];
   const metadata = await addKeys(file.metadata, added, file.key, accessFor(request.entry, context));
@@ -135,6 +141,13 @@ async function newFile({ entry, encryption }: WriteRequest, context: StoreContex
     key,
     layout: { format, indent: configuredIndent(findConfig(context.cwd), format) },
   };
+}
+
+/** As Flux keeps them, with only their data encrypted. */
+function isManifest({ entries }: Branch): boolean {
+  const hasClear = (key: string): boolean =>
+    entries.some((e) => e.kind === 'entry' && e.key === key && e.value.kind === 'leaf' && isClear(e.value));
+  return hasClear('apiVersion') && hasClear('kind');
 }
 
 function countClear({ documents }: OpenFile): number {
