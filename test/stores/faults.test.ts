@@ -3,6 +3,7 @@ import { fakeVault } from '../support/fake-vault.js';
 import { faultProxy } from '../support/fault-proxy.js';
 import { secretsIn, secretYaml, stream, stringSecretYaml } from '../support/manifests.js';
 import { NOWHERE, PROGRAM, sandbox } from '../support/sandbox.js';
+import { tool } from '../support/tools.js';
 
 const range = (length) => Array.from({ length }, (_, n) => n);
 const PLAIN = {
@@ -170,6 +171,20 @@ test('eight runs on eight machines that all read the same version lose no value'
   );
   expect(Object.keys(vault.get('kv/all').prod)).toHaveLength(8);
   expect(vault.counts().writes).toBeGreaterThanOrEqual(8 + 7);
+});
+
+const SCRIPT = process.platform === 'linux' && tool('script');
+
+test.skipIf(!SCRIPT)('a terminal shows the progress of a run that waits, until it ends', async () => {
+  const { vault, box, input, expected } = await setUpReads(1);
+  box.write('in.yaml', input);
+  const { child, done } = box.start(SCRIPT, ['-qec', 'kubectl-secretref hydrate -f in.yaml >out.yaml', '/dev/null']);
+  const shown = new Promise((resume) => child.stdout.on('data', (text) => text.includes('store calls') && resume()));
+  vault.intercept = () => shown;
+  const { stdout: screen } = await done;
+  expect(secretsIn(box.read('out.yaml'))).toEqual(expected);
+  expect(screen).toContain('store calls: 0 of 1');
+  expect(screen.slice(screen.lastIndexOf('\r'))).toBe('\r\x1b[K');
 });
 
 describe('Ctrl-C', () => {
