@@ -12,8 +12,8 @@ export interface CallOptions {
   readonly onProgress?: (done: number, total: number) => void;
 }
 
-export const DEFAULT_CONCURRENCY = 16;
-export const DEFAULT_TIMEOUT_SECONDS = 30;
+const DEFAULT_CONCURRENCY = 16;
+const DEFAULT_TIMEOUT_SECONDS = 30;
 
 const RETRIES = { fault: 4, throttled: 8, timeout: 1 } as const;
 const FIRST_DELAY_MS = 100;

@@ -8,7 +8,7 @@ import { locatorKey } from './entries.js';
 import type { Resolver } from './resolver.js';
 import { ambiguousFile, type Origin, type Target } from './targets.js';
 
-export const DEFAULT_STORE_FILE = 'secrets.enc';
+const DEFAULT_STORE_FILE = 'secrets.enc';
 
 /** They choose among the operator's own stores. Addresses and credentials never reach a manifest. */
 const CARRIED_PARAMS = ['region', 'namespace'];

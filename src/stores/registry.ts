@@ -6,7 +6,7 @@ type Load = () => Promise<CreateStore>;
 export type Registry = Readonly<Record<string, Load>>;
 
 /** What vals v0.46.0 reads and we do not. */
-export const DELEGATED_SCHEMES: readonly string[] = [
+const DELEGATED_SCHEMES: readonly string[] = [
   'bw',
   'conjur',
   'doppler',

@@ -12,7 +12,7 @@ import { endpointFrom } from '../urls.js';
 import { type AzureCredentials, azureCredentials, azureLogInAdvice } from './credentials.js';
 
 const STORE = 'Blob Storage';
-export const BLOB_ENDPOINT = 'AZURE_STORAGE_SERVICE_ENDPOINT';
+const BLOB_ENDPOINT = 'AZURE_STORAGE_SERVICE_ENDPOINT';
 const MANAGER_ENDPOINT = 'ARM_ENDPOINT';
 const API_VERSION = '2021-08-06';
 const KEY_KEPT_MS = 600_000;

@@ -16,7 +16,7 @@ const NAMING_FIELDS = {
 } as const;
 
 export type KeyKind = keyof typeof NAMING_FIELDS;
-export const KEY_KINDS = Object.keys(NAMING_FIELDS) as KeyKind[];
+const KEY_KINDS = Object.keys(NAMING_FIELDS) as KeyKind[];
 
 /** An entry of the metadata. Once it wraps a data key, its fields include `enc`. */
 export interface Key {
