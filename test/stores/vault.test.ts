@@ -114,6 +114,21 @@ describe('reading', () => {
     }
   });
 
+  test('a version that has left the history is not taken from the secret without data/', async () => {
+    const { vault, box } = await setUp({ maxVersions: 1 });
+    for (const [path, key] of [
+      ['kv/app', 'outer'],
+      ['kv/data/app', 'first'],
+      ['kv/data/app', 'second'],
+    ])
+      vault.put(path, { key });
+    expect(await box.run(['get', 'ref+vault://kv/data/app?version=1#/key'])).toMatchObject({
+      status: 1,
+      stdout: '',
+      stderr: expect.stringContaining('no version 1 of kv/data/app'),
+    });
+  });
+
   test.each(['kv/app/', 'kv/data/app/', 'kv1/app/'])('%s#/* is each secret in that folder', async (folder) => {
     const { vault, box } = await setUp();
     for (const mount of ['kv', 'kv1']) {

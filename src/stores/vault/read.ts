@@ -34,14 +34,17 @@ async function readPlain(session: Session, path: string): Promise<Lookup> {
 }
 
 async function readVersioned(session: Session, mount: Mount, path: string, version?: string): Promise<Lookup> {
-  const attempt = async (name: string): Promise<Attempt> => {
-    const request: ApiRequest = { verb: 'read', path: `${mount.path}data/${name}`, version };
+  const attempt = async (name: string, at?: string): Promise<Attempt> => {
+    const request: ApiRequest = { verb: 'read', path: `${mount.path}data/${name}`, version: at };
     return { name, request, reply: await session.send(request) };
   };
-  let result = await attempt(path.slice(mount.path.length));
+  // A version that has left the history looks like no secret at all.
+  const namesNoSecret = async ({ name, reply }: Attempt): Promise<boolean> =>
+    isUnknown(reply) && (!version || isUnknown((await attempt(name)).reply));
+  let result = await attempt(path.slice(mount.path.length), version);
   // flux-repo's paths already hold the `data/` that vals inserts, and its users' policies allow only those.
-  if (result.name.startsWith('data/') && (result.reply.denied || isUnknown(result.reply))) {
-    const asTyped = await attempt(result.name.slice('data/'.length));
+  if (result.name.startsWith('data/') && (result.reply.denied || (await namesNoSecret(result)))) {
+    const asTyped = await attempt(result.name.slice('data/'.length), version);
     if (!asTyped.reply.denied || result.reply.denied) result = asTyped;
   }
 

@@ -1,1 +1,0 @@
-export { formatDocument } from '../document.js';
