@@ -35,6 +35,8 @@ export interface Destination {
 
 /** Reads `--to`, a reference without its prefix, whose path may hold `{namespace}` and `{name}`. */
 export function parseDestination(to: string): Reference {
+  if (!/^[\w.+-]+:\/\/./.test(to))
+    throw new SecretRefError('usage', "--to has the form SCHEME://PATH, such as 'vault://kv/apps/{namespace}/{name}'");
   const template = parseReference(to.replace(/^(?:secret)?ref\+/, ''));
   if (template.fragment) throw new SecretRefError('usage', '--to takes no #fragment: the keys are added to it');
   if (/[{}]/.test(template.path.replace(/\{(?:namespace|name)\}/g, ''))) {

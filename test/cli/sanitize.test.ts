@@ -65,6 +65,25 @@ test('a slot that holds another value needs a decision', async () => {
   expect(await stored()).toBe('second');
 });
 
+test('--keep-existing warns if only one of the two values seems binary', async () => {
+  const bytes = Buffer.from([0, 255]);
+  const warns = async (first, second) => {
+    const box = await withKey();
+    await box.ok(['sanitize'], { input: secretYaml('db', { key: first }) });
+    const { stderr } = await box.ok(['sanitize', '--keep-existing'], { input: secretYaml('db', { key: second }) });
+    return stderr.includes('only one seems to be binary');
+  };
+  expect(await warns(bytes, 'text!')).toBe(true);
+  expect(await warns('text!', bytes)).toBe(true);
+  expect(await warns(bytes, Buffer.from([255]))).toBe(false);
+  expect(await warns('q8ZkT0xw', 'Rr72bLpa')).toBe(false);
+});
+
+test('a --to that is no URI is wrong usage', async () => {
+  const result = await sandbox().run(['sanitize', '--to', 'vault'], { input: secretYaml('db', { key: 'x' }) });
+  expect(result).toMatchObject({ status: 2, stderr: expect.stringContaining('--to has the form SCHEME://PATH') });
+});
+
 test('no copy stays behind', async () => {
   const applied =
     '  annotations:\n    kubectl.kubernetes.io/last-applied-configuration: |\n      {"stringData":{"a":"copied"}}\n';

@@ -3,7 +3,7 @@ import type { Resource } from '../../manifest/resource.js';
 import { remember } from '../../memo.js';
 import { type Destination, findDestination, parseDestination } from '../../resolver/destination.js';
 import { holds, setSlot } from '../../resolver/entry-update.js';
-import { encodeBase64, type ValueMap, valueAt } from '../../value.js';
+import { decodeBase64, encodeBase64, textOrBytes, type ValueMap, valueAt } from '../../value.js';
 import type { SanitizeOptions } from '../definitions.js';
 import type { At } from '../report.js';
 import { entryAt, type SecretValue } from '../secret-values.js';
@@ -32,6 +32,10 @@ export type Change = 'new' | 'changed' | 'unchanged' | 'kept' | 'refused';
 export const SLOT_TAKEN =
   'the store already holds a different value here. If this is another Secret of the same name (dev and prod, say), give it a --to of its own; ' +
   'if a chart makes up the value on each render, pass --keep-existing; to rotate it, pass --overwrite';
+
+export const OTHER_FORM =
+  'of this value and the kept one, only one seems to be binary; the reference must stand under data if the kept one is, ' +
+  'and under stringData if not';
 
 /** With recipients to add, Secrets that are sanitized already count too. */
 export async function collectClaims(
@@ -92,6 +96,16 @@ export function mergeClaims(
     if (changes[index] === 'new' || changes[index] === 'changed') setSlot(document, slot, text);
   }
   return changes;
+}
+
+/** The store does not say whether a kept value is text or the base64 of bytes, and the new value chooses the field. */
+export function differsInForm(merged: ValueMap, { slot, text, value }: Claim): boolean {
+  const kept = valueAt(merged, slot);
+  if (typeof kept !== 'string' || kept === text) return false;
+  const bytes = decodeBase64(kept);
+  const seemsBinary = bytes !== undefined && typeof textOrBytes(bytes) !== 'string';
+  // Random passwords are often valid base64, but then the new one is too.
+  return typeof value.content === 'string' ? seemsBinary && !decodeBase64(text) : !seemsBinary;
 }
 
 export function claimAt({ plan, value }: Claim): At {

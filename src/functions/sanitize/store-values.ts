@@ -2,7 +2,16 @@ import { SecretRefError } from '../../errors.js';
 import { type Draft, EntryUpdate } from '../../resolver/entry-update.js';
 import type { SanitizeOptions } from '../definitions.js';
 import type { Job } from '../stage.js';
-import { type Change, type Claim, type ClaimedEntry, claimAt, mergeClaims, SLOT_TAKEN } from './claims.js';
+import {
+  type Change,
+  type Claim,
+  type ClaimedEntry,
+  claimAt,
+  differsInForm,
+  mergeClaims,
+  OTHER_FORM,
+  SLOT_TAKEN,
+} from './claims.js';
 
 /** An entry after the run. */
 export interface StoredEntry extends ClaimedEntry {
@@ -57,6 +66,8 @@ class PendingEntry {
           'a function config cannot change how an existing store is encrypted; run sanitize --recipient once yourself',
         );
       }
+      for (const claim of this.entry.claims.filter((claim) => differsInForm(draft.document, claim)))
+        this.job.report.warn('invalid-value', OTHER_FORM, claimAt(claim));
       return draft;
     });
   }
