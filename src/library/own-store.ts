@@ -1,5 +1,5 @@
 import { SecretRefError, TransientError } from '../errors.js';
-import { formatDocument } from '../stores/aws/document.js';
+import { formatDocument } from '../stores/document.js';
 import type { Registry } from '../stores/registry.js';
 import type { Locator, Store, StoreContext } from '../stores/store.js';
 import { SecretRefError as PublicError } from './error.js';

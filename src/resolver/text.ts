@@ -1,6 +1,6 @@
 import { SecretRefError, toSafeError } from '../errors.js';
 import { oneLine } from '../finding.js';
-import { type Found, findReferences, isSecretReference, textAround } from '../reference/find.js';
+import { type Found, findReferences, textAround } from '../reference/find.js';
 import { maskReference } from '../reference/format.js';
 import { asBuffer, textOrBytes, type Value } from '../value.js';
 import { flatten } from '../yaml/json.js';
@@ -8,13 +8,8 @@ import type { Resolver } from './resolver.js';
 import type { Origin } from './targets.js';
 
 /** Free text with its references replaced. The error names every reference that failed, one on each line. */
-export async function resolveText(
-  resolver: Resolver,
-  text: string,
-  origin: Origin,
-  { excludeSecret = false } = {},
-): Promise<string | Uint8Array> {
-  const references = findReferences(text).filter((found) => !(excludeSecret && isSecretReference(found)));
+export async function resolveText(resolver: Resolver, text: string, origin: Origin): Promise<string | Uint8Array> {
+  const references = findReferences(text);
   const failures: SecretRefError[] = [];
   const values = references.map((found) =>
     resolver.resolve(found, origin).then(

@@ -5,12 +5,12 @@ import { delimiter, dirname, join, resolve } from 'node:path';
 import type { KubeConfig, User } from '@kubernetes/client-node';
 import { describeCause, StoreWideError, systemCode } from '../errors.js';
 import type { Params } from '../reference/reference.js';
-import { readRegularFile } from '../system/read-file.js';
 import { encodeBase64, valueAt } from '../value.js';
 import { parseValue } from '../yaml/to-value.js';
 import type { TlsOptions } from './http.js';
 import type { Headers } from './rest.js';
 import type { StoreContext } from './store.js';
+import { readTextFile } from './text-file.js';
 import { parseUrl } from './urls.js';
 
 export interface Cluster {
@@ -94,7 +94,7 @@ function userConfig(library: Library, params: Params, cwd: string): KubeConfig {
 
 function loadFile({ KubeConfig }: Library, path: string): KubeConfig {
   const config = new KubeConfig();
-  const text = readRegularFile(path)?.toString() ?? '';
+  const text = readTextFile(path) ?? '';
   if (!text.trim()) return config;
   try {
     config.loadFromString(text, { onInvalidEntry: 'filter' });

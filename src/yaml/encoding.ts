@@ -24,6 +24,13 @@ export function decode(bytes: Buffer): { readonly text: string; readonly encodin
     : { text: bytes.toString(), encoding: 'utf-8' };
 }
 
+/** Without a byte-order mark, and as UTF-8 if that mark says UTF-16. PowerShell's `>` writes such files. */
+export function withoutMark(bytes: Buffer): Buffer {
+  const mark = bytes.toString('hex', 0, 3);
+  if (mark === 'efbbbf') return bytes.subarray(3);
+  return /^(?:fffe|feff)/.test(mark) ? Buffer.from(decode(bytes).text) : bytes;
+}
+
 export function encode(text: string, encoding: Encoding): Buffer {
   if (encoding === 'utf-8') return Buffer.from(text);
   const bytes = Buffer.from(`\uFEFF${text}`, encoding === 'utf-8-bom' ? 'utf8' : 'utf16le');

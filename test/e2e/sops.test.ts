@@ -224,3 +224,12 @@ describe.skipIf(!VALS)('vals', () => {
     expect(succeeded(await box.exec(VALS, ['get', REFERENCE])).stdout.trim()).toBe(PASSWORD);
   });
 });
+
+test.skipIf(!SOPS)('a dotenv file is read with mixed line ends', async () => {
+  const box = await keyedSandbox({ files: { 'app.env': 'A=first\nB=second\n' } });
+  const { stdout } = await realSops(box, 'encrypt', '--age', box.key.recipient, 'app.env');
+  for (const converted of [/^A=.*/m, /^sops_mac=.*/m]) {
+    box.write('app.env', stdout.replace(converted, '$&\r'));
+    expect(await textOf(box, 'ref+sops://app.env')).toBe('A=first\nB=second\n');
+  }
+});

@@ -32,6 +32,15 @@ async function expectRefusal(box, flags, message) {
 }
 
 describe('age keys', () => {
+  test('the key file and the store may be UTF-16', async () => {
+    const box = sandbox({ env: { SOPS_AGE_KEY_FILE: 'key.txt' } });
+    const { stdout } = await box.ok(['keygen']);
+    await sanitize(box);
+    for (const name of ['key.txt', 'secrets.enc']) box.write(name, Buffer.from(`\uFEFF${box.read(name)}`, 'utf16le'));
+    expect(await textOf(box, REFERENCE)).toBe(PASSWORD);
+    expect((await box.ok(['keygen'])).stdout).toBe(stdout);
+  });
+
   test('with none, sanitize points to keygen, which makes one once', async () => {
     const box = sandbox();
     box.env.XDG_CONFIG_HOME = join(box.home, '.config');

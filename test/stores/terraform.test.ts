@@ -26,6 +26,11 @@ describe('a state file', () => {
     expect(values).toEqual(numbered(Object.values(expected)));
   });
 
+  test('may be UTF-16, as PowerShell saves `terraform state pull`', async () => {
+    const box = withState(Buffer.from(`\uFEFF${STATE}`, 'utf16le'));
+    expect((await box.ok(['get', `ref+${FILE}/db-host`])).stdout).toBe('db.internal');
+  });
+
   test('a map expands into keys, as values or as references', async () => {
     const box = withState();
     const reference = `ref+${FILE}/data.terraform_remote_state.network.outputs`;

@@ -2,12 +2,12 @@ import { createHmac } from 'node:crypto';
 import { homedir } from 'node:os';
 import { join } from 'node:path';
 import { SecretRefError } from '../../errors.js';
-import { readRegularFile } from '../../system/read-file.js';
 import { encodePath } from '../http.js';
 import { fieldAt, listAt, readJson, textAt } from '../json-fields.js';
 import { Logins } from '../logins.js';
 import { type Headers, RestClient } from '../rest.js';
 import type { Lookup, StoreContext } from '../store.js';
+import { readTextFile } from '../text-file.js';
 import { endpointFrom } from '../urls.js';
 import { type AzureCredentials, azureCredentials, azureLogInAdvice } from './credentials.js';
 
@@ -121,7 +121,7 @@ function signedHeaders(url: URL, account: string, key: string): Headers {
 /** The one that `az account set` chose. */
 function defaultSubscription(): string | undefined {
   const folder = process.env.AZURE_CONFIG_DIR || join(homedir(), '.azure');
-  const profile = readJson(readRegularFile(join(folder, 'azureProfile.json'))?.toString() ?? '');
+  const profile = readJson(readTextFile(join(folder, 'azureProfile.json')) ?? '');
   const chosen = listAt(profile, 'subscriptions').find((subscription) => fieldAt(subscription, 'isDefault') === true);
   return textAt(chosen, 'id');
 }

@@ -1,7 +1,7 @@
 import { closeSync, fsyncSync, mkdirSync, openSync, rmSync, writeFileSync } from 'node:fs';
 import { dirname, resolve } from 'node:path';
 import { SecretRefError, systemCode, toSafeError } from '../../errors.js';
-import { readRegularFile } from '../../system/read-file.js';
+import { readTextFile } from '../text-file.js';
 import { newKeyPair, recipientOf } from './keys/age-file.js';
 import { defaultKeyFile, identitiesIn, namedKeyFile } from './keys/age-identities.js';
 import { currentTime } from './scalars.js';
@@ -20,7 +20,7 @@ export async function generateAgeKey(): Promise<AgeKey> {
   if (createPrivateFile(path, `# created: ${currentTime()}\n# public key: ${recipient}\n${identity}\n`)) {
     return { path, recipient, created: true };
   }
-  const [existing] = identitiesIn(readRegularFile(path)?.toString() ?? '');
+  const [existing] = identitiesIn(readTextFile(path) ?? '');
   const known = existing && (await recipientOf(existing));
   if (known) return { path, recipient: known, created: false };
   throw new SecretRefError(

@@ -2,8 +2,8 @@ import { lstatSync } from 'node:fs';
 import { dirname, join, posix } from 'node:path';
 import { SecretRefError } from '../../errors.js';
 import type { Params } from '../../reference/reference.js';
-import { readRegularFile } from '../../system/read-file.js';
 import { fieldAt, textAt } from '../json-fields.js';
+import { readTextFile } from '../text-file.js';
 import { parseUrl } from '../urls.js';
 import type { Keys, RemoteScheme } from './sources.js';
 
@@ -104,7 +104,7 @@ function selectedWorkspace(file: string | undefined): string {
   if (beside && lstatSync(beside, { throwIfNoEntry: false })?.isSymbolicLink() && !process.env.TF_WORKSPACE) {
     throw new SecretRefError('refused', `${beside} is a symbolic link; replace it, or set TF_WORKSPACE`);
   }
-  const name = process.env.TF_WORKSPACE || (beside && readRegularFile(beside)?.toString().trim()) || DEFAULT_WORKSPACE;
+  const name = process.env.TF_WORKSPACE || (beside && readTextFile(beside)?.trim()) || DEFAULT_WORKSPACE;
   if (/^(?!\.\.?$)[\w.~$&+=:@-]{1,200}$/.test(name)) return name;
   throw new SecretRefError('invalid-input', 'TF_WORKSPACE or the `environment` file holds no valid workspace name');
 }

@@ -2,10 +2,10 @@ import { homedir } from 'node:os';
 import { join, resolve } from 'node:path';
 import { SecretRefError, StoreWideError } from '../../errors.js';
 import type { Params } from '../../reference/reference.js';
-import { readRegularFile } from '../../system/read-file.js';
 import { readJson, textAt } from '../json-fields.js';
 import { RestClient, type RestResponse } from '../rest.js';
 import type { Locator, Lookup, StoreContext } from '../store.js';
+import { readTextFile } from '../text-file.js';
 import { endpointFrom, isHost, parseUrl } from '../urls.js';
 
 const STORE = 'HCP Terraform';
@@ -112,5 +112,5 @@ function loginFiles(): string[] {
 }
 
 function tokenIn(file: string, host: string): string | undefined {
-  return textAt(readJson(readRegularFile(file)?.toString() ?? ''), 'credentials', host, 'token');
+  return textAt(readJson(readTextFile(file) ?? ''), 'credentials', host, 'token');
 }

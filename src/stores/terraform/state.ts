@@ -1,5 +1,6 @@
 import { SecretRefError } from '../../errors.js';
-import { Literal, textOrBytes, type Value, type ValueMap } from '../../value.js';
+import { asBuffer, Literal, textOrBytes, type Value, type ValueMap } from '../../value.js';
+import { withoutMark } from '../../yaml/encoding.js';
 import { goJson } from '../go-json.js';
 import { fieldAt, listAt, textAt } from '../json-fields.js';
 import { parseAddress, type Step } from './address.js';
@@ -14,7 +15,7 @@ const GAP = new Literal('null', 'null');
 
 /** `what` names the state in errors. */
 export function parseState(content: Value, what: string): object {
-  const text = typeof content === 'string' || content instanceof Uint8Array ? textOrBytes(content) : undefined;
+  const text = content instanceof Uint8Array ? textOrBytes(withoutMark(asBuffer(content))) : content;
   const state = typeof text === 'string' ? parseExactJson(text) : undefined;
   if (typeof state === 'object' && state !== null) return state;
   throw new SecretRefError('invalid-input', `${what} is not a Terraform state: it is not a JSON object`);

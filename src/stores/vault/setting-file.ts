@@ -1,18 +1,18 @@
 import { resolve } from 'node:path';
 import { StoreWideError, toSafeError } from '../../errors.js';
-import { readRegularFile } from '../../system/read-file.js';
+import { readTextFile } from '../text-file.js';
 import type { Setting } from './product.js';
 
 /** The path is never shown: a common slip is to give the content instead of the path. */
 export function readSettingFile({ name, value }: Setting, cwd: string): string {
   const path = resolve(cwd, value);
-  let content: Buffer | undefined;
+  let content: string | undefined;
   try {
-    content = readRegularFile(path);
+    content = readTextFile(path);
   } catch (error) {
     const cause = toSafeError(error, 'reading it').message.replace(path, 'it');
     throw new StoreWideError('invalid-input', `${name} must name a file, but ${cause}`);
   }
-  if (!content) throw new StoreWideError('invalid-input', `the file that ${name} names does not exist`);
-  return content.toString();
+  if (content === undefined) throw new StoreWideError('invalid-input', `the file that ${name} names does not exist`);
+  return content;
 }

@@ -1,8 +1,8 @@
 import { readdirSync } from 'node:fs';
 import { join, resolve } from 'node:path';
 import { describeCause, StoreWideError } from '../../errors.js';
-import { readRegularFile } from '../../system/read-file.js';
 import type { TlsOptions } from '../http.js';
+import { readTextFile } from '../text-file.js';
 import { badSetting, parseBoolean } from './connection.js';
 import { clientVariable, type Product, type Setting } from './product.js';
 import { readSettingFile } from './setting-file.js';
@@ -45,7 +45,7 @@ function readFolder({ name, value }: Setting, cwd: string): string {
 /** Such folders also hold links to folders and keys that we may not read. */
 function readIfFile(path: string): string {
   try {
-    return readRegularFile(path)?.toString() ?? '';
+    return readTextFile(path) ?? '';
   } catch {
     return '';
   }

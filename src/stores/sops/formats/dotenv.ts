@@ -11,17 +11,18 @@ const METADATA_PREFIX = 'sops_';
 export function parseDotenv(text: string): SopsFile {
   const entries: (Entry | Comment)[] = [];
   const metadata: [string, string][] = [];
-  // A clear value may end in a carriage return, but this line only does if all line ends were converted.
-  const lineEnd = /^sops_mac=.*\r\n/m.test(text) ? '\r\n' : '\n';
+  // A clear value may end in a carriage return, but sops' own lines only do if line ends were converted.
+  const converted = /^sops_mac=.*\r\n/m.test(text);
   let offset = 0;
-  for (const line of text.split(lineEnd)) {
+  for (const written of text.split('\n')) {
+    const line = converted || /^(?:sops_|\r$)|ENC\[.*\]\r$/.test(written) ? written.replace(/\r$/, '') : written;
     const equals = line.indexOf('=');
     const [key, value] = [line.slice(0, equals), line.slice(equals + 1).replaceAll('\\n', '\n')];
     if (line.startsWith('#')) entries.push({ kind: 'comment', text: line.slice(1) });
     else if (equals === -1 && line !== '') throw new YamlError('not a dotenv line: it has no "="', offset);
     else if (key.startsWith(METADATA_PREFIX)) metadata.push([key.slice(METADATA_PREFIX.length), value]);
     else if (line !== '') entries.push({ kind: 'entry', key, value: textLeaf(value) });
-    offset += line.length + lineEnd.length;
+    offset += written.length + 1;
   }
   const documents: Branch[] = [{ kind: 'branch', entries }];
   return { documents, metadata: unflattenMetadata(metadata), layout: { format: 'dotenv' } };

@@ -1,5 +1,6 @@
 import { SecretRefError } from '../../../errors.js';
-import { textOrBytes } from '../../../value.js';
+import { asBuffer, textOrBytes } from '../../../value.js';
+import { withoutMark } from '../../../yaml/encoding.js';
 import { lineAt, YamlError } from '../../../yaml/syntax-error.js';
 import { branchToValue, valueToTree } from '../tree.js';
 import { type Branch, type Entry, type Format, type Layout, METADATA_KEY, type SopsFile } from '../types.js';
@@ -19,9 +20,8 @@ export function formatOfPath(path: string): Format {
 }
 
 export function parseFile(content: Uint8Array, format: Format): SopsFile {
-  const decoded = textOrBytes(content);
-  if (typeof decoded !== 'string') throw new SecretRefError('invalid-input', 'it is not UTF-8 text');
-  const text = decoded.replace(/^\uFEFF/, '');
+  const text = textOrBytes(withoutMark(asBuffer(content)));
+  if (typeof text !== 'string') throw new SecretRefError('invalid-input', 'it is not UTF-8 text');
   try {
     if (format === 'dotenv') return parseDotenv(text);
     return format === 'ini' ? parseIni(text) : parseStructured(text, format);

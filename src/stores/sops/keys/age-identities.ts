@@ -1,9 +1,9 @@
 import { homedir } from 'node:os';
 import { join, resolve } from 'node:path';
 import { SecretRefError } from '../../../errors.js';
-import { readRegularFile } from '../../../system/read-file.js';
 import { runProgram } from '../../../system/run-program.js';
 import type { StoreContext } from '../../store.js';
+import { readTextFile } from '../../text-file.js';
 
 /** A person may have to unlock a password manager or touch a token. */
 export const PROMPT_TIMEOUT_MS = 120_000;
@@ -23,7 +23,7 @@ export async function loadIdentities(context: StoreContext, recipient: string): 
     () => inline,
     () => readNamedFile(context.cwd),
     () => command && outputOf(command, recipient, context),
-    () => readRegularFile(defaultKeyFile())?.toString(),
+    () => readTextFile(defaultKeyFile()),
   ];
   const texts: string[] = [];
   const problems: string[] = [];
@@ -60,9 +60,10 @@ export function namedKeyFile(): string | undefined {
 function readNamedFile(cwd: string): string {
   const path = namedKeyFile();
   if (!path) return '';
-  const content = readRegularFile(resolve(cwd, path));
-  if (!content) throw new SecretRefError('denied', `SOPS_AGE_KEY_FILE names ${path}, which does not exist`);
-  return content.toString();
+  const content = readTextFile(resolve(cwd, path));
+  if (content === undefined)
+    throw new SecretRefError('denied', `SOPS_AGE_KEY_FILE names ${path}, which does not exist`);
+  return content;
 }
 
 async function outputOf(command: string, recipient: string, context: StoreContext): Promise<string> {
