@@ -5,6 +5,7 @@ import { formatSize } from '../limits.js';
 // Plain system calls: Node's stream objects take milliseconds to load, and report a full disk only after the fact.
 
 const CHUNK_BYTES = 1024 * 1024;
+const SLICE_LENGTH = 64 * 1024;
 
 /** The reader has gone, as when the output is piped to `head`. */
 export class ClosedPipe extends SecretRefError {}
@@ -53,9 +54,18 @@ export async function isTerminal(descriptor: number): Promise<boolean> {
   }
 }
 
+/** Text is encoded a slice at a time, which is faster and needs no second copy of the whole. */
 function writeAll(descriptor: number, content: string | Uint8Array): void {
-  const bytes = typeof content === 'string' ? Buffer.from(content) : content;
-  for (let done = 0; done < bytes.length; ) done += retrying(() => writeSync(descriptor, bytes, done));
+  if (typeof content !== 'string') {
+    for (let done = 0; done < content.length; ) done += retrying(() => writeSync(descriptor, content, done));
+    return;
+  }
+  const bytes = Buffer.allocUnsafe(3 * Math.min(content.length, SLICE_LENGTH + 1));
+  for (let start = 0, end = 0; start < content.length; start = end) {
+    end = start + SLICE_LENGTH;
+    if ((content.codePointAt(end - 1) ?? 0) > 0xffff) end++;
+    writeAll(descriptor, bytes.subarray(0, bytes.write(content.slice(start, end))));
+  }
 }
 
 /** A parent process may have made the descriptor non-blocking. */

@@ -264,3 +264,8 @@ test('help shows examples, and version the version', async () => {
   expect((await box.ok(['sanitize', '--help'])).stdout).toMatch(/--keep-existing.*Examples:/s);
   expect((await box.ok(['version'])).stdout).toMatch(/^kubectl-secretref \d+\.\d+\.\d+\n$/);
 });
+
+test.each(['', 'x'])('long output keeps characters of every width, shifted by "%s"', async (shift) => {
+  const input = `# ${shift}${'😀'.repeat(100_000)}\n# ${'€'.repeat(200_000)}\n${configMap('a', 'x')}`;
+  expect((await sandbox().ok(['hydrate'], { input })).bytes.equals(Buffer.from(input))).toBe(true);
+});
