@@ -1,12 +1,12 @@
 import { entryContent } from '../manifest/entry-content.js';
-import { type Move, moveEntries } from '../manifest/move-entries.js';
-import { isSecret, isSopsEncrypted, type Resource } from '../manifest/resource.js';
+import type { Move } from '../manifest/move-entries.js';
+import type { Resource } from '../manifest/resource.js';
 import { type SecretEntry, secretEntries } from '../manifest/secret.js';
-import { mayHoldSecret } from '../manifest/wants.js';
 import { findReferences } from '../reference/find.js';
 import { encodeBase64 } from '../value.js';
 import { textAt } from '../yaml/tree.js';
-import { deployable, type Stage } from './stage.js';
+import { movingEntries } from './moving-entries.js';
+import type { Stage } from './stage.js';
 
 /**
  * Bytes that are not UTF-8 cannot stand in `stringData`. They are written there as marked base64 and moved to `data` in
@@ -24,18 +24,7 @@ export class HeldBytes {
 
   /** The second pass, if one is needed. With `everything`, text moves to `data` too. */
   moveToData(everything = false): Stage | undefined {
-    if (!this.used && !everything) return undefined;
-    return {
-      wants: everything ? mayHoldSecret : ({ text }) => text.includes(this.mark),
-      run: async (job) => {
-        for (const resource of deployable(job).filter((each) => isSecret(each) && !isSopsEncrypted(each))) {
-          job.report.attempt({ resource }, () =>
-            moveEntries(job.editor(resource), resource, this.moves(resource, everything)),
-          );
-        }
-        return undefined;
-      },
-    };
+    return this.used || everything ? movingEntries((secret) => this.moves(secret, everything)) : undefined;
   }
 
   private moves(secret: Resource, everything: boolean): Move[] {

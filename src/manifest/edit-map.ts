@@ -3,7 +3,16 @@ import { quote } from '../yaml/json.js';
 import type { MapNode, Pair } from '../yaml/tree.js';
 import { indent, writeEntry } from '../yaml/write.js';
 import { type Surroundings, writeFlow } from './edit-value.js';
-import { column, endsInBlockScalar, isFirstOnLine, lineBreak, lineEnd, lineStart, nextLine } from './lines.js';
+import {
+  column,
+  commentsIn,
+  endsInBlockScalar,
+  isFirstOnLine,
+  lineBreak,
+  lineEnd,
+  lineStart,
+  nextLine,
+} from './lines.js';
 import type { Edit } from './source.js';
 
 export interface NewEntry {
@@ -46,9 +55,14 @@ function editBlockMap(around: Surroundings, map: MapNode, { removed, added }: Ma
         ? ['{}']
         : entries.flatMap((entry) => entryLines(entry, around.allowsBlock(keyColumn + 2)));
     let end = nextLine(text, pair.value.end);
-    if (afterBlockScalar || endsInBlockScalar(pair.value))
-      end = skipBlankLines(text, end, gone && afterBlockScalar ? keyColumn : undefined);
     const unterminated = text[end - 1] !== '\n';
+    if (gone && afterBlockScalar) {
+      // The block scalar above would take in deeper comments, so they move out, unless they go with the next pair.
+      const next = map.pairs[index + 1];
+      const fillerEnd = Math.min(skipFiller(text, end, keyColumn), (next && removed.get(next)) ?? text.length);
+      lines.push(...commentsIn(text, end, fillerEnd));
+      end = fillerEnd;
+    } else if (afterBlockScalar || endsInBlockScalar(pair.value)) end = skipFiller(text, end);
     let inserted = indent(lines, ' '.repeat(keyColumn))
       .map((line) => line + eol)
       .join('');
@@ -70,10 +84,12 @@ function editBlockMap(around: Surroundings, map: MapNode, { removed, added }: Ma
   return edits;
 }
 
-/** With `keyColumn`, also comments indented further: once the pair is gone, the block scalar above would take them in. */
-function skipBlankLines(text: string, from: number, keyColumn: number | undefined): number {
+/** Skips blank lines, and with `keyColumn` also comments that are indented further. */
+function skipFiller(text: string, from: number, keyColumn?: number): number {
   const line =
-    keyColumn === undefined ? /[ \t]*\r?\n/y : new RegExp(`(?:[ \\t]*\\r?| {${keyColumn + 1},}#[^\\n]*)\\n`, 'y');
+    keyColumn === undefined
+      ? /[ \t]*\r?\n/y
+      : new RegExp(`[ \\t]*\\r?\\n|(?:[ \\t]+$| {${keyColumn + 1},}#[^\\n]*\\n?)`, 'y');
   let end = from;
   for (line.lastIndex = from; line.test(text); ) end = line.lastIndex;
   return end;

@@ -166,6 +166,25 @@ test('--placeholders calls no store', async () => {
 });
 
 describe('ksdecode', () => {
+  test.each([
+    ['values that are left out', 'data:\n  a:\n  b: # why\n', 'stringData:\n  a: ""\n  b: "" # why\n'],
+    [
+      'deep comments out of the block above',
+      'data:\n  a: |\n    /w==\n  b: YQ==\n      # deep\n  c: |\n    /w==\n  d: YQ==\n      # last',
+      'data:\n  a: |\n    /w==\n  # deep\n  c: |\n    /w==\n  # last\nstringData:\n  b: "a"\n  d: "a"\n',
+    ],
+  ])('moves %s', async (_name, before, after) => {
+    expect(await run(secret(before), [], 'ksdecode')).toMatchObject({ status: 0, stdout: secret(after) });
+  });
+
+  test('an edit that would change a key is refused', async () => {
+    expect(await run(secret('data: {a}\n'), [], 'ksdecode')).toMatchObject({
+      status: 1,
+      stdout: '',
+      stderr: expect.stringContaining('could not be rewritten safely'),
+    });
+  });
+
   test('renames data when everything moves', async () => {
     const output = await hydrated(
       secret(`data: # values\n  a: ${base64('0123')} # pin\n  b: |\n    b25lCn\n    R3bwo=\n`),
@@ -198,7 +217,7 @@ describe('get', () => {
     sandbox({ files: { 'values.yaml': VALUES, 'blob.bin': BINARY }, env }).run(['get', text]);
 
   test.each([
-    ['ref+echo://a', 'ref+echo://a'],
+    ['ref+echo://a ref+echo://bc', 'ref+echo://a bc'],
     ['xref+echo://aa+ref+echo://bb+y "ref+echo://cc",ref+echo://dd', 'xaabby "cc",dd'],
     ['ref+echo://a/b/c#/a/b ref+echo://a%20b/', 'c a b'],
     [`ref+file://values.yaml#/ref+echo://text+`, 'hello'],

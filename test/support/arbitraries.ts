@@ -134,6 +134,7 @@ export function renderSecret({ entries, step, order, flow, wrapper, crlf, finalN
     const text = written(each);
     if (inData(each) && each.style === 'block' && text)
       return `|${each.comment}\n${text.replace(/.{1,20}/g, `${pad}${pad}$&\n`)}`;
+    if (text === '' && each.style === 'keep') return `${each.comment}\n`;
     const blockable = /^[!-~][ -~\n]*\n$/.test(text) && !/ \n/.test(text);
     if (blockable && each.style === 'keep')
       return `|+${each.comment}\n${text.replace(/^(?=.)/gm, pad + pad)}${pad}# end\n`;
@@ -147,7 +148,7 @@ export function renderSecret({ entries, step, order, flow, wrapper, crlf, finalN
     if (flow[title] === 0)
       return `${title}: {${own.map((each) => `"${each.key}": ${quoted(written(each))}`).join(', ')}}\n`;
     const ending = (each) => (scalar(each).startsWith('|') && inData(each) ? `${pad}# end\n` : '');
-    return `${title}:\n${own.map((each) => `${each.above}${pad}"${each.key}": ${scalar(each)}${ending(each)}`).join('')}`;
+    return `${title}:\n${own.map((each) => `${each.above}${pad}"${each.key}":${scalar(each).replace(/^(?=\S)/, ' ')}${ending(each)}`).join('')}`;
   };
   const parts = {
     head: `apiVersion: v1\nkind: Secret\nmetadata:\n${pad}name: ${name}\n`,

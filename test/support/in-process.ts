@@ -1,3 +1,4 @@
+import { setImmediate } from 'node:timers/promises';
 import { FUNCTIONS } from '../../src/functions/definitions.js';
 import { Report } from '../../src/functions/report.js';
 import { runStages } from '../../src/functions/stage.js';
@@ -22,6 +23,8 @@ export function memoryStore(entries = new Map()) {
 
 /** Runs a function on one text. With `skipping: false` everything is parsed. */
 export async function runOn(name, text, { stores = memoryStore(), skipping = true, ...options } = {}) {
+  // A long run must let the test runner's messages through.
+  await setImmediate();
   const report = new Report();
   const stage = await FUNCTIONS.find((definition) => definition.name === name).load(options);
   const texts = await runStages(skipping ? stage : parsingAll(stage), [{ name: 'input', text }], {

@@ -1,6 +1,6 @@
 import { SecretRefError } from '../../errors.js';
 import type { Move } from '../../manifest/move-entries.js';
-import { isSecret } from '../../manifest/resource.js';
+import { isSecret, type Resource } from '../../manifest/resource.js';
 import { mayHoldValues } from '../../manifest/wants.js';
 import { remember } from '../../memo.js';
 import { formatReference } from '../../reference/format.js';
@@ -8,12 +8,12 @@ import type { Reference } from '../../reference/reference.js';
 import type { SanitizeOptions } from '../definitions.js';
 import { inspectReferences } from '../located.js';
 import { heeded, type Job, originOf, type Stage } from '../stage.js';
+import { verifyMoves } from '../verify-moves.js';
 import { type Change, type Claim, collectClaims } from './claims.js';
 import { warnOfLeftovers } from './leftovers.js';
 import { fieldFor, type Plan, planSecrets, rewriteSecret } from './plan.js';
 import { repin } from './repin.js';
 import { type StoredEntry, storeValues } from './store-values.js';
-import { verify } from './verify.js';
 
 export function sanitize(options: SanitizeOptions): Stage {
   requireCompatible(options);
@@ -33,13 +33,14 @@ export function sanitize(options: SanitizeOptions): Stage {
       warnOfLeftovers(job, plans);
       if (options.dryRun) return undefined;
 
-      const moves = new Map<Plan, Move[]>();
+      const moves = new Map<Resource, Move[]>();
       for (const entry of stored) {
-        for (const claim of entry.claims) remember(moves, claim.plan, () => []).push(moveFor(claim, entry, options));
+        for (const claim of entry.claims)
+          remember(moves, claim.plan.resource, () => []).push(moveFor(claim, entry, options));
         await warnIfRefused(job, entry);
       }
-      for (const plan of plans) rewriteSecret(job.editor(plan.resource), plan, moves.get(plan) ?? []);
-      return verify(job.resources, plans, moves, repin(stored));
+      for (const plan of plans) rewriteSecret(job.editor(plan.resource), plan, moves.get(plan.resource) ?? []);
+      return verifyMoves(job, moves, { wants: mayHoldValues, dropsShadowed: true, next: repin(stored) });
     },
   };
 }
