@@ -29,7 +29,7 @@ export function replaceValue(around: Surroundings, slot: Slot, value: Value, spl
   const { text } = around;
   const edit = (replacement: string, start = node.start, end = node.end): Edit[] => [
     ...dropTag(text, node),
-    { start, end, text: node.start === node.end ? spaced(text, start, end, replacement) : replacement },
+    { start, end, text: node.start === node.end ? spaced(text, node, replacement) : replacement },
   ];
 
   if (typeof value === 'string' && node.kind === 'scalar') {
@@ -56,10 +56,12 @@ export function replaceValue(around: Surroundings, slot: Slot, value: Value, spl
   return edit(block, joinsKey ? node.start - 1 : node.start, lineEnd(text, node.end));
 }
 
-/** A value that is left out may touch its colon, and the comment after it. */
-function spaced(text: string, start: number, end: number, replacement: string): string {
-  const before = text[start - 1] === ':' && !/^\s/.test(replacement) ? ' ' : '';
-  return before + replacement + (text[end] === '#' ? ' ' : '');
+/** A value that is left out may touch its colon and the comment after it, or have no colon at all. */
+function spaced(text: string, { start, tag, anchor }: Node, replacement: string): string {
+  let last = start - 1;
+  while (text[last] === ' ' || text[last] === '\t') last--;
+  if (text[last] !== ':' && !tag && !anchor) throw new YamlError('a key has no colon and no value', start);
+  return (last === start - 1 ? ' ' : '') + replacement + (text[start] === '#' ? ' ' : '');
 }
 
 /** On one line. Binary values need a tag, which JSON lacks, so the text is JSON only if they are moved away again. */

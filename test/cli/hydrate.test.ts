@@ -177,11 +177,11 @@ describe('ksdecode', () => {
     expect(await run(secret(before), [], 'ksdecode')).toMatchObject({ status: 0, stdout: secret(after) });
   });
 
-  test('an edit that would change a key is refused', async () => {
+  test('a key without a colon is refused', async () => {
     expect(await run(secret('data: {a}\n'), [], 'ksdecode')).toMatchObject({
       status: 1,
       stdout: '',
-      stderr: expect.stringContaining('could not be rewritten safely'),
+      stderr: expect.stringContaining('a key has no colon'),
     });
   });
 
