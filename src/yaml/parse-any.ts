@@ -122,6 +122,8 @@ class TreeBuilder {
     if (name.kind !== 'scalar') {
       throw new YamlError('a map or list is used as a key, as happens in a template that is not rendered', key.start);
     }
+    // The package takes it at any indentation, and kubectl at none.
+    if (key.start === key.end) throw new YamlError('not valid YAML: a colon has no key before it', key.start);
     const prefix = parsed.srcToken?.start.find(isKeyPrefix);
     const start = prefix ? this.offset + prefix.offset : key.start;
     return { name: name.text, start, key, value: this.build(parsed.value, depth, key.end - this.offset) };

@@ -177,6 +177,11 @@ describe('ksdecode', () => {
     expect(await run(secret(before), [], 'ksdecode')).toMatchObject({ status: 0, stdout: secret(after) });
   });
 
+  test('a colon without a key is refused', async () => {
+    const { status, stderr } = await run(secret('data:\n   a: YQ==\n :\n   b: YQ==\n'), [], 'ksdecode');
+    expect({ status, stderr }).toEqual({ status: 1, stderr: expect.stringContaining('a colon has no key') });
+  });
+
   test('a key without a colon is refused', async () => {
     expect(await run(secret('data: {a}\n'), [], 'ksdecode')).toMatchObject({
       status: 1,
