@@ -98,8 +98,9 @@ async function measure(
       calls: 0,
     }));
     const reset = (): void => rmSync(join(cwd, 'secrets.enc'), { force: true });
+    const rounds = Number(flags.runs) * (workload.name.startsWith('small') ? SMALL_RUNS_FACTOR : 1);
     // The first round warms the file cache and has its output checked; it is not counted.
-    for (let round = 0; round <= Number(flags.runs) * (workload.name === 'small' ? SMALL_RUNS_FACTOR : 1); round++) {
+    for (let round = 0; round <= rounds; round++) {
       for (const contender of contenders) {
         reset();
         services.takeCalls();

@@ -36,15 +36,8 @@ export function workloads(manifests: string | undefined): Workload[] {
     { name: 'platform-list', args: ['hydrate'], compared: false, prepare: (scale) => asResourceList(platform(scale)) },
     { name: 'dense', prepare: (scale) => fromOneFile(5000 * scale) },
     { name: 'dense-files', prepare: (scale) => fromFile(5000 * scale) },
-    {
-      name: 'fleet',
-      prepare(scale, { secretsManager }) {
-        const expected = valuesFor(200 * scale);
-        for (const [name, values] of Object.entries(expected))
-          secretsManager.put(`fleet/${name}`, JSON.stringify(values));
-        return referring(expected, (name, key) => `ref+awssecrets://fleet/${name}#/${key}`);
-      },
-    },
+    { name: 'dense-flow', prepare: (scale) => withFlowLabels(fromOneFile(5000 * scale)) },
+    { name: 'fleet', prepare: (scale, services) => fromSecretsManager(200 * scale, services) },
     {
       name: 'shared',
       prepare(scale, { secretsManager }) {
@@ -62,6 +55,7 @@ export function workloads(manifests: string | undefined): Workload[] {
       },
     },
     { name: 'small', prepare: (scale) => fromFile(scale) },
+    { name: 'small-aws', prepare: fromSecretsManager },
     {
       name: 'sanitize',
       args: ['sanitize', '-q', '-f', 'input.yaml'],
@@ -106,6 +100,19 @@ function fromFile(count: number): Prepared {
   const stored = Object.entries(expected).map(([name, values]) => [`values/${name}.yaml`, mapText(values)]);
   const { files } = referring(expected, (name, key) => `ref+file://values/${name}.yaml#/${key}`);
   return { files: { ...files, ...Object.fromEntries(stored) }, expected };
+}
+
+/** Each Secret has an entry of its own. */
+function fromSecretsManager(count: number, { secretsManager }: Services): Prepared {
+  const expected = valuesFor(count);
+  for (const [name, values] of Object.entries(expected)) secretsManager.put(`fleet/${name}`, JSON.stringify(values));
+  return referring(expected, (name, key) => `ref+awssecrets://fleet/${name}#/${key}`);
+}
+
+/** Flow style needs the full parser. */
+function withFlowLabels({ files, expected }: Prepared): Prepared {
+  const input = files['input.yaml']?.replaceAll('metadata:\n', 'metadata:\n  labels: {team: bench}\n') ?? '';
+  return { files: { ...files, 'input.yaml': input }, expected };
 }
 
 function manyKeys(count: number, inOneString: boolean): Prepared {
