@@ -1,5 +1,5 @@
 /** The known word that `word` is most likely a misspelling of. */
-export function nearest(word: string, known: readonly string[]): string | undefined {
+function nearest(word: string, known: readonly string[]): string | undefined {
   const [best] = known
     .map((candidate) => ({
       candidate,

@@ -1,8 +1,8 @@
+import { durationMs } from '../duration.js';
 import { SecretRefError } from '../errors.js';
 import type { StoreOptions } from '../functions/definitions.js';
 import type { ResolverOptions } from '../resolver/stores.js';
 
-const UNIT_MS: Readonly<Record<string, number>> = { ms: 1, s: 1000, m: 60_000, h: 3_600_000 };
 const LONGEST_TIMEOUT_MS = 24 * 3_600_000;
 
 /** What the flags and the environment say about calling stores. */
@@ -24,12 +24,10 @@ export async function resolverOptions({
   };
 }
 
-/** As Go writes them, such as `1m30s`. A bare number counts seconds. */
+/** A bare number counts seconds. */
 function parseDuration(text: string): number {
-  const withUnit = /^[\d.]+$/.test(text) ? `${text}s` : text;
-  const parts = [...withUnit.matchAll(/(\d+(?:\.\d+)?)(ms|s|m|h)/gy)];
-  const ms = parts.reduce((sum, [, amount, unit = '']) => sum + Number(amount) * (UNIT_MS[unit] ?? 0), 0);
-  if (ms < 1 || ms > LONGEST_TIMEOUT_MS || parts.map(([part]) => part).join('') !== withUnit) {
+  const ms = durationMs(/^[\d.]+$/.test(text) ? `${text}s` : text);
+  if (ms === undefined || ms < 1 || ms > LONGEST_TIMEOUT_MS) {
     throw new SecretRefError('usage', 'the timeout must be a duration between 1ms and 24h, such as 500ms, 10s or 2m');
   }
   return ms;

@@ -1,25 +1,24 @@
 import type { Report } from '../functions/report.js';
 import { type Header, isList } from '../manifest/header.js';
 import { splitJsonArray, splitList } from '../manifest/list-items.js';
-import { headerOf, type Piece, parsePiece, pieceFrom, pieceOf } from '../manifest/piece.js';
+import { headerOf, type Piece, parsePiece, pieceFrom, piecesOf } from '../manifest/piece.js';
 import { isApplicable, LOCAL_CONFIG } from '../manifest/resource.js';
 import type { Source } from '../manifest/source.js';
-import { hasContent, splitDocuments } from '../manifest/split.js';
+import { hasContent } from '../manifest/split.js';
 import { YamlError } from '../yaml/syntax-error.js';
 
-/** A text's documents. The members of a JSON array count as documents. */
-export function documentsOf(text: string): Piece[] {
-  const { json, documents } = splitDocuments(text);
-  return documents.flatMap((span) =>
-    json && text[span.start] === '[' ? splitJsonArray(text, span.start) : [pieceOf(text, span, json)],
+/** A source's documents. The members of a JSON array count as documents. */
+export function documentsOf(source: Source): Piece[] {
+  return piecesOf(source).flatMap((piece) =>
+    piece.json && piece.text.startsWith('[') ? splitJsonArray(source.text, piece.start) : [piece],
   );
 }
 
-/** A text's documents, with the items of a `List` as documents of their own. One whose items share an anchor stays whole. */
-export function resourcesOf(text: string): Piece[] {
-  return documentsOf(text).flatMap((piece) => {
+/** A source's documents, with the items of a `List` as documents of their own. One whose items share an anchor stays whole. */
+export function resourcesOf(source: Source): Piece[] {
+  return documentsOf(source).flatMap((piece) => {
     if (!hasContent(piece.text)) return [];
-    const items = piece.header?.kind === 'List' ? splitList(text, piece)?.items : undefined;
+    const items = piece.header?.kind === 'List' ? splitList(source.text, piece)?.items : undefined;
     return items?.every(standsAlone) ? items.map(outdented) : [piece];
   });
 }

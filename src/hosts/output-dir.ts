@@ -75,7 +75,7 @@ function filesInTree(
   const { path = '', relativePath = '', linkedPaths = [] } = source;
   const relativePaths = [relativePath, ...linkedPaths];
   const result: Source = { name: source.name, text };
-  const pieces = documentsOf(text);
+  const pieces = documentsOf(result);
   // From the disk, since it may be the store that this run has just written.
   if (source.discovered && manifestsAmong(pieces, result, report).length === 0 && text === source.text)
     return relativePaths.flatMap((name) => copyOf(path, name));
@@ -95,9 +95,9 @@ function filesFromStream(
   report: Report,
 ): OutputFile[] {
   const result: Source = { name: source.name, text };
-  const untouched = new Set(holdsValues ? resourcesOf(source.text).map((piece) => piece.text) : []);
+  const untouched = new Set(holdsValues ? resourcesOf(source).map((piece) => piece.text) : []);
   const taken = new Set<string>();
-  return resourcesOf(text).map((piece) => {
+  return resourcesOf(result).map((piece) => {
     const root = report.attempt({ source: result }, () => parsePiece(piece));
     const words = [
       textAt(root, 'metadata', 'namespace'),

@@ -45,7 +45,7 @@ function documentValue(piece: Piece): Value[] {
 }
 
 function printable(source: Source, report: Report): Piece[] {
-  const pieces = documentsOf(source.text);
+  const pieces = documentsOf(source);
   if (!source.discovered) return pieces;
   const manifests = new Set(manifestsAmong(pieces, source, report));
   return manifests.size === 0 ? [] : pieces.filter((piece) => manifests.has(piece) || !hasContent(piece.text));

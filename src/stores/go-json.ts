@@ -1,6 +1,6 @@
 import type { Value } from '../value.js';
 import { asBuffer, Literal } from '../value.js';
-import { requireText } from '../yaml/json.js';
+import { requireText, unicodeEscape } from '../yaml/json.js';
 
 /** Compact JSON as Go writes it, with sorted keys and HTML characters escaped: the same bytes that vals gives. */
 export function goJson(value: Value): string {
@@ -10,8 +10,5 @@ export function goJson(value: Value): string {
     const sorted = [...value].sort(([a], [b]) => asBuffer(a).compare(asBuffer(b)));
     return `{${sorted.map(([key, item]) => `${goJson(key)}:${goJson(item)}`).join(',')}}`;
   }
-  return JSON.stringify(requireText(value)).replace(
-    /[<>&\u2028\u2029]/g,
-    (character) => `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`,
-  );
+  return JSON.stringify(requireText(value)).replace(/[<>&\u2028\u2029]/g, unicodeEscape);
 }

@@ -21,3 +21,8 @@ export function parseUrl(text: string, base?: URL): URL | undefined {
 export function isHost(text: string): boolean {
   return /^[a-z\d][a-z\d.-]{0,252}(?::\d{1,5})?$/i.test(text) && URL.canParse(`https://${text}`);
 }
+
+/** Escapes the five characters that `encodeURIComponent` leaves, although RFC 3986 reserves them. */
+export function escapeReserved(encoded: string): string {
+  return encoded.replace(/[!'()*]/g, (character) => `%${character.charCodeAt(0).toString(16).toUpperCase()}`);
+}

@@ -8,7 +8,11 @@ const UNSAFE_IN_YAML = /[\u007f-\u009f\u2028\u2029\ufeff\ufffe\uffff]/g;
 /** A double-quoted string that JSON, YAML 1.1 and YAML 1.2 all read as `text`. */
 export function quote(text: string): string {
   if (!/[^ !#-[\]-~]/.test(text)) return `"${text}"`;
-  return JSON.stringify(text).replace(UNSAFE_IN_YAML, (c) => `\\u${c.charCodeAt(0).toString(16).padStart(4, '0')}`);
+  return JSON.stringify(text).replace(UNSAFE_IN_YAML, unicodeEscape);
+}
+
+export function unicodeEscape(character: string): string {
+  return `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`;
 }
 
 /** JSON that is valid YAML too. Compact, or with `indent` as one level of indentation. */

@@ -1,6 +1,7 @@
 import type { IncomingHttpHeaders } from 'node:http';
 import { Readable } from 'node:stream';
 import { Transport } from '../http.js';
+import { escapeReserved } from '../urls.js';
 
 interface SignedRequest {
   readonly method: string;
@@ -47,5 +48,5 @@ function pathAndQuery({ path, query = {} }: SignedRequest): string {
 
 /** The spelling that the signature covers. */
 function uriEncode(text: string): string {
-  return encodeURIComponent(text).replace(/[!'()*]/g, (c) => `%${c.charCodeAt(0).toString(16).toUpperCase()}`);
+  return escapeReserved(encodeURIComponent(text));
 }

@@ -1,3 +1,4 @@
+import { durationMs } from '../../duration.js';
 import { StoreWideError } from '../../errors.js';
 import type { Params } from '../../reference/reference.js';
 import { readJson } from '../json-fields.js';
@@ -19,7 +20,6 @@ export interface Connection {
 }
 
 const DEFAULT_ADDRESS: Setting = { name: 'the default address', value: 'https://127.0.0.1:8200' };
-const UNIT_MS: Readonly<Record<string, number>> = { ms: 1, s: 1000, m: 60_000, h: 3_600_000 };
 const LONGEST_TIMER_MS = 2 ** 31 - 1;
 
 export function readConnection(product: Product, params: Params): Connection {
@@ -83,13 +83,8 @@ function parseCount(setting: Setting | undefined): number | undefined {
 
 function parseDuration(setting: Setting | undefined): number | undefined {
   if (!setting) return undefined;
-  const text = /^\d+$/.test(setting.value) ? `${setting.value}s` : setting.value;
-  let total = 0;
-  const rest = text.replace(/(\d+(?:\.\d+)?)(ms|s|m|h)/g, (_part, amount: string, unit: string) => {
-    total += Number(amount) * (UNIT_MS[unit] ?? 0);
-    return '';
-  });
-  if (rest) throw badSetting(setting.name, 'seconds, or a duration such as 1m30s');
+  const total = durationMs(/^\d+$/.test(setting.value) ? `${setting.value}s` : setting.value);
+  if (total === undefined) throw badSetting(setting.name, 'seconds, or a duration such as 1m30s');
   return Math.min(total, LONGEST_TIMER_MS) || undefined;
 }
 

@@ -1,6 +1,7 @@
 import { SecretRefError, StoreWideError } from '../../errors.js';
 import { encodePath } from '../http.js';
 import type { StoreContext } from '../store.js';
+import { escapeReserved } from '../urls.js';
 import type { ApiRequest, Client } from './client.js';
 import type { Token } from './login.js';
 import type { Product } from './product.js';
@@ -58,5 +59,5 @@ export class Session {
 
 /** Escaped, so that a path cannot put control characters on a terminal or shell syntax in a suggested command. */
 export function showPath(path: string): string {
-  return encodePath(path).replace(/[!'()*]/g, (character) => `%${character.charCodeAt(0).toString(16).toUpperCase()}`);
+  return escapeReserved(encodePath(path));
 }

@@ -1,6 +1,6 @@
 import { LIMITS } from '../../../limits.js';
 import { asBuffer, Literal } from '../../../value.js';
-import { quote } from '../../../yaml/json.js';
+import { quote, unicodeEscape } from '../../../yaml/json.js';
 import { YamlError } from '../../../yaml/syntax-error.js';
 import { literalLeaf, textLeaf } from '../scalars.js';
 import type { Branch, Entry, Leaf, Tree } from '../types.js';
@@ -114,5 +114,5 @@ function emitLeaf({ type, content }: Leaf): string {
 
 /** Go escapes these for the sake of HTML. */
 function goQuote(text: string): string {
-  return quote(text).replace(/[<>&]/g, (character) => `\\u00${character.charCodeAt(0).toString(16)}`);
+  return quote(text).replace(/[<>&]/g, unicodeEscape);
 }
