@@ -21,7 +21,7 @@ export interface CommandDefinition<Options extends OptionDefinitions = OptionDef
   readonly guide: string;
   /** Names the flags and operands that do not go together. They are reported with the other wrong flags. */
   findConflicts?(options: OptionValues<Options>, operands: readonly string[]): string[];
-  /** Resolves to the exit code. Every run loads all the definitions, so import heavy modules only in here. */
+  /** Resolves to the exit code. The definitions are loaded together, so import heavy modules only in here. */
   run(options: OptionValues<Options>, operands: readonly string[]): Promise<number>;
 }
 

@@ -1,4 +1,5 @@
 import { allOptionsOf, type FunctionDefinition } from '../../functions/definition.js';
+import { FUNCTIONS } from '../../functions/registry.js';
 import type { CommandDefinition, OperandDefinition } from '../command.js';
 import { FINDINGS_OPTIONS, SINK_OPTIONS, SOURCE_OPTIONS } from '../io/options.js';
 import { findFunctionConflicts } from '../io/validate-flags.js';
@@ -11,8 +12,10 @@ const PATH_OPERANDS: OperandDefinition = {
   isRepeatable: true,
 };
 
+export const FUNCTION_COMMANDS: readonly CommandDefinition[] = FUNCTIONS.map(toFunctionCommand);
+
 /** The command that runs a function from its source to its sink. */
-export function toFunctionCommand(definition: FunctionDefinition): CommandDefinition {
+function toFunctionCommand(definition: FunctionDefinition): CommandDefinition {
   const { name, summary, prints, printsValues, examples, guide } = definition;
   const outputOptions = prints === 'findings' ? FINDINGS_OPTIONS : SINK_OPTIONS;
   return {

@@ -1,8 +1,7 @@
-import { FUNCTIONS } from '../../functions/registry.js';
 import type { CommandDefinition } from '../command.js';
 import { COMPLETION_COMMAND } from './completion.js';
 import { FN_COMMAND } from './fn.js';
-import { toFunctionCommand } from './function-command.js';
+import { FUNCTION_COMMANDS } from './function-command.js';
 import { GET_COMMAND } from './get.js';
 import { HELM_VALUES_COMMAND } from './helm-values.js';
 import { INIT_COMMAND } from './init.js';
@@ -17,7 +16,7 @@ import { VERSION_COMMAND } from './version.js';
 
 /** Help and the docs list the commands in this order. */
 export const COMMANDS: readonly CommandDefinition[] = [
-  ...FUNCTIONS.map(toFunctionCommand),
+  ...FUNCTION_COMMANDS,
   INIT_COMMAND,
   SET_COMMAND,
   GET_COMMAND,
