@@ -1,8 +1,7 @@
-/// <reference path="./compiled-schemas.d.ts" />
-import validators from 'secretref:compiled-schemas';
 import type { ErrorObject } from 'ajv';
 import { SecretRefError } from '../core/errors.js';
 import { didYouMean } from '../util/suggest.js';
+import { validators } from './validators.sdk.js';
 
 interface DocumentVocabulary {
   /** A misspelled field is compared with these. */

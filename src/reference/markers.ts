@@ -15,6 +15,7 @@ const TEXT_MARKERS = ['ref+', 'ref%2', 'ref\\u002', 'ref\\\\'];
 
 /** Every marker contains one of these, and they start with characters that are rare in manifests. */
 const RARE_PARTS = ['+', '%2', '\\u002', '\\\\', 'Z', 'X', 'J', 'Y', 'V', 'F', 'R', 'Wm', 'xaa', '1dt'];
+const ANY_RARE_PART = new RegExp(RARE_PARTS.map(escapeSigns).join('|'));
 
 /** Up to this length, one pattern for all markers is faster than a search for each rare part. */
 const LONGEST_SHORT_TEXT = 100;
@@ -27,6 +28,8 @@ let anyMarkerPattern: RegExp | undefined;
 /** Whether the text may hold a reference, in clear or encoded. It can be wrong only by saying yes. */
 export function hasReferenceMarker(text: string): boolean {
   if (text.length <= LONGEST_SHORT_TEXT) {
+    // Most short texts end here, so a small run never has to work out the markers.
+    if (!ANY_RARE_PART.test(text)) return false;
     anyMarkerPattern ??= new RegExp([...TEXT_MARKERS, ...listBase64Markers()].map(escapeSigns).join('|'));
     return anyMarkerPattern.test(text);
   }

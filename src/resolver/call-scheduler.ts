@@ -1,5 +1,4 @@
 import { setMaxListeners } from 'node:events';
-import { setTimeout as sleep } from 'node:timers/promises';
 import { type SecretRefError, StoreWideError, TransientError, toSafeError } from '../core/errors.js';
 import type { StoreCall } from '../stores/store.js';
 import { getOrCreate } from '../util/get-or-create.js';
@@ -117,6 +116,7 @@ export class CallScheduler {
   }
 
   private async pause(ms: number): Promise<void> {
+    const { setTimeout: sleep } = await import('node:timers/promises');
     try {
       await sleep(ms, undefined, { signal: this.options.signal });
     } catch {
