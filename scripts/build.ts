@@ -3,13 +3,14 @@ import { chmodSync, mkdirSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { bundle, DIST, ROOT, sdkChunks } from './build/bundle.js';
 import { buildLibrary } from './build/library.js';
+import { buildProgram } from './build/program.js';
 
 async function build(): Promise<void> {
   rmSync(DIST, { recursive: true, force: true });
   mkdirSync(DIST);
   await Promise.all([
     bundle('src/launcher.ts', 'kubectl-secretref', { banner: { js: '#!/usr/bin/env node' } }),
-    bundle('src/main.ts', 'cli'),
+    buildProgram(),
     bundle('scripts/build/warm-up.ts', 'warm-up'),
     ...sdkChunks().map(({ entry, name }) => bundle(entry, name)),
     buildLibrary(),

@@ -1,4 +1,4 @@
-import { loadChunk, WIDE_CACHE } from './system/chunk-loader.js';
+import { loadProgram, MAIN_CHUNK, WIDE_CACHE } from './system/chunk-loader.js';
 
 // Node leaves symlinks in this path unresolved, in the single executable too.
 const [, calledAs = 'kubectl-secretref', ...args] = process.argv;
@@ -7,7 +7,7 @@ if (/(^|[\\/])kubectl_complete-secretref(\.exe)?$/i.test(calledAs)) args.unshift
 
 // Either cache gives the same result. KRM hosts start a function with no arguments.
 const isDeploying = args.length === 0 || args[0] === 'hydrate';
-const { main } = loadChunk('cli', isDeploying ? 'cli' : WIDE_CACHE) as typeof import('./main.js');
+const { main } = loadProgram(isDeploying ? MAIN_CHUNK : WIDE_CACHE) as typeof import('./main.js');
 
 // Output is written synchronously, so nothing is cut off, and idle connections need not be waited for.
 void main([calledAs, ...args]).then((status) => process.exit(status));

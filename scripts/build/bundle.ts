@@ -10,32 +10,50 @@ import { finishObjectSpreads, markObjectSpreads } from './object-spreads.js';
 export const ROOT = resolve(__dirname, '../..');
 export const DIST = join(ROOT, 'dist');
 
+export const SHARED_OPTIONS = {
+  absWorkingDir: ROOT,
+  bundle: true,
+  platform: 'node',
+  target: 'node20.19',
+  mainFields: ['module', 'main'],
+  minifyWhitespace: true,
+  minifySyntax: true,
+  legalComments: 'none',
+  logLevel: 'error',
+} satisfies BuildOptions;
+
+export function sharedPlugins(): Plugin[] {
+  return [lazySdks, unusedImports, slimAwsClients, compiledSchemas, markObjectSpreads];
+}
+
 /** Bundles an entry as `dist/NAME.js`, and tells which files went into it. */
 export async function bundle(entry: string, name: string, options: BuildOptions = {}): Promise<Metafile> {
+  const isSdk = name.endsWith('.sdk');
   const { outputFiles, metafile } = await build({
-    absWorkingDir: ROOT,
+    ...SHARED_OPTIONS,
     entryPoints: [entry],
-    bundle: true,
-    platform: 'node',
     format: 'cjs',
-    target: 'node20.19',
-    mainFields: ['module', 'main'],
-    minifyWhitespace: true,
-    minifySyntax: true,
     // SDKs rely on the names of their classes.
-    minifyIdentifiers: !name.endsWith('.sdk'),
-    legalComments: 'none',
-    logLevel: 'error',
+    minifyIdentifiers: !isSdk,
     // Chunks run through node:vm, where import() is not available.
     supported: { 'dynamic-import': false },
-    plugins: [lazySdks, unusedImports, slimAwsClients, compiledSchemas, markObjectSpreads],
+    plugins: sharedPlugins(),
     ...options,
     write: false,
     metafile: true,
   });
-  const code = finishObjectSpreads(outputFiles[0]?.text ?? '');
-  writeFileSync(join(DIST, `${name}.js`), asAscii(withoutDebugLogs(code)));
+  const write = isSdk ? writeChunk : writeBundle;
+  write(name, outputFiles[0]?.text ?? '');
   return metafile;
+}
+
+/** Writes CommonJS code as the one function that `loadChunk` calls. */
+export function writeChunk(name: string, code: string): void {
+  writeBundle(name, `(function(exports,require,module,__filename,__dirname,loadChunk){${code}\n})`);
+}
+
+function writeBundle(name: string, code: string): void {
+  writeFileSync(join(DIST, `${name}.js`), asAscii(withoutDebugLogs(finishObjectSpreads(code))));
 }
 
 /** Renames the variables that turn on libraries' logs, which show tokens and values. */
@@ -44,7 +62,7 @@ function withoutDebugLogs(code: string): string {
   return code.replace(variables, '$&_IS_IGNORED');
 }
 
-/** Lets the loader skip decoding. */
+/** V8 reads and keeps ASCII text at one byte a character. */
 function asAscii(code: string): string {
   return code.replace(/[\u0080-\uffff]/g, (c) => `\\u${c.charCodeAt(0).toString(16).padStart(4, '0')}`);
 }

@@ -1,11 +1,13 @@
 // Runs from dist/: exercises the common paths, then saves what V8 has compiled, so that later starts need not.
+import { execFileSync } from 'node:child_process';
 import { once } from 'node:events';
-import { mkdirSync, mkdtempSync, readdirSync, rmSync, writeFileSync } from 'node:fs';
+import { mkdirSync, mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { createServer } from 'node:http';
 import type { AddressInfo } from 'node:net';
 import { tmpdir } from 'node:os';
-import { join } from 'node:path';
-import { compiledChunks, loadChunk, WIDE_CACHE } from '../../src/system/chunk-loader.js';
+import { basename, join } from 'node:path';
+import { loadChunk, loadedChunks, loadProgram, MAIN_CHUNK, WIDE_CACHE } from '../../src/system/chunk-loader.js';
+import { withUsualV8Flags } from '../../src/system/v8-flags.js';
 
 const secret = (body: string): string =>
   `apiVersion: v1\nkind: Secret\nmetadata:\n  name: sample\nstringData:\n${body}`;
@@ -24,27 +26,24 @@ const FILES = {
   'project/kustomization.yaml': 'resources:\n- secret.yaml\nsecretGenerator:\n- name: made\n  literals:\n  - a=text\n',
 };
 
-type Main = typeof import('../../src/main.js');
-
 async function warmUp(): Promise<void> {
   const folder = enterScratchFolder();
   await writeStores();
   const hasServer = await serveStores();
 
-  const program = loadChunk('cli') as Main;
-  await run(program, 'hydrate -f local.yaml', 'hydrate -f stored.yaml', 'hydrate -f project/secret.yaml');
-  if (hasServer) await run(program, 'hydrate -f single.yaml');
-  // A run pays for all of the cache that it reads, so deploying has a small one.
-  saveCache('cli');
-  await run(program, 'check -f project', 'ls -f project', 'hydrate -f anchored.yaml');
-  await run(program, 'sanitize -q -f project --in-place', 'set -q -f project/secret.yaml b --generate 20');
-  if (hasServer) await run(program, 'hydrate -f remote.yaml');
-  saveCache('cli', WIDE_CACHE);
+  await run('hydrate -f local.yaml', 'hydrate -f stored.yaml', 'hydrate -f project/secret.yaml');
+  if (hasServer) await run('hydrate -f single.yaml');
+  // A run pays for all of the cache that it reads, so what deploying loads is saved before anything else runs.
+  const deployChunks = [...loadedChunks.keys()];
+  for (const chunk of deployChunks) saveCache(chunk);
 
-  for (const file of readdirSync(__dirname).filter((each) => each.endsWith('.sdk.js'))) {
-    const name = file.replace(/\.js$/, '');
-    if (!compiledChunks.has(name)) loadChunk(name);
-    saveCache(name);
+  await run('check -f project', 'ls -f project', 'hydrate -f anchored.yaml');
+  await run('sanitize -q -f project --in-place', 'set -q -f project/secret.yaml b --generate 20');
+  if (hasServer) await run('hydrate -f remote.yaml');
+  saveCache(MAIN_CHUNK, WIDE_CACHE);
+  for (const chunk of listChunks().filter((each) => !deployChunks.includes(each))) {
+    loadChunk(chunk);
+    saveCache(chunk);
   }
   process.chdir(__dirname);
   rmSync(folder, { recursive: true });
@@ -61,24 +60,33 @@ function enterScratchFolder(): string {
   return folder;
 }
 
-/** A second copy of the program does this, so that the code for writing stays out of the small cache. */
+/** Another process does this, so that the code for writing stays out of the caches for deploying. */
 async function writeStores(): Promise<void> {
-  Object.assign(globalThis, { loadChunk });
-  const copy: Main = require(join(__dirname, 'cli.js'));
   const { generateX25519Identity } = await import('age-encryption');
   process.env.SOPS_AGE_KEY = await generateX25519Identity();
-  await run(copy, 'sanitize -q -f stored.yaml --in-place', 'sanitize -q -f project --in-place');
+  const commands = ['sanitize -q -f stored.yaml --in-place', 'sanitize -q -f project --in-place'];
+  execFileSync(process.execPath, [__filename, ...commands], { stdio: 'inherit' });
 }
 
-async function run({ main }: Main, ...commands: string[]): Promise<void> {
+async function run(...commands: string[]): Promise<void> {
+  const { main } = loadProgram() as typeof import('../../src/main.js');
   for (const command of commands) {
     const status = await main(['kubectl-secretref', ...command.split(' ')]);
     if (status !== 0) throw new Error(`the warm-up run "${command}" failed`);
   }
 }
 
+/** The folder also holds the launcher and the library, which are ordinary modules. */
+function listChunks(): string[] {
+  const scripts = readdirSync(__dirname).filter((file) => file.endsWith('.js'));
+  const chunks = scripts.filter((file) => readFileSync(join(__dirname, file), 'utf8').startsWith('(function('));
+  return chunks.map((file) => basename(file, '.js'));
+}
+
+/** Some commands change V8's flags, and a run would ignore a cache that was saved under those. */
 function saveCache(chunk: string, cacheName = chunk): void {
-  writeFileSync(join(__dirname, `${cacheName}.cache`), compiledChunks.get(chunk)?.createCachedData() ?? '');
+  const cache = withUsualV8Flags(() => loadedChunks.get(chunk)?.script.createCachedData());
+  writeFileSync(join(__dirname, `${cacheName}.cache`), cache ?? '');
 }
 
 /** Points AWS and Vault at one loopback answer that fits both. False where a build may not listen. */
@@ -103,7 +111,10 @@ async function serveStores(): Promise<boolean> {
   return true;
 }
 
-warmUp().then(
+// With arguments, this is the process that `writeStores` starts.
+const [, , ...givenCommands] = process.argv;
+const work = givenCommands.length > 0 ? run(...givenCommands) : warmUp();
+work.then(
   () => process.exit(0),
   (error: unknown) => {
     console.error(error);

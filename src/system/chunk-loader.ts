@@ -3,26 +3,41 @@ import { join } from 'node:path';
 import { Script } from 'node:vm';
 import { withUsualV8Flags } from './v8-flags.js';
 
-/** The name of the program's second code cache, which also has the commands that deploy nothing. */
+/** Every run loads this chunk, which is all that a run with local files needs. */
+export const MAIN_CHUNK = 'cli';
+/** The module that starts the program. A chunk exports a module under the path of its source. */
+export const MAIN_MODULE = 'src/main.ts';
+/** The name of the main chunk's second code cache, which also serves the commands that deploy nothing. */
 export const WIDE_CACHE = 'cli-wide';
 
-/** Holds each chunk that was compiled, so that the build can save V8's code cache after a warm-up run. */
-export const compiledChunks = new Map<string, Script>();
+interface LoadedChunk {
+  /** The build saves V8's code cache from this after a warm-up run. */
+  readonly script: Script;
+  readonly exports: Readonly<Record<string, unknown>>;
+}
 
-/**
- * Runs a bundle that lies beside this one, with the code cache made for it at build time.
- * V8 ignores a cache from another version of Node, which costs only time.
- */
-export function loadChunk(name: string, cacheName = name): unknown {
-  const filename = join(__dirname, `${name}.js`);
-  const code = readFileSync(filename, 'latin1');
-  const wrapped = `(function (exports, require, module, __filename, __dirname, loadChunk) {${code}\n})`;
-  const cachedData = readCodeCache(join(__dirname, `${cacheName}.cache`));
-  const script = withUsualV8Flags(() => new Script(wrapped, { filename, cachedData }));
-  compiledChunks.set(name, script);
-  const chunk = { exports: {} };
-  script.runInThisContext()(chunk.exports, requireWithCache, chunk, filename, __dirname, loadChunk);
+export const loadedChunks = new Map<string, LoadedChunk>();
+
+export function loadProgram(cacheName = MAIN_CHUNK): unknown {
+  return loadChunk(MAIN_CHUNK, cacheName)[MAIN_MODULE];
+}
+
+/** Gives the exports of a chunk, which is a file beside this one that holds one function. Each chunk runs once. */
+export function loadChunk(name: string, cacheName = name): LoadedChunk['exports'] {
+  const chunk = loadedChunks.get(name) ?? runChunk(name, cacheName);
+  loadedChunks.set(name, chunk);
   return chunk.exports;
+}
+
+/** V8 ignores a code cache from another version of Node, which costs only time. */
+function runChunk(name: string, cacheName: string): LoadedChunk {
+  const filename = join(__dirname, `${name}.js`);
+  const code = readFileSync(filename, 'utf8');
+  const cachedData = readCodeCache(join(__dirname, `${cacheName}.cache`));
+  const script = withUsualV8Flags(() => new Script(code, { filename, cachedData }));
+  const module = { exports: {} };
+  script.runInThisContext()(module.exports, requireWithCache, module, filename, __dirname, loadChunk);
+  return { script, exports: module.exports };
 }
 
 /** Node's own modules have code caches too. */

@@ -1,14 +1,16 @@
-import { cpSync } from 'node:fs';
+import { cpSync, readdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { stringSecretYaml } from '../support/manifests.js';
-import { ROOT, sandbox } from '../support/sandbox.js';
+import { ROOT, sandbox, succeeded } from '../support/sandbox.js';
 
-test('a run that uses only file needs no SDK', async () => {
+const DIST = join(ROOT, 'dist');
+
+test('a run that uses only file loads only the main chunk', async () => {
   const box = sandbox({ files: { 'values.yaml': 'key: value\n' } });
-  cpSync(join(ROOT, 'dist'), join(box.base, 'dist'), { recursive: true, filter: (path) => !path.includes('.sdk.') });
+  for (const file of ['kubectl-secretref.js', 'cli.js']) cpSync(join(DIST, file), join(box.base, file));
   const hydrate = (reference) =>
-    box.exec(process.execPath, [join(box.base, 'dist/kubectl-secretref.js'), 'hydrate'], {
+    box.exec(process.execPath, [join(box.base, 'kubectl-secretref.js'), 'hydrate', '-f', '-'], {
       input: stringSecretYaml('s', { a: reference }),
     });
 
@@ -20,4 +22,21 @@ test('a run that uses only file needs no SDK', async () => {
     status: 1,
     stderr: expect.stringContaining('ENOENT'),
   });
+});
+
+test('V8 accepts every code cache of the build', async () => {
+  const script = `
+    const { readFileSync } = require('node:fs');
+    const { Script } = require('node:vm');
+    process.chdir(process.argv[1]);
+    for (const cache of process.argv.slice(2)) {
+      const code = readFileSync(cache.replace(/(-wide)?\\.cache$/, '.js'), 'utf8');
+      const { cachedDataRejected } = new Script(code, { filename: cache, cachedData: readFileSync(cache) });
+      console.log(cache, cachedDataRejected ? 'rejected' : 'accepted');
+    }`;
+  const caches = readdirSync(DIST).filter((file) => file.endsWith('.cache'));
+  const { stdout } = succeeded(await sandbox().exec(process.execPath, ['-e', script, DIST, ...caches]));
+
+  expect(caches).toEqual(expect.arrayContaining(['cli.cache', 'cli-wide.cache', 'yaml.sdk.cache']));
+  expect(stdout.trimEnd().split('\n')).toEqual(caches.map((cache) => `${cache} accepted`));
 });
