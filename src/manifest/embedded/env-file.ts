@@ -29,6 +29,15 @@ export function parseEnvFile(text: string): EnvLine[] {
   return lines;
 }
 
+/** The lines that an editor shows after a comment's lone carriage return. To kustomize, the comment goes on. */
+export function findLinesInComments(text: string): EnvLine[] {
+  const asShown = text.replace(/\r(?!\n)/g, '\n');
+  if (asShown === text) return [];
+  const readLines = parseEnvFile(text);
+  const isRead = (offset: number): boolean => readLines.some(({ start, end }) => start <= offset && offset <= end);
+  return parseEnvFile(asShown).filter(({ start }) => !isRead(start));
+}
+
 /** The same keys, values and comments in the one spelling that sops reads as kustomize does. */
 export function toStrictEnvFile(text: string): string {
   const lines = text

@@ -10,7 +10,7 @@ import { textForKustomize } from '../kustomization/scalar-text.js';
 import type { Source } from '../source.js';
 import type { EmbeddedSecret, EmbeddedValue, GeneratorUse } from './embedded-secret.js';
 import { isRepeatedOutside, leafAt, positionOf, SHARED_BY_ALIAS } from './embedded-secret.js';
-import { hasOverlongLine, parseEnvFile } from './env-file.js';
+import { findLinesInComments, hasOverlongLine, parseEnvFile } from './env-file.js';
 
 /** A file and every way in which the tree's kustomizations use it. */
 interface FileUses {
@@ -83,7 +83,7 @@ export function envFileValues(source: Source): EmbeddedValue[] {
   if (source.rawEncoding === 'latin1') return wholeFileValues(source, 'env');
   const isEncrypted = containsSopsCiphertext(source.text);
   // A line that was added to an encrypted file by hand is plain all the same.
-  const lines = parseEnvFile(source.text).filter(
+  const lines = [...parseEnvFile(source.text), ...findLinesInComments(source.text)].filter(
     ({ key, value }) => !isEncrypted || !(key.startsWith('sops_') || isSopsCiphertext(value)),
   );
   return lines.map(({ key, value, start, end }) => ({
@@ -111,6 +111,8 @@ function refusalOfFile({ text, rawEncoding }: Source, { key }: GeneratorFile): s
     return 'a SOPS-encrypted file takes a value only through `set` or `sops edit`; remove any plain line from it first';
   if (hasOverlongLine(text))
     return 'kustomize stops reading an env file at a line of 64 KiB; put that value under files';
+  if (findLinesInComments(text).length > 0)
+    return 'a comment ends in a lone carriage return, so kustomize ignores the keys after it; save the file with LF line ends';
   return undefined;
 }
 
