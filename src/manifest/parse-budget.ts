@@ -1,4 +1,5 @@
 import { formatCount, LIMITS } from '../core/limits.js';
+import { countOccurrences } from '../util/count-occurrences.js';
 import { YamlError } from '../yaml/syntax-error.js';
 import { type Node, visitNodes } from '../yaml/tree.js';
 import type { RawDocument } from './split/raw-document.js';
@@ -15,12 +16,6 @@ export class ParseBudget {
     if (this.nodeCount > LIMITS.nodes) throw tooManyError(LIMITS.nodes, 'keys and values to parse', start);
     if (this.referenceCount > LIMITS.references) throw tooManyError(LIMITS.references, 'references', start);
   }
-}
-
-function countOccurrences(text: string, word: string): number {
-  let count = 0;
-  for (let index = text.indexOf(word); index !== -1; index = text.indexOf(word, index + word.length)) count++;
-  return count;
 }
 
 function tooManyError(limit: number, things: string, offset: number): YamlError {

@@ -70,5 +70,6 @@ export function applyEdits(text: string, edits: readonly Edit[]): string {
     parts.push(text.slice(copiedUpTo, Math.max(copiedUpTo, edit.start)), edit.text);
     copiedUpTo = Math.max(copiedUpTo, edit.end);
   }
-  return parts.join('') + text.slice(copiedUpTo);
+  parts.push(text.slice(copiedUpTo));
+  return parts.join('');
 }

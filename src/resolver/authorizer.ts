@@ -45,7 +45,8 @@ export class ReferenceAuthorizer {
     const { params, modifiers, guarded, warnings } = this.classifyParams(store, reference, requester);
     for (const warning of warnings) requester.warn?.(warning);
 
-    const effective = { ...reference, params };
+    const hasParams = params.size > 0 || reference.params.size > 0;
+    const effective = hasParams ? { ...reference, params } : reference;
     const reach = store.reach(effective);
     const { entry, fragment, listing, readings } = store.select?.(effective) ?? {
       entry: { path: reference.path, params },

@@ -1,3 +1,4 @@
+import { countOccurrences } from '../util/count-occurrences.js';
 import { changeV8Flags, type V8Flag } from './v8-flags.js';
 
 /*
@@ -10,8 +11,9 @@ const IS_TUNABLE = process.versions.v8.startsWith('11.3.');
 /** With less input, the run is over before the optimizer has cost much. */
 const MANY_FILES = 300;
 const MANY_SECRETS = 100;
+const MANY_REFERENCES = 500;
 const VERY_MANY_SECRETS = 2000;
-/** Searching all of a large stream for Secrets would take milliseconds. */
+/** Searching all of a large stream would take milliseconds. */
 const SEARCHED_LENGTH = 1024 * 1024;
 
 /** This suits hundreds of functions that are mildly busy. The budget is the bytecode that one runs until its turn comes. */
@@ -29,15 +31,12 @@ export async function tuneOptimizerForTree(): Promise<void> {
 export async function tuneOptimizerForManifests(texts: readonly string[]): Promise<void> {
   if (!IS_TUNABLE) return;
   if (texts.length >= MANY_FILES) return tuneOptimizerForTree();
-  const secretCount = texts.reduce((sum, text) => sum + estimateSecretCount(text), 0);
+  const secretCount = estimateCount(texts, 'kind: Secret');
   if (secretCount >= VERY_MANY_SECRETS) return changeV8Flags(OPTIMIZE_QUICKLY, GROW_AT_ONCE);
-  if (secretCount >= MANY_SECRETS) return changeV8Flags(OPTIMIZE_LATER);
+  const isBusy = secretCount >= MANY_SECRETS || estimateCount(texts, 'ref+') >= MANY_REFERENCES;
+  if (isBusy) return changeV8Flags(OPTIMIZE_LATER);
 }
 
-function estimateSecretCount(wholeText: string): number {
-  const text = wholeText.slice(0, SEARCHED_LENGTH);
-  const line = 'kind: Secret';
-  let count = 0;
-  for (let index = text.indexOf(line); index !== -1; index = text.indexOf(line, index + line.length)) count++;
-  return count;
+function estimateCount(texts: readonly string[], word: string): number {
+  return texts.reduce((sum, text) => sum + countOccurrences(text.slice(0, SEARCHED_LENGTH), word), 0);
 }

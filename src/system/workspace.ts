@@ -77,8 +77,8 @@ export class Workspace {
           if (bases.indexOf(base) < index) continue;
           const sought = resolve(base, path);
           if (index === 0) firstSought = sought;
-          // Working out the real path of a file that is not there takes several failed system calls.
-          if (existsSync(sought)) existing.add(this.examine(sought).real);
+          const real = this.findExisting(sought);
+          if (real !== undefined) existing.add(real);
         }
         if (existing.size > 0) return [...existing];
       }
@@ -148,6 +148,15 @@ export class Workspace {
     const real = getOrCreate(this.realFolders, absolute, () => realPath(absolute));
     this.realFolders.set(folder, real);
     return real;
+  }
+
+  /** The real path of a file, if it exists. */
+  private findExisting(path: string): string | undefined {
+    // Working out the real path of a folder that is not there takes several failed system calls.
+    const isFolderKnown = this.realFolders.has(dirname(path));
+    if (!isFolderKnown && !existsSync(path)) return undefined;
+    const { real, exists } = this.examine(path);
+    return exists ? real : undefined;
   }
 
   /** This takes one system call for most files, since many share a folder. */

@@ -1,7 +1,7 @@
 import { SecretRefError } from '../../core/errors.js';
 import { containsSopsCiphertext } from '../../core/sops-ciphertext.js';
 import { holdsSopsValue } from '../../core/sops-manifests.js';
-import { asBuffer, type Value, valueAt } from '../../core/value.js';
+import { type Value, valueAt } from '../../core/value.js';
 import { readRegularFile } from '../../system/read-file.js';
 import { getOrCreate } from '../../util/get-or-create.js';
 import { flattenValue } from '../../yaml/json.js';
@@ -18,31 +18,29 @@ export const createFileStore: CreateStore = (context) => ({
     const value = readRegularFile(path);
     if (!value) return { found: false, message: `there is no file ${path}` };
     // The whole file may be meant, for a program in the cluster that decrypts it.
-    if (isEncryptedWithSops(value)) context.warn(`${path} ${USE_SOPS}`);
+    if (isEncryptedWithSops(value)) {
+      encryptedFiles.add(value);
+      context.warn(`${path} ${USE_SOPS}`);
+    }
     return { found: true, value };
   },
   extract(content, fragment) {
     if (!(content instanceof Uint8Array)) return valueAt(content, fragment);
-    const { document, isEncrypted } = parseOnce(content);
-    const value = valueAt(document, fragment);
-    const isCiphertext = isEncrypted && value !== undefined && holdsSopsValue(String(flattenValue(value)));
-    if (isCiphertext) throw new SecretRefError('invalid-value', `the value ${USE_SOPS}`);
+    const value = valueAt(parseOnce(content), fragment);
+    if (value === undefined || !encryptedFiles.has(content)) return value;
+    if (holdsSopsValue(String(flattenValue(value)))) throw new SecretRefError('invalid-value', `the value ${USE_SOPS}`);
     return value;
   },
 });
 
-interface ParsedFile {
-  readonly document: Value;
-  readonly isEncrypted: boolean;
-}
-
+const encryptedFiles = new WeakSet<Uint8Array>();
 /** A failure is kept too, since every reference into the file would parse it again. */
-const parsedFiles = new WeakMap<Uint8Array, ParsedFile | SecretRefError>();
+const parsedFiles = new WeakMap<Uint8Array, Value | SecretRefError>();
 
-function parseOnce(content: Uint8Array): ParsedFile {
+function parseOnce(content: Uint8Array): Value {
   const parsed = getOrCreate(parsedFiles, content, () => {
     try {
-      return { document: parseValue(content, 'the stored document'), isEncrypted: isEncryptedWithSops(content) };
+      return parseValue(content, 'the stored document');
     } catch (error) {
       if (error instanceof SecretRefError) return error;
       throw error;
@@ -52,7 +50,6 @@ function parseOnce(content: Uint8Array): ParsedFile {
   return parsed;
 }
 
-function isEncryptedWithSops(content: Uint8Array): boolean {
-  const bytes = asBuffer(content);
+function isEncryptedWithSops(bytes: Buffer): boolean {
   return containsSopsCiphertext(bytes) && /^(?:sops:|sops_mac=|\[sops\])|"sops":/m.test(bytes.toString());
 }
