@@ -13,6 +13,8 @@ export interface DocumentHeader {
   readonly keys: readonly string[];
   /** Where the line of each top-level key starts. Only a document in block style has these. */
   readonly lines?: readonly number[];
+  /** Where the lines start that have a dash or the end marker in the keys' column. Absent if there are too many. */
+  readonly keylessLines?: readonly number[];
 }
 
 /** Matches a line that may come before the first key: a blank line, a comment or the document marker. */
@@ -34,6 +36,7 @@ export function readBlockHeader(text: string): DocumentHeader | undefined {
 
   const keys: string[] = [];
   const lines: number[] = [];
+  let keylessLines: number[] | undefined = [];
   const typeMeta: Record<'apiVersion' | 'kind', string | undefined> = { apiVersion: undefined, kind: undefined };
   let column = keyColumn;
   while (true) {
@@ -41,6 +44,8 @@ export function readBlockHeader(text: string): DocumentHeader | undefined {
     const key = column === keyColumn ? matchFrom(PLAIN_KEY, text, contentStart)?.[1] : undefined;
     if (key === undefined) {
       if (keys.length === 0 || !matchFrom(DASH_OR_END_MARKER, text, contentStart)) return undefined;
+      if (keylessLines?.length === LIMITS.documents) keylessLines = undefined;
+      keylessLines?.push(lineStart);
     } else {
       if (key === 'apiVersion' || key === 'kind') {
         const word = matchFrom(WORD_VALUE, text, PLAIN_KEY.lastIndex)?.[2];
@@ -52,7 +57,7 @@ export function readBlockHeader(text: string): DocumentHeader | undefined {
       if (keys.length > LIMITS.documents) return undefined;
     }
     const next = matchFrom(outerLine, text, contentStart);
-    if (!next) return { apiVersion: typeMeta.apiVersion, kind: typeMeta.kind, keys, lines };
+    if (!next) return { apiVersion: typeMeta.apiVersion, kind: typeMeta.kind, keys, lines, keylessLines };
     lineStart = next.index + 1;
     column = next[0].length - 1;
   }

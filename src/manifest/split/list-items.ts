@@ -50,7 +50,7 @@ function splitBlockList(list: RawDocument): SplitList | undefined {
   const dashColumn = opening[1]?.length ?? 0;
   const body = { start: keyLine + opening[0].length - '- '.length - dashColumn, end: bodyEnd };
 
-  const itemStarts = findItemStarts(text, body, dashColumn);
+  const itemStarts = findItemStarts(list, body, dashColumn);
   if (!itemStarts) return undefined;
   const items = itemStarts.map((item, index) => {
     const itemEnd = itemStarts[index + 1]?.start ?? bodyEnd;
@@ -62,15 +62,25 @@ function splitBlockList(list: RawDocument): SplitList | undefined {
 }
 
 /** Finds the line on which each item starts. Returns undefined if a line in or left of the dashes' column is no item. */
-function findItemStarts(text: string, body: Span, dashColumn: number): Span[] | undefined {
-  const outerLine = new RegExp(`\\n( {0,${dashColumn}})(?=[^ \\r\\n#])(-[ \\r\\n])?`, 'g');
+function findItemStarts(list: RawDocument, body: Span, dashColumn: number): Span[] | undefined {
+  const itemOpening = `${' '.repeat(dashColumn)}- `;
   const starts = [body];
-  for (const line of text.slice(body.start, body.end).matchAll(outerLine)) {
-    const [, indentation, dash] = line;
-    if (indentation?.length !== dashColumn || dash !== '- ') return undefined;
-    addSpan(starts, { start: body.start + line.index + 1, end: body.end });
+  for (const line of findOuterLines(list, body, dashColumn)) {
+    if (!list.text.startsWith(itemOpening, line)) return undefined;
+    addSpan(starts, { start: line, end: body.end });
   }
   return starts;
+}
+
+/** Gives the start of each line after the body's first whose content begins in or left of the dashes' column. */
+function* findOuterLines({ text, header }: RawDocument, body: Span, dashColumn: number): Generator<number> {
+  // kustomize and kpt put the dashes in the first column, where reading the header has found them already.
+  if (dashColumn === 0 && header?.keylessLines) {
+    yield* header.keylessLines.filter((line) => body.start < line && line < body.end);
+    return;
+  }
+  const outerLine = new RegExp(`\\n {0,${dashColumn}}(?=[^ \\r\\n#])`, 'g');
+  for (const { index } of text.slice(body.start, body.end).matchAll(outerLine)) yield body.start + index + 1;
 }
 
 /** Parses the fields before and after the items of a block list. `body` counts from the start of the list's text. */
