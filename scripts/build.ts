@@ -1,7 +1,7 @@
-import { execFileSync } from 'node:child_process';
 import { chmodSync, mkdirSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
-import { bundle, DIST, ROOT, sdkChunks } from './build/bundle.js';
+import { bundle, DIST, sdkChunks } from './build/bundle.js';
+import { saveCodeCaches } from './build/code-caches.js';
 import { buildLibrary } from './build/library.js';
 import { buildProgram } from './build/program.js';
 
@@ -16,8 +16,7 @@ async function build(): Promise<void> {
     buildLibrary(),
   ]);
   chmodSync(join(DIST, 'kubectl-secretref.js'), 0o755);
-  execFileSync(process.execPath, [join(DIST, 'warm-up.js')], { cwd: ROOT, stdio: ['ignore', 'ignore', 'inherit'] });
-  rmSync(join(DIST, 'warm-up.js'));
+  saveCodeCaches(process.execPath, join(DIST, 'warm-up.js'));
 }
 
 void build();

@@ -8,30 +8,14 @@ import { tmpdir } from 'node:os';
 import { basename, join } from 'node:path';
 import { loadChunk, loadedChunks, loadProgram, MAIN_CHUNK, WIDE_CACHE } from '../../src/system/chunk-loader.js';
 import { withUsualV8Flags } from '../../src/system/v8-flags.js';
-
-const secret = (body: string): string =>
-  `apiVersion: v1\nkind: Secret\nmetadata:\n  name: sample\nstringData:\n${body}`;
-
-const FILES = {
-  'values.yaml': 'key: value\nlist:\n- "item"\n',
-  'local.yaml': `${secret('  a: ref+file://values.yaml#/key\n')}---\nkind: Other\n`,
-  'stored.yaml': secret("  a: | # a comment\n    two\n    lines\n  b: 'text'\nflow: {c: d}\n"),
-  'anchored.yaml': secret('  a: &a ref+file://values.yaml#/key\n  b: >\n    folded\nflow: {c: [*a]}\n'),
-  'single.yaml': secret('  a: ref+awssecrets://one#/key\n'),
-  'remote.yaml': secret(
-    '  a: ref+awssecrets://one#/key\n  b: ref+awssecrets://two#/key\n  c: ref+vault://kv/one#/key\n',
-  ),
-  'project/.secretref': 'version: 1\ndestinations:\n  - to: "sops://{file}.enc"\n',
-  'project/secret.yaml': secret('  a: text\n'),
-  'project/kustomization.yaml': 'resources:\n- secret.yaml\nsecretGenerator:\n- name: made\n  literals:\n  - a=text\n',
-};
+import { WARM_UP_FILES } from './warm-up-inputs.js';
 
 async function warmUp(): Promise<void> {
   const folder = enterScratchFolder();
   await writeStores();
   const hasServer = await serveStores();
 
-  await run('hydrate -f local.yaml', 'hydrate -f stored.yaml', 'hydrate -f project/secret.yaml');
+  await run('hydrate', 'hydrate -f local.yaml', 'hydrate -f stored.yaml', 'hydrate -f project/secret.yaml');
   if (hasServer) await run('hydrate -f single.yaml');
   // A run pays for all of the cache that it reads, so what deploying loads is saved before anything else runs.
   const deployChunks = [...loadedChunks.keys()];
@@ -56,7 +40,7 @@ function enterScratchFolder(): string {
   Object.assign(process.env, { HOME: home, USERPROFILE: home, APPDATA: home });
   process.chdir(folder);
   mkdirSync('project');
-  for (const [name, content] of Object.entries(FILES)) writeFileSync(name, content);
+  for (const [name, content] of Object.entries(WARM_UP_FILES)) writeFileSync(name, content);
   return folder;
 }
 

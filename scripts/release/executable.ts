@@ -2,6 +2,7 @@ import { chmodSync, copyFileSync, cpSync, mkdirSync, readdirSync, readFileSync, 
 import { join } from 'node:path';
 import { VERSION } from '../../src/core/version.js';
 import { bundle, DIST, ROOT } from '../build/bundle.js';
+import { saveCodeCaches } from '../build/code-caches.js';
 import { NOTICES_FILE, notice } from './notices.js';
 import { runPkg } from './pkg.js';
 import { hostTarget, programName, type Target } from './targets.js';
@@ -52,9 +53,7 @@ async function stageChunks(folder: string, embeddedNode: string | undefined): Pr
   if (embeddedNode) {
     const warmUp = join(folder, 'warm-up.js');
     await bundleTo(warmUp, 'scripts/build/warm-up.ts');
-    // With other V8 flags than the executable's, the cache would be rejected.
-    run(embeddedNode, [warmUp], { cwd: ROOT, env: { ...process.env, NODE_OPTIONS: undefined } });
-    rmSync(warmUp);
+    saveCodeCaches(embeddedNode, warmUp);
   }
   return Object.fromEntries(readdirSync(folder).map((file) => [file, join(folder, file)]));
 }
