@@ -57,6 +57,8 @@ export async function runFunctionCommand(
 function resourceListOnStdin({ sources }: Input, io: InputOutput, report: Report): ResourceList | undefined {
   const [source] = sources;
   if (source?.name !== STDIN || sources.length > 1) return undefined;
+  // A file that could not be read is no longer among the sources, and must still fail the run.
+  if (report.failed) return undefined;
   if (io.outputDir !== undefined || io.findingsFormat !== undefined) return undefined;
   return report.attempt({ source }, () => asResourceList(source));
 }

@@ -18,6 +18,30 @@ test('hydrate refuses an env file, whose lines YAML would join, and offers a way
   expect((await box.ok(['vals', 'flatten', '-f', 'app/app.env'])).stdout).toBe('USER=admin\nHOST=db\n');
 });
 
+test('hydrate lists every env file and the problems of the other files in one run', async () => {
+  const box = sandbox({ files: { ...FILES, 'b.env': 'KEY=ref+echo://b\n', 'broken.yaml': 'a: [ref+echo://a\n' } });
+  const { status, stdout, stderr } = await box.run([
+    'hydrate',
+    '-f',
+    'app/app.env',
+    '-f',
+    'b.env',
+    '-f',
+    'broken.yaml',
+  ]);
+  expect({ status, stdout }).toEqual({ status: 1, stdout: '' });
+  expect(stderr).toMatch(/app\.env.*is an env file.*\n(.*\n)*.*b\.env.*is an env file.*\n(.*\n)*.*broken\.yaml/);
+});
+
+test.each(['app/app.env', 'missing.yaml'])('%s fails the run beside a ResourceList on stdin', async (file) => {
+  const input = 'apiVersion: config.kubernetes.io/v1\nkind: ResourceList\nitems: []\n';
+  expect(await sandbox({ files: FILES }).run(['hydrate', '-f', '-', '-f', file], { input })).toMatchObject({
+    status: 1,
+    stdout: '',
+    stderr: expect.stringContaining(file),
+  });
+});
+
 test('hydrate warns that a file which is one reference comes out as YAML', async () => {
   expect(await sandbox({ files: FILES }).ok(['hydrate', '-f', 'app/tls.key'])).toMatchObject({
     stdout: '"0123"',

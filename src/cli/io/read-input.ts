@@ -6,7 +6,7 @@ import type { FunctionBehaviour } from '../../functions/definition.js';
 import type { InputRequest, PreparedInput } from '../../hosts/prepare-input.js';
 import { prepareInput } from '../../hosts/prepare-input.js';
 import { FileSelection } from '../../hosts/sources/file-selection.js';
-import { reportGeneratorFiles } from '../../hosts/sources/generator-files.js';
+import { withoutEnvFiles } from '../../hosts/sources/generator-files.js';
 import type { HelmfileRequest } from '../../hosts/sources/helmfile.js';
 import type { Input } from '../../hosts/sources/input.js';
 import { inputFoldersOf, readInputBytes, readPathsOfAnyKind } from '../../hosts/sources/read-paths.js';
@@ -75,9 +75,10 @@ async function readFiles(
   const input = readPathsOfAnyKind(paths, report, { recursive: io.recursive, except: io.outputDir, selection, stdin });
   await tuneOptimizerForManifests(input.sources.map(({ text }) => text));
   if (deploys) warnOfEmptyFiles(input, report);
-  if (deploys && !behaviour.kustomizations) reportGeneratorFiles(input, report);
+  const readsOnlyManifests = deploys && !behaviour.kustomizations;
+  const readable = readsOnlyManifests ? withoutEnvFiles(input, report) : input;
   const request = { workspace, projects, selection, sink: sinkOf(io) };
-  return { ...(await prepareInput(input, behaviour, request, report)), workspace };
+  return { ...(await prepareInput(readable, behaviour, request, report)), workspace };
 }
 
 interface ChosenPaths {
