@@ -32,12 +32,17 @@ export function readBlockHeader(text: string): DocumentHeader | undefined {
   while (matchFrom(PREAMBLE_LINE, text, lineStart)) lineStart = PREAMBLE_LINE.lastIndex;
   let keyColumn = 0;
   while (text[lineStart + keyColumn] === ' ') keyColumn++;
-  const outerLine = outerLinePattern(keyColumn);
+  return readBlockHeaderAt(text, lineStart, keyColumn);
+}
 
+/** Like `readBlockHeader`, for a map whose first key is known to be in `keyColumn` of the line at `firstLine`. */
+export function readBlockHeaderAt(text: string, firstLine: number, keyColumn: number): DocumentHeader | undefined {
+  const outerLine = outerLinePattern(keyColumn);
   const keys: string[] = [];
   const lines: number[] = [];
   let keylessLines: number[] | undefined = [];
   const typeMeta: Record<'apiVersion' | 'kind', string | undefined> = { apiVersion: undefined, kind: undefined };
+  let lineStart = firstLine;
   let column = keyColumn;
   while (true) {
     const contentStart = lineStart + column;

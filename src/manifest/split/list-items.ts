@@ -1,8 +1,9 @@
 import { YamlError } from '../../yaml/syntax-error.js';
 import type { ListNode, MapNode, Pair } from '../../yaml/tree.js';
 import { addSpan, type Span } from '../source.js';
+import { readBlockHeader, readBlockHeaderAt } from './header.js';
 import { jsonMembers } from './json-spans.js';
-import { parseRawDocument, type RawDocument, rawDocumentAt, toRawDocument } from './raw-document.js';
+import { parseRawDocument, type RawDocument, rawDocumentAt } from './raw-document.js';
 
 /** A list whose items are cut apart but not parsed. */
 export interface SplitList {
@@ -54,11 +55,17 @@ function splitBlockList(list: RawDocument): SplitList | undefined {
   if (!itemStarts) return undefined;
   const items = itemStarts.map((item, index) => {
     const itemEnd = itemStarts[index + 1]?.start ?? bodyEnd;
-    const withoutDash = ' '.repeat(dashColumn + 1) + text.slice(item.start + dashColumn + 1, itemEnd);
-    return toRawDocument(withoutDash, start + item.start, false);
+    return toBlockItem(text.slice(item.start, itemEnd), start + item.start, dashColumn);
   });
   const envelope = parseEnvelope(list, body, dashColumn);
   return envelope && { envelope, items };
+}
+
+function toBlockItem(withDash: string, start: number, dashColumn: number): RawDocument {
+  const text = ' '.repeat(dashColumn + 1) + withDash.slice(dashColumn + 1);
+  // V8 copies a joined text when it is first read, and the header alone rules out many large items.
+  const header = readBlockHeaderAt(withDash, 0, dashColumn + '- '.length) ?? readBlockHeader(text);
+  return { start, end: start + text.length, text, json: false, header };
 }
 
 /** Finds the line on which each item starts. Returns undefined if a line in or left of the dashes' column is no item. */
