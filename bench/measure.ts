@@ -14,6 +14,8 @@ const FEWEST_RUNS = 3;
 export interface Setting {
   /** The command that starts our program. */
   readonly program: readonly string[];
+  /** The command that starts another build of it, which is then the peer of every workload. */
+  readonly otherBuild: readonly string[] | undefined;
   readonly vals: string | undefined;
   readonly services: Services;
   readonly scale: number;
@@ -32,7 +34,7 @@ export interface Figures {
 
 export interface Measurement {
   readonly ours: Figures;
-  /** The figures of the workload's baseline, or else of vals. */
+  /** The figures of the other build, the workload's baseline or vals. */
   readonly peer: Figures | undefined;
 }
 
@@ -48,7 +50,7 @@ export async function measure(workload: Workload, setting: Setting): Promise<Mea
 }
 
 async function measureIn(base: string, workload: Workload, setting: Setting): Promise<Measurement> {
-  const { program, vals, services } = setting;
+  const { program, otherBuild, vals, services } = setting;
   const env = createEnvironment(join(base, 'home'), services);
   const folder = createWorkFolder(join(base, 'work'), program, env);
   const { files, expected } = workload.prepare(setting.scale, services);
@@ -56,9 +58,11 @@ async function measureIn(base: string, workload: Workload, setting: Setting): Pr
   folder.write(files);
   workload.setUp?.(folder);
 
-  const commands = [[...program, ...(workload.args ?? ['hydrate', '-f', 'input.yaml'])]];
-  if (vals && !workload.args) commands.push([vals, 'eval', '-s', '-f', 'input.yaml']);
-  if (workload.baseline) commands.push([...workload.baseline.command]);
+  const args = workload.args ?? ['hydrate', '-f', 'input.yaml'];
+  const commands: (readonly string[])[] = [[...program, ...args]];
+  if (otherBuild) commands.push([...otherBuild, ...args]);
+  else if (workload.baseline) commands.push(workload.baseline.command);
+  else if (vals && !workload.args) commands.push([vals, 'eval', '-s', '-f', 'input.yaml']);
 
   // The first run of each program warms the file cache, has its output checked and gives the memory.
   const contenders: { run: Run; first: Partial<Figures>; samples: number[] }[] = [];
@@ -66,8 +70,7 @@ async function measureIn(base: string, workload: Workload, setting: Setting): Pr
     const run = { command, cwd: folder.path, env };
     workload.reset?.(folder);
     contenders.push({ run, first: await timeRunWithMemory(run), samples: [] });
-    const isBaseline = workload.baseline !== undefined && contenders.length > 1;
-    if (isBaseline) continue;
+    if (command === workload.baseline?.command) continue;
     if (workload.check) workload.check(folder, expected);
     else checkOutput(folder.read(OUTPUT_FILE), folder.read('input.yaml'), expected);
   }

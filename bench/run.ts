@@ -4,7 +4,7 @@ import { delimiter, join, resolve } from 'node:path';
 import { parseArgs } from 'node:util';
 import { measure, type Setting } from './measure.js';
 import { startServices } from './services.js';
-import { formatGrowth, formatRow, type Row, tableHeadFor } from './table.js';
+import { BUILDS_TABLE, formatGrowth, formatRow, type Row, type Table, tableFor } from './table.js';
 import type { Workload } from './workload.js';
 import { listWorkloads } from './workloads.js';
 
@@ -12,6 +12,7 @@ const USAGE = `npm run bench -- [FLAG...] [WORKLOAD...]
 
   --manifests DIR  real manifests for the platform workloads, instead of generated ones
   --program PATH   measure a single executable, or the kubectl-secretref.js of another build
+  --against PATH   time this other build in turn with ours, instead of vals and the baselines
   --project        put a project file into each workload's folder
   --alone          leave out vals, which is otherwise taken from PATH
   --no-growth      leave out the run at ten times the size
@@ -24,6 +25,7 @@ const { values: flags, positionals: names } = parseArgs({
   options: {
     manifests: { type: 'string' },
     program: { type: 'string', default: join(__dirname, '../dist/kubectl-secretref.js') },
+    against: { type: 'string' },
     project: { type: 'boolean', default: false },
     alone: { type: 'boolean', default: false },
     'no-growth': { type: 'boolean', default: false },
@@ -37,10 +39,10 @@ const { values: flags, positionals: names } = parseArgs({
 async function main(): Promise<void> {
   if (flags.help) return console.log(USAGE);
   const workloads = selectWorkloads();
-  const program = resolve(flags.program);
   const setting: Setting = {
-    program: program.endsWith('.js') ? [process.execPath, program] : [program],
-    vals: flags.alone ? undefined : findOnPath('vals'),
+    program: toCommand(flags.program),
+    otherBuild: flags.against === undefined ? undefined : toCommand(flags.against),
+    vals: flags.alone || flags.against ? undefined : findOnPath('vals'),
     services: await startServices(),
     scale: Number(flags.scale),
     inProject: flags.project,
@@ -49,13 +51,14 @@ async function main(): Promise<void> {
   };
   console.log(`Node ${process.version}, ${cpus().length} x ${cpus()[0]?.model}, vals: ${setting.vals ?? 'none'}`);
   const rows: Row[] = [];
+  let currentTable: Table | undefined;
   try {
     for (const workload of workloads) {
-      const previous = rows.at(-1)?.workload;
-      const startsTable = !previous || tableHeadFor(previous) !== tableHeadFor(workload);
-      if (startsTable) console.log(`\n${tableHeadFor(workload)}`);
+      const table = setting.otherBuild ? BUILDS_TABLE : tableFor(workload);
+      if (table !== currentTable) console.log(`\n${table.head}`);
+      currentTable = table;
       const row = await measureRow(workload, setting);
-      console.log(formatRow(row));
+      console.log(formatRow(row, table));
       rows.push(row);
     }
   } finally {
@@ -74,8 +77,13 @@ function selectWorkloads(): Workload[] {
 
 async function measureRow(workload: Workload, setting: Setting): Promise<Row> {
   const measurement = await measure(workload, setting);
-  const larger = { ...setting, scale: setting.scale * 10, vals: undefined, runs: 3 };
+  const larger = { ...setting, scale: setting.scale * 10, vals: undefined, otherBuild: undefined, runs: 3 };
   return { workload, ...measurement, tenfold: flags['no-growth'] ? undefined : await measure(workload, larger) };
+}
+
+function toCommand(program: string): string[] {
+  const path = resolve(program);
+  return path.endsWith('.js') ? [process.execPath, path] : [path];
 }
 
 function findOnPath(name: string): string | undefined {

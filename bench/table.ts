@@ -7,18 +7,34 @@ export interface Row extends Measurement {
   readonly tenfold: Measurement | undefined;
 }
 
-const VALS_TABLE_HEAD = `| Workload | ms | vals ms | Times as fast | MiB | vals MiB |\n|---|${'--:|'.repeat(5)}`;
-const BASELINE_TABLE_HEAD = '| Workload | ms | Baseline | Its ms | Times as long | MiB |\n|---|--:|---|--:|--:|--:|';
-
-/** The workloads that have a baseline of their own stand in a table of their own. */
-export function tableHeadFor({ baseline }: Workload): string {
-  return baseline ? BASELINE_TABLE_HEAD : VALS_TABLE_HEAD;
+/** A Markdown table that compares us with one kind of peer. */
+export interface Table {
+  readonly head: string;
+  cellsOf(row: Row): string[];
 }
 
-export function formatRow(row: Row): string {
-  const { name, description, baseline } = row.workload;
-  const cells = baseline ? cellsAgainstBaseline(row) : cellsAgainstVals(row);
-  return `| \`${name}\`: ${description} | ${cells.join(' | ')} |`.replace(/ {2}/g, ' ');
+const VALS_TABLE: Table = {
+  head: `| Workload | ms | vals ms | Times as fast | MiB | vals MiB |\n|---|${'--:|'.repeat(5)}`,
+  cellsOf: (row) => cellsAgainstProgram(row, 1),
+};
+const BASELINE_TABLE: Table = {
+  head: '| Workload | ms | Baseline | Its ms | Times as long | MiB |\n|---|--:|---|--:|--:|--:|',
+  cellsOf: cellsAgainstBaseline,
+};
+/** Two builds differ by little, so their ratio has a second decimal. */
+export const BUILDS_TABLE: Table = {
+  head: `| Workload | ms | Other ms | Times as fast | MiB | Other MiB |\n|---|${'--:|'.repeat(5)}`,
+  cellsOf: (row) => cellsAgainstProgram(row, 2),
+};
+
+/** The workloads that have a baseline of their own stand in a table of their own. */
+export function tableFor({ baseline }: Workload): Table {
+  return baseline ? BASELINE_TABLE : VALS_TABLE;
+}
+
+export function formatRow(row: Row, table: Table): string {
+  const { name, description } = row.workload;
+  return `| \`${name}\`: ${description} | ${table.cellsOf(row).join(' | ')} |`.replace(/ {2}/g, ' ');
 }
 
 function cellsAgainstBaseline({ workload, ours, peer }: Row): string[] {
@@ -26,14 +42,14 @@ function cellsAgainstBaseline({ workload, ours, peer }: Row): string[] {
   return [formatWhole(ours.ms), workload.baseline?.name ?? '', formatWhole(peer?.ms), slowDown, formatWhole(ours.mib)];
 }
 
-function cellsAgainstVals({ ours, peer: vals }: Row): string[] {
-  const speedUp = vals ? (vals.ms / ours.ms).toFixed(1) : '';
+function cellsAgainstProgram({ ours, peer }: Row, decimals: number): string[] {
+  const speedUp = peer ? (peer.ms / ours.ms).toFixed(decimals) : '';
   return [
     formatWhole(ours.ms),
-    formatWhole(vals?.ms),
+    formatWhole(peer?.ms),
     Number(speedUp || 1) < 1 ? `**${speedUp}**` : speedUp,
     formatWhole(ours.mib),
-    formatWhole(vals?.mib),
+    formatWhole(peer?.mib),
   ];
 }
 
