@@ -3,13 +3,13 @@ import type { ProjectLookup } from '../core/project.js';
 import type { Report } from '../core/report.js';
 import type { ConfiguredFunction, FunctionBehaviour } from '../functions/definition.js';
 import { runStages } from '../functions/pipeline/run-stages.js';
-import type { StageServices, Surroundings } from '../functions/pipeline/stage.js';
+import type { StageServices, SurroundingFiles } from '../functions/pipeline/stage.js';
 import type { Source } from '../manifest/source.js';
 import type { Input } from './sources/input.js';
 import { withoutUndecodable } from './sources/input.js';
-import type { SurroundingsRequest } from './sources/surroundings.js';
+import type { SurroundingFilesRequest } from './sources/surrounding-files.js';
 
-export interface InputRequest extends Pick<SurroundingsRequest, 'workspace' | 'selection' | 'sink'> {
+export interface InputRequest extends Pick<SurroundingFilesRequest, 'workspace' | 'selection' | 'sink'> {
   readonly projects?: ProjectLookup;
 }
 
@@ -17,7 +17,7 @@ export interface InputRequest extends Pick<SurroundingsRequest, 'workspace' | 's
 export interface PreparedInput {
   readonly input: Input;
   readonly projects: ProjectLookup;
-  readonly surroundings?: Surroundings;
+  readonly surroundingFiles?: SurroundingFiles;
   readonly namespace?: string;
 }
 
@@ -34,8 +34,8 @@ export async function prepareInput(
     await reportPrivateKeys(input, request.workspace, report);
   }
   if (scope === undefined) return { input: withoutUndecodable(input, report), projects, namespace };
-  const { readSurroundings } = await import('./sources/surroundings.js');
-  return { ...readSurroundings(input, { ...request, projects, scope, valueKeys }, report), projects, namespace };
+  const { readSurroundingFiles } = await import('./sources/surrounding-files.js');
+  return { ...readSurroundingFiles(input, { ...request, projects, scope, valueKeys }, report), projects, namespace };
 }
 
 /** Runs a function on text that is no file, such as a ResourceList. Gives the new text, or undefined after a failure. */

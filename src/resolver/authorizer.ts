@@ -14,7 +14,7 @@ export interface Requester {
   /** The manifest's folder, where relative files are sought too. */
   readonly folder?: string;
   /** For the output of a build: the folders of the files in which a reference is written. */
-  readonly foldersWriting?: (reference: Reference) => readonly string[];
+  readonly foldersUsingReference?: (reference: Reference) => readonly string[];
   /** The operator typed the reference, so it needs no rule. */
   readonly trusted?: boolean;
   readonly warn?: (message: string) => void;
@@ -68,7 +68,7 @@ export class ReferenceAuthorizer {
     };
 
     if (reach !== 'file') {
-      requireAllowed([reference.path, entry.path], concernOfReach(reach, carriesValue));
+      requireAllowed([reference.path, entry.path], findReachRefusal(reach, carriesValue));
       return { store, reference, reach, modifiers, entry, fragment, listing, readings };
     }
 
@@ -92,9 +92,9 @@ export class ReferenceAuthorizer {
   }
 
   /** A build mixes the files of many folders, and a relative path may mean another file in each of them. */
-  private findFiles(path: string, reference: Reference, { folder, foldersWriting }: Requester): string[] {
+  private findFiles(path: string, reference: Reference, { folder, foldersUsingReference }: Requester): string[] {
     const { workspace } = this;
-    const writingFolders = foldersWriting?.(reference) ?? [];
+    const writingFolders = foldersUsingReference?.(reference) ?? [];
     if (writingFolders.length === 0) return workspace.findCandidates(path, folder);
     const existingFrom = (each: string | undefined): string[] =>
       workspace.findCandidates(path, each).filter((file) => existsSync(file));
@@ -126,7 +126,7 @@ export class ReferenceAuthorizer {
 }
 
 /** Why the default rules refuse what a reference reaches, completing "it …". Undefined if they allow it. */
-export function concernOfReach(reach: StoreReach, carriesValue: boolean): string | undefined {
+export function findReachRefusal(reach: StoreReach, carriesValue: boolean): string | undefined {
   if (typeof reach === 'object') return reach.guarded;
   return carriesValue && reach === 'remote' ? SENDS_VALUE_OUT : undefined;
 }

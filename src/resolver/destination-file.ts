@@ -7,7 +7,12 @@ import type { Workspace } from '../system/workspace.js';
 import { ambiguousFileError } from './authorizer.js';
 
 /** The path for references to a store that is a file, spelled so that hydrate will find this very file. */
-export function spellStoreFile(workspace: Workspace, file: string, typed: string, manifestFolder?: string): string {
+export function storePathForReferences(
+  workspace: Workspace,
+  file: string,
+  typed: string,
+  manifestFolder?: string,
+): string {
   if (vanishesWithContainer(file)) {
     throw new SecretRefError(
       'refused',

@@ -4,10 +4,10 @@ import type { Reference } from '../reference/reference.js';
 import type { Store, StoreWriter } from '../stores/store.js';
 import type { AuthorizedReference, Requester } from './authorizer.js';
 import { carriedParams } from './carried-params.js';
-import { spellStoreFile } from './destination-file.js';
+import { storePathForReferences } from './destination-file.js';
 import { fillDestinationPath } from './destination-template.js';
 import type { OpenStores } from './open-stores.js';
-import { needsRule } from './params.js';
+import { needsAllowRule } from './params.js';
 import { anyPathPatternFor } from './policy.js';
 import { entryId, namesVersion, unpinnedReference } from './versions.js';
 
@@ -59,7 +59,7 @@ export async function findDestination(stores: OpenStores, request: DestinationRe
     target,
     reference: {
       scheme,
-      path: isFile ? spellStoreFile(stores.workspace, target.entry.path, path, requester.folder) : path,
+      path: isFile ? storePathForReferences(stores.workspace, target.entry.path, path, requester.folder) : path,
       params: carried,
     },
     slot(key) {
@@ -71,10 +71,10 @@ export async function findDestination(stores: OpenStores, request: DestinationRe
 
 /** `--to` is the operator's own word, but the references that keep its role will be judged like any others. */
 function warnOfNeededRule(stores: OpenStores, store: Store, { scheme, params }: Reference, requester: Requester): void {
-  const guarded = [...params].filter(([name, value]) => value !== '' && needsRule(store.params[name], true));
+  const guarded = [...params].filter(([name, value]) => value !== '' && needsAllowRule(store.params[name], true));
   if (guarded.length === 0 || stores.policy.hasRuleFor(scheme, requester.namespace)) return;
   const isInProject = stores.workspace.projectRootOf(requester.folder) !== undefined;
-  const isNeededHere = guarded.some(([name]) => needsRule(store.params[name], isInProject));
+  const isNeededHere = guarded.some(([name]) => needsAllowRule(store.params[name], isInProject));
   const names = guarded.map(([name]) => name).join(' and ');
   const flag = `--allow '${anyPathPatternFor(scheme, new Map(guarded))}' (or SECRETREF_ALLOW)`;
   stores.context.warn(`the references keep ${names}, so ${isNeededHere ? '' : 'in a project '}hydrate needs ${flag}`);

@@ -42,7 +42,7 @@ export function entryReferenceOf(newest: AuthorizedReference): Reference {
 }
 
 /** A reference to an entry that has just been written, with the addresses and credentials by which the operator reached it. */
-export function reachedLike(written: AuthorizedReference, reference: Reference): Reference {
+export function withAccessParamsOf(written: AuthorizedReference, reference: Reference): Reference {
   const operatorParams = [...written.reference.params].filter(([, value]) => value !== '');
   return { ...reference, params: new Map([...operatorParams, ...reference.params]) };
 }

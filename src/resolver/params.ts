@@ -44,7 +44,7 @@ export function classifyParams(written: Params, store: Store, isInProject = fals
     }
     if (value === '' && !countsByPresence(name, store)) continue;
     params.set(name, value);
-    if (needsRule(kind, isInProject)) guarded.push(name);
+    if (needsAllowRule(kind, isInProject)) guarded.push(name);
   }
   for (const name of Object.keys(store.params)) {
     if (written.has(name) || countsByPresence(name, store)) continue;
@@ -62,7 +62,7 @@ export function classifyParams(written: Params, store: Store, isInProject = fals
   return { params, modifiers, guarded, warnings };
 }
 
-export function needsRule(kind: ParamKind | undefined, isInProject: boolean): boolean {
+export function needsAllowRule(kind: ParamKind | undefined, isInProject: boolean): boolean {
   return kind === 'guarded' || (kind === 'guarded-in-project' && isInProject);
 }
 

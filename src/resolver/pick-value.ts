@@ -23,7 +23,7 @@ export function pickValue(target: AuthorizedReference, entry: StoreEntry, cached
   const { fragment, modifiers, reference } = target;
   const { version } = entry;
   const value = followFragment(target, entry, cachedStore);
-  if (value === undefined) return fallBack(target, `the entry exists, but has no key ${fragment?.join('/')}`);
+  if (value === undefined) return resolveFallback(target, `the entry exists, but has no key ${fragment?.join('/')}`);
   if (!reference.wildcard) return { value: applyEncodings(value, modifiers), target, version };
 
   const members: ValueMap = new Map();
@@ -39,7 +39,7 @@ function followFragment(target: AuthorizedReference, entry: StoreEntry, cachedSt
 }
 
 /** Gives what `optional` or `fallback_value` asks for, or throws `not-found` with `whatIsMissing`. */
-export function fallBack(target: AuthorizedReference, whatIsMissing: string): ResolvedValue {
+export function resolveFallback(target: AuthorizedReference, whatIsMissing: string): ResolvedValue {
   const { modifiers, reference } = target;
   const text = modifiers.optional ? '' : modifiers.fallback;
   if (text === undefined) throw new SecretRefError('not-found', `not found: ${whatIsMissing}`);

@@ -6,13 +6,13 @@ import { nestedReferences, type ReferenceMatch, unnestedUri } from '../reference
 import { schemeOf, toReference } from '../reference/match.js';
 import type { Reference } from '../reference/reference.js';
 import type { EncryptionSettings, EntryFlaw, StoreReach } from '../stores/store.js';
-import { type AuthorizedReference, concernOfReach, type Requester } from './authorizer.js';
+import { type AuthorizedReference, findReachRefusal, type Requester } from './authorizer.js';
 import type { CachedStore } from './cached-store.js';
 import type { Destination, DestinationRequest } from './destination.js';
 import type { DocumentChange, EntryUpdate } from './entry-update.js';
 import { OpenStores } from './open-stores.js';
 import { applyEncodings } from './params.js';
-import { fallBack, pickValue, type ResolvedValue } from './pick-value.js';
+import { pickValue, type ResolvedValue, resolveFallback } from './pick-value.js';
 import type { ResolverSettings } from './settings.js';
 import { SopsResources } from './sops-resources.js';
 
@@ -85,7 +85,7 @@ export class Resolver {
       const lookup = await cachedStore.get(target.entry);
       if (lookup.found) return pickValue(target, lookup, cachedStore);
       const lacksRoot = target.reach === 'file' && !this.stores.workspace.hasRoot(requester.folder);
-      return fallBack(target, lacksRoot ? `${lookup.message}; ${NO_ROOT_FOUND}` : lookup.message);
+      return resolveFallback(target, lacksRoot ? `${lookup.message}; ${NO_ROOT_FOUND}` : lookup.message);
     } catch (error) {
       // A refusal quotes no value, and redacting could garble the flag that it offers.
       const isOwnRefusal = !target && error instanceof SecretRefError && error.code === 'refused';
@@ -127,9 +127,9 @@ export class Resolver {
 
     const scheme = schemeOf(match);
     const { policy } = this.stores;
-    const concern = concernOfReach(await this.reachOfScheme(scheme), true);
-    const needsRule = !requester.trusted && (concern !== undefined || !policy.isDefault);
-    if (needsRule && !policy.hasRuleFor(scheme, requester.namespace)) {
+    const concern = findReachRefusal(await this.reachOfScheme(scheme), true);
+    const needsAllowRule = !requester.trusted && (concern !== undefined || !policy.isDefault);
+    if (needsAllowRule && !policy.hasRuleFor(scheme, requester.namespace)) {
       throw policy.refusalError(concern, `${scheme}://**`);
     }
     await Promise.all(nested.map((inner) => this.inspect(inner, requester)));
@@ -154,7 +154,7 @@ export class Resolver {
   private async readListing(target: AuthorizedReference, cachedStore: CachedStore): Promise<ResolvedValue> {
     const { scheme, params, path } = target.reference;
     const listed = (await cachedStore.list(target.entry)).toSorted((a, b) => (a.key < b.key ? -1 : 1));
-    if (listed.length === 0) return fallBack(target, `there is no secret under ${scheme}://${path}`);
+    if (listed.length === 0) return resolveFallback(target, `there is no secret under ${scheme}://${path}`);
 
     const members = new Map<string, Reference>();
     for (const { key, reference } of listed) {

@@ -69,7 +69,7 @@ export class FileEdits {
  * Lets `edit` work out the changes, and writes them. If another run has changed a file meanwhile, it all starts again
  * from the files as they are then. `edit` resolves to false after a reported failure.
  */
-export async function editUntilWritten(
+export async function editFilesWithRetry(
   services: StageServices,
   dryRun: boolean | undefined,
   edit: (edits: FileEdits) => Promise<boolean>,

@@ -4,11 +4,16 @@ import { type KeySelector, valueKeysFor } from '../../functions/secret-keys/find
 import { EDITS_REFERENCES } from './edit-files.js';
 import { type OpenedInput, readInput } from './read-input.js';
 
-export function behaviourFor({ key, namespace }: KeySelector): FunctionBehaviour {
+export function keyEditingBehaviour({ key, namespace }: KeySelector): FunctionBehaviour {
   return { ...EDITS_REFERENCES, namespace, valueKeys: valueKeysFor(key) };
 }
 
 /** Reads the file, even if it is excluded, and the files that its generators name. */
 export function readKeyFile(selector: KeySelector, report: Report): Promise<OpenedInput> {
-  return readInput({ filename: [selector.file], builderArgs: [], inPlace: true }, behaviourFor(selector), true, report);
+  return readInput(
+    { filename: [selector.file], builderArgs: [], inPlace: true },
+    keyEditingBehaviour(selector),
+    true,
+    report,
+  );
 }

@@ -17,7 +17,7 @@ export function requireOneRoot(folders: readonly string[], workspace: Workspace)
 }
 
 /** The real path of a file or folder that the user named. */
-export function requireExistingPlace(path: string, workspace: Workspace): string {
+export function requireExistingPath(path: string, workspace: Workspace): string {
   if (existsSync(path)) return workspace.resolveBeside(path);
   throw new SecretRefError('not-found', `there is no file or folder ${path}`);
 }

@@ -3,7 +3,7 @@ import { formatReference } from '../../reference/format.js';
 import { isWithin } from '../../system/paths.js';
 import { Workspace } from '../../system/workspace.js';
 import { printResult } from '../io/print.js';
-import { requireExistingPlace, requireOneRoot } from '../io/require-root.js';
+import { requireExistingPath, requireOneRoot } from '../io/require-root.js';
 import { formatTable } from '../io/table.js';
 import { runAndReport } from '../run-and-report.js';
 import { surveyTree } from '../uses/survey-tree.js';
@@ -16,7 +16,7 @@ export async function listStoredKeys(options: LsOptions): Promise<number> {
   const folders = inputFoldersOf(paths);
   const workspace = new Workspace(process.cwd(), folders);
   const output = await runAndReport({ options, workspace }, async (services) => {
-    const places = paths.map((path) => requireExistingPlace(path, workspace));
+    const places = paths.map((path) => requireExistingPath(path, workspace));
     const root = requireOneRoot(folders, workspace);
     // A file beside the project may refer to its stores too.
     const searched = (unused ? workspace.workTreeOf(root) : undefined) ?? root;

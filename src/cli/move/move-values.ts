@@ -5,7 +5,7 @@ import type { WrittenEntry } from '../../functions/sanitize/repin.js';
 import { inputFoldersOf } from '../../hosts/sources/read-paths.js';
 import { parseDestination } from '../../resolver/destination-template.js';
 import { Workspace } from '../../system/workspace.js';
-import { EDITS_REFERENCES, editUntilWritten, type FileEdits } from '../io/edit-files.js';
+import { EDITS_REFERENCES, editFilesWithRetry, type FileEdits } from '../io/edit-files.js';
 import { printResult } from '../io/print.js';
 import { readInput } from '../io/read-input.js';
 import { runAndReport } from '../run-and-report.js';
@@ -22,7 +22,7 @@ export async function moveValues(operands: readonly string[], options: MoveOptio
     // A misspelled flag is refused even if there is nothing to move today.
     if (options.to !== undefined) await stores.openForWriting(parseDestination(options.to).scheme);
     for (const scheme of options.from ?? []) await stores.open(scheme);
-    await editUntilWritten(services, options.dryRun, (edits) => moveOnce(paths, options, edits, services));
+    await editFilesWithRetry(services, options.dryRun, (edits) => moveOnce(paths, options, edits, services));
     return '';
   });
   return printResult(output);

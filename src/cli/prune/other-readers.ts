@@ -18,7 +18,7 @@ const LONGEST_PATH = 500;
  * A file that names the store by its path and not in a reference, as a script that runs `sops decrypt` or a helmfile's
  * `secrets` does. It may read any key.
  */
-export function findFileNaming(store: SurveyedFile, { files }: TreeSurvey): SurveyedFile | undefined {
+export function findFileNamingStore(store: SurveyedFile, { files }: TreeSurvey): SurveyedFile | undefined {
   const mayRead = (file: SurveyedFile): boolean =>
     file !== store && !file.isIncidental && !SETTINGS_FILES.has(basename(file.path));
   return files.find((file) => mayRead(file) && namesPath(file.source.text, withSlashes(store.path)));

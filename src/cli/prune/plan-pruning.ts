@@ -1,14 +1,14 @@
 import { SecretRefError } from '../../core/errors.js';
 import { isSameValue, valueAt } from '../../core/value.js';
 import type { StageServices } from '../../functions/pipeline/stage.js';
-import { placeOfUse, type UseIndex } from '../../functions/uses/use-index.js';
+import { formatUseLocation, type UseIndex } from '../../functions/uses/use-index.js';
 import { outlineSopsFile } from '../../stores/sops/index.js';
 import { isWithin } from '../../system/paths.js';
 import { formatNames } from '../../util/format-names.js';
 import { findSopsStores, type SopsStore } from '../uses/sops-stores.js';
 import { type SurveyedFile, surveyTree, type TreeSurvey } from '../uses/survey-tree.js';
 import { readCommittedFiles } from './committed-files.js';
-import { findEncryptedUses, findFileNaming } from './other-readers.js';
+import { findEncryptedUses, findFileNamingStore } from './other-readers.js';
 
 type KeyPath = readonly string[];
 
@@ -64,7 +64,7 @@ function planStore(store: SopsStore, evidence: StoreEvidence): StorePruning | un
   const { file, target, outline } = store;
   const { survey, indexes, committed, keep } = evidence;
   const unreferenced = unreferencedKeys(store, indexes);
-  const reader = findFileNaming(file, survey);
+  const reader = findFileNamingStore(file, survey);
   if (reader) return void keep(unreferenced, `${reader.source.name} names this file, and may read any key`);
   if (outline.format !== 'yaml' && outline.format !== 'json') {
     return void keep(unreferenced, 'only a YAML or JSON store can be written; use `sops edit`');
@@ -72,7 +72,7 @@ function planStore(store: SopsStore, evidence: StoreEvidence): StorePruning | un
 
   const unused = unreferenced.filter((key) => {
     const [use] = indexes.flatMap((index) => index.mightReach(target, key));
-    if (use) keep([key], `the reference in ${placeOfUse(use)} might reach it`);
+    if (use) keep([key], `the reference in ${formatUseLocation(use)} might reach it`);
     return use === undefined;
   });
   const atHead = committed && outlineSopsFile(file.path, committed);

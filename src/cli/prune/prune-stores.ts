@@ -5,7 +5,7 @@ import { inputFoldersOf } from '../../hosts/sources/read-paths.js';
 import { Workspace } from '../../system/workspace.js';
 import { requireConsent } from '../io/confirm.js';
 import { printResult } from '../io/print.js';
-import { requireExistingPlace, requireOneRoot } from '../io/require-root.js';
+import { requireExistingPath, requireOneRoot } from '../io/require-root.js';
 import { runAndReport } from '../run-and-report.js';
 import { requireWholeCheckout } from './committed-files.js';
 import type { PruneOptions } from './options.js';
@@ -23,7 +23,7 @@ export async function pruneStores(options: PruneOptions): Promise<number> {
 }
 
 async function requireScope(paths: readonly string[], workspace: Workspace): Promise<PruningScope> {
-  const places = paths.map((path) => requireExistingPlace(path, workspace));
+  const places = paths.map((path) => requireExistingPath(path, workspace));
   const root = requireOneRoot(inputFoldersOf(paths), workspace);
   const workTree = workspace.workTreeOf(root);
   if (workTree === undefined) {

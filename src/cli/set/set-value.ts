@@ -18,10 +18,10 @@ import { findReferences, unnestedUri } from '../../reference/find.js';
 import { toReference } from '../../reference/match.js';
 import type { Reference } from '../../reference/reference.js';
 import { Workspace } from '../../system/workspace.js';
-import { editUntilWritten, type FileEdits } from '../io/edit-files.js';
+import { editFilesWithRetry, type FileEdits } from '../io/edit-files.js';
 import { toKeySelector } from '../io/key-selector.js';
 import { printResult } from '../io/print.js';
-import { behaviourFor, readKeyFile } from '../io/read-key-file.js';
+import { keyEditingBehaviour, readKeyFile } from '../io/read-key-file.js';
 import { runAndReport } from '../run-and-report.js';
 import { movePins } from '../uses/move-pins.js';
 import { findUsesAround, surveyTree } from '../uses/survey-tree.js';
@@ -48,7 +48,7 @@ export async function setValue(operand: string, options: SetOptions): Promise<nu
         return value;
       },
     };
-    await editUntilWritten(services, options.dryRun, (edits) =>
+    await editFilesWithRetry(services, options.dryRun, (edits) =>
       'file' in subject ? setKeyOfFile(subject, run, edits, services) : setByReference(subject, run, edits, services),
     );
     return '';
@@ -94,7 +94,7 @@ function prepareNewFile(selector: KeySelector, edits: FileEdits, services: Stage
   edits.create(source);
   const input = { sources: [source], others: [], folders: [dirname(selector.file)] };
   const { workspace } = services.resolver.stores;
-  return prepareInput(input, behaviourFor(selector), { workspace, sink: 'in-place' }, services.report);
+  return prepareInput(input, keyEditingBehaviour(selector), { workspace, sink: 'in-place' }, services.report);
 }
 
 async function setByReference(

@@ -1,7 +1,7 @@
 import { Report } from '../../core/report.js';
 import type { StageServices } from '../../functions/pipeline/stage.js';
 import { createRepinStage, type WrittenEntry } from '../../functions/sanitize/repin.js';
-import { type ExactUse, placeOfUse, type UseIndex } from '../../functions/uses/use-index.js';
+import { type ExactUse, formatUseLocation, type UseIndex } from '../../functions/uses/use-index.js';
 import { isEnvFileName } from '../../manifest/embedded/env-file.js';
 import { readsSlot } from '../../resolver/slots.js';
 import { EDITS_REFERENCES, type FileEdits } from '../io/edit-files.js';
@@ -24,7 +24,10 @@ export async function movePins(
     for (const use of pinned.filter(({ isIncidental }) => !isIncidental)) {
       if (canBeRewritten(use)) paths.add(use.source.name);
       else if (changedSlot && readsSlot(use.target.fragment ?? [], changedSlot)) {
-        report.warn('conflict', `${placeOfUse(use)} stays pinned to the old value, since it is no manifest; edit it`);
+        report.warn(
+          'conflict',
+          `${formatUseLocation(use)} stays pinned to the old value, since it is no manifest; edit it`,
+        );
       }
     }
   }

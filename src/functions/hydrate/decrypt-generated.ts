@@ -4,7 +4,7 @@ import { isConfigMap, isSecret } from '../../manifest/resource.js';
 import { isDataMapPath } from '../../manifest/secret.js';
 import { findReferences } from '../../reference/find.js';
 import { type CiphertextSite, contentOfLeaf, type ResourceLeaf } from '../secrets/ciphertext.js';
-import { MOVED_IN_BUILD, type ResourceDecryption } from './resource-decryption.js';
+import { MOVED_CIPHERTEXT_MESSAGE, type ResourceDecryption } from './resource-decryption.js';
 
 const MERGED_ENV_FILES =
   'the value does not decrypt with the sops_ keys beside it. If a generator has merged two encrypted env files, ' +
@@ -37,7 +37,7 @@ async function decryptEnvKeys(decryption: ResourceDecryption, sites: readonly Ci
     if (isEnvMetadata(site.leaf) || !isSopsCiphertext(site.content.toString())) continue;
     const plaintext = plaintexts?.get(keyOf(site.leaf));
     if (placeholders) decryption.replaceWithStandIn(site);
-    else if (plaintext === undefined) decryption.fail(site, builtFrom ? MOVED_IN_BUILD : MERGED_ENV_FILES);
+    else if (plaintext === undefined) decryption.fail(site, builtFrom ? MOVED_CIPHERTEXT_MESSAGE : MERGED_ENV_FILES);
     else decryption.replace(site, plaintext, 'encode');
   }
 }

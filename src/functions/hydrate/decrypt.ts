@@ -9,7 +9,7 @@ import type { PendingBinaryValues } from '../expand/pending-binary-values.js';
 import type { StageContext } from '../pipeline/stage.js';
 import { type CiphertextSite, holdsOnlyMetadata, removeSopsMetadata } from '../secrets/ciphertext.js';
 import { decryptGeneratedValues } from './decrypt-generated.js';
-import { MOVED_IN_BUILD, ResourceDecryption } from './resource-decryption.js';
+import { MOVED_CIPHERTEXT_MESSAGE, ResourceDecryption } from './resource-decryption.js';
 
 const MERGED_FILES =
   'If kustomize has merged two encrypted files here, the data key of one is lost; ' +
@@ -106,7 +106,7 @@ async function decryptOwnValues(decryption: ResourceDecryption, root: MapNode): 
 }
 
 function explainUndecrypted(resource: Resource, { leaf }: CiphertextSite): string {
-  if (resource.source.builtFrom) return MOVED_IN_BUILD;
+  if (resource.source.builtFrom) return MOVED_CIPHERTEXT_MESSAGE;
   if (!isSopsEncrypted(resource) || !isSopsCiphertext(leaf.node.text)) return NO_METADATA;
   const mayBeBuilt = resource.source.path === undefined || resource.inResourceList;
   return `the value does not decrypt with this resource's data key. ${mayBeBuilt ? MERGED_FILES : CHANGED_BY_HAND}`;

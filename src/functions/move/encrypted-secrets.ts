@@ -12,7 +12,7 @@ import type { StoredForm } from '../sanitize/stored-form.js';
 import { encryptedGeneratorFilesOf } from '../secret-keys/encrypted-files.js';
 import { formatPlacedReference, type PlacedValue, type Placement } from '../secret-keys/place-values.js';
 import { findDestinationFor, type NewValue, planValues } from '../secret-keys/plan-values.js';
-import { contentOfSpelling, decryptSpelling } from '../secret-keys/read-key.js';
+import { decodeEntryText, decryptEntryText } from '../secret-keys/read-key.js';
 import { ciphertextLocation, findCiphertext, holdsOnlyMetadata, removeSopsMetadata } from '../secrets/ciphertext.js';
 import { entryLocation } from '../secrets/secret-values.js';
 import { type MoveRequest, routeOf } from './request.js';
@@ -78,8 +78,8 @@ async function planDocument(
 }
 
 async function decryptEntry(context: StageContext, resource: Resource, entry: SecretEntry): Promise<NewValue> {
-  const spelling = await decryptSpelling(context, { resource, entry });
-  const content = contentOfSpelling(entry, spelling);
+  const spelling = await decryptEntryText(context, { resource, entry });
+  const content = decodeEntryText(entry, spelling);
   return { entry, content, spelling: entry.field === 'data' && typeof spelling === 'string' ? spelling : undefined };
 }
 

@@ -4,7 +4,7 @@ import { unignoredResources } from '../pipeline/select-resources.js';
 import { chainStages, type Stage, type StageContext } from '../pipeline/stage.js';
 import { encryptValues } from '../secret-keys/encrypt-values.js';
 import { mayHoldKeys } from '../secret-keys/find-key.js';
-import { type PlacedValue, type Placement, placeValues } from '../secret-keys/place-values.js';
+import { type PlacedValue, type Placement, storeInFreeSlots } from '../secret-keys/place-values.js';
 import { mayHoldCiphertext } from '../secrets/ciphertext.js';
 import { createVerifyStage } from '../secrets/verify-moves.js';
 import { readSecretsToEncrypt } from './encrypt-referenced.js';
@@ -18,7 +18,7 @@ import { findMovableReferences } from './find-references.js';
 import { planCopies } from './plan-copies.js';
 import type { MoveRequest } from './request.js';
 import { rewriteCopiedReferences } from './rewrite-copied.js';
-import { reportPartedValues, summarizeCopies, warnIfHydrateWillRefuse } from './summary.js';
+import { reportSplitValues, summarizeCopies, warnIfHydrateWillRefuse } from './summary.js';
 
 const mayHoldMovables: ParseFilter = (document) => mayHoldKeys(document) || mayHoldCiphertext(document);
 
@@ -39,10 +39,10 @@ export function createMoveStage(request: MoveRequest): Stage {
 
       const ofEncrypted = decrypted.flatMap(({ values }) => values.map(({ placement }) => placement));
       const placements = new Set([...ofEncrypted, ...copies.map(({ placement }) => placement)]);
-      const placed = await placeValues(context, [...placements], request);
+      const placed = await storeInFreeSlots(context, [...placements], request);
       if (!placed) return undefined;
       summarizeCopies(context, placed, request);
-      reportPartedValues(context, copies, placed, request);
+      reportSplitValues(context, copies, placed, request);
       await warnIfHydrateWillRefuse(context, placements);
       announceWrittenEntries(placed, request);
 
@@ -64,7 +64,7 @@ function editableResources(context: StageContext, decrypted: readonly DecryptedD
   const losingEncryption = new Set(decrypted.map(({ resource }) => resource));
   return unignoredResources(context).filter((resource) => {
     const host = context.embeddedSecretOf(resource)?.host ?? resource.source;
-    if (host.isGitIgnored || context.surroundings?.keepsChangesTo(host) === false) return false;
+    if (host.isGitIgnored || context.surroundingFiles?.keepsChangesTo(host) === false) return false;
     return !isSopsEncrypted(resource) || losingEncryption.has(resource);
   });
 }

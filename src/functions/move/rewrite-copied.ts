@@ -2,7 +2,7 @@ import { SecretRefError } from '../../core/errors.js';
 import { isSameValue, Literal, type Value } from '../../core/value.js';
 import type { ReferenceMatch } from '../../reference/find.js';
 import { toReference } from '../../reference/match.js';
-import { reachedLike } from '../../resolver/entry-identity.js';
+import { withAccessParamsOf } from '../../resolver/entry-identity.js';
 import { flattenValue } from '../../yaml/json.js';
 import { attemptReference } from '../expand/attempt-reference.js';
 import { replaceReferences } from '../expand/rewrite-references.js';
@@ -46,7 +46,7 @@ async function requireSameValue(
   uri: string,
 ): Promise<void> {
   const reference = toReference(movable.match, uri);
-  const reachable = reachedLike(placement.destination.target, reference);
+  const reachable = withAccessParamsOf(placement.destination.target, reference);
   const { value, isFallback } = await resolver.follow(reachable, { folder: movable.requester.folder, trusted: true });
   if (!isFallback && isSameInManifest(value, expected)) return;
   throw new SecretRefError(

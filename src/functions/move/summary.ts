@@ -4,7 +4,7 @@ import { getOrCreate } from '../../util/get-or-create.js';
 import { requesterFor } from '../pipeline/requester.js';
 import type { StageContext } from '../pipeline/stage.js';
 import { nameOfStore, type PlacedValue, type Placement } from '../secret-keys/place-values.js';
-import { type ExactUse, placeOfUse } from '../uses/use-index.js';
+import { type ExactUse, formatUseLocation } from '../uses/use-index.js';
 import type { PlannedCopy } from './plan-copies.js';
 import type { MoveRequest } from './request.js';
 
@@ -38,7 +38,7 @@ export async function warnIfHydrateWillRefuse(context: StageContext, placements:
 }
 
 /** A value that was one is now several, and whoever rotates it has to know. */
-export function reportPartedValues(
+export function reportSplitValues(
   context: StageContext,
   copies: readonly PlannedCopy[],
   placed: ReadonlyMap<Placement, PlacedValue>,
@@ -69,7 +69,7 @@ export function reportPartedValues(
     report.info(`these shared a value, and now have a copy each: ${formatNames([...partedFiles])}`);
   }
   if (leftBehind.size > 0) {
-    const places = formatNames([...new Set([...leftBehind].map(placeOfUse))]);
+    const places = formatNames([...new Set([...leftBehind].map(formatUseLocation))]);
     report.warn('conflict', `these go on reading the old store, so a new value will not reach them: ${places}`);
   }
 }

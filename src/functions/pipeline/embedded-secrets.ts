@@ -9,7 +9,7 @@ import { changedValues, toStandInSource } from '../../manifest/embedded/stand-in
 import { EmbeddedEdits } from '../../manifest/embedded/write-back.js';
 import { KustomizationGraph } from '../../manifest/kustomization/graph.js';
 import type { Kustomization } from '../../manifest/kustomization/kustomization.js';
-import { hostOf, outermostResource } from '../../manifest/kustomization/nested-yaml.js';
+import { enclosingScalarOf, outermostResource } from '../../manifest/kustomization/nested-yaml.js';
 import { readResourcesAhead } from '../../manifest/read.js';
 import type { Resource } from '../../manifest/resource.js';
 import { isIgnored, isSecret } from '../../manifest/resource.js';
@@ -17,7 +17,7 @@ import type { Edit, Source } from '../../manifest/source.js';
 import { applyEdits } from '../../manifest/source.js';
 import { getOrCreate } from '../../util/get-or-create.js';
 import type { Node } from '../../yaml/tree.js';
-import type { StageServices, Surroundings } from './stage.js';
+import type { StageServices, SurroundingFiles } from './stage.js';
 
 /** The Secrets that stand outside any Secret resource, as one stage sees them. */
 export class EmbeddedSecrets {
@@ -31,9 +31,12 @@ export class EmbeddedSecrets {
     sources: readonly Source[],
     resources: readonly Resource[],
     private readonly services: StageServices,
-    private readonly surroundings: Surroundings,
+    private readonly surroundingFiles: SurroundingFiles,
   ) {
-    this.graph = new KustomizationGraph({ ...surroundings, sources: [...sources, ...surroundings.readOnlySources] });
+    this.graph = new KustomizationGraph({
+      ...surroundingFiles,
+      sources: [...sources, ...surroundingFiles.readOnlySources],
+    });
     const input = new Set(sources);
     const isInInput = ({ resource }: Kustomization): boolean => input.has(outermostResource(resource).source);
     const isSecretName = createSecretNameTest(resources, this.graph);
@@ -79,7 +82,7 @@ export class EmbeddedSecrets {
     const realEdits = new EmbeddedEdits();
     for (const [standIn, secret] of this.secretsByStandIn) {
       const edits = editsBySource.get(standIn);
-      if (!edits?.length || !this.surroundings.keepsChangesTo(secret.host)) continue;
+      if (!edits?.length || !this.surroundingFiles.keepsChangesTo(secret.host)) continue;
       this.services.report.attempt({ source: secret.host }, () => {
         const edited = { name: standIn.name, text: applyEdits(standIn.text, edits) };
         for (const [value, text] of changedValues(secret, edited)) realEdits.replace(secret.host, value, text);
@@ -92,7 +95,7 @@ export class EmbeddedSecrets {
     const { projects, report } = this.services;
     const project = source.realPath === undefined ? undefined : projects?.projectAt(source.folder);
     const path = project && source.realPath && pathBelow(project.root, source.realPath);
-    const keys = [...this.surroundings.valueKeys, ...(project && path ? project.valueKeysOf(path) : [])];
+    const keys = [...this.surroundingFiles.valueKeys, ...(project && path ? project.valueKeysOf(path) : [])];
     if (keys.length === 0) return;
 
     const patterns = keys.map(parseKeyPattern);
@@ -122,7 +125,7 @@ export class EmbeddedSecrets {
     if (!place) return true;
     const hidden = getOrCreate(this.hiddenOffsets, host, () => new Set<number>());
     // Two readings of one file may have parsed it twice, so a string that is not nested is known by its offset.
-    const isNested = hostOf(place.resource.source) !== undefined;
+    const isNested = enclosingScalarOf(place.resource.source) !== undefined;
     if (isNested ? this.claimedScalars.has(place.node) : hidden.has(span.start)) return false;
     this.claimedScalars.add(place.node);
     hidden.add(span.start);

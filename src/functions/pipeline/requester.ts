@@ -1,6 +1,6 @@
 import type { FindingLocation } from '../../core/finding-location.js';
 import { effectiveNamespace } from '../../core/secret-name.js';
-import { foldersWriting } from '../../manifest/kustomization/built-references.js';
+import { foldersUsingReference } from '../../manifest/kustomization/built-references.js';
 import type { Resource } from '../../manifest/resource.js';
 import { folderOf } from '../../manifest/resource-file.js';
 import type { Requester } from '../../resolver/authorizer.js';
@@ -16,7 +16,7 @@ export function requesterFor(
   return {
     namespace: effectiveNamespace(resource.namespace, namespace),
     folder: folderOf(resource),
-    foldersWriting: builtFrom && ((reference) => foldersWriting(builtFrom(), reference)),
+    foldersUsingReference: builtFrom && ((reference) => foldersUsingReference(builtFrom(), reference)),
     warn: (message) => report.warn('invalid-reference', message, location),
   };
 }

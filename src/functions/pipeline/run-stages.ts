@@ -72,14 +72,14 @@ async function readStageInput(
   sources: readonly Source[],
   services: StageServices,
 ): Promise<{ readonly resources: Resource[]; readonly embedded?: EmbeddedSecrets }> {
-  const { report, surroundings } = services;
+  const { report, surroundingFiles } = services;
   const budget = new ParseBudget();
   const parse = (source: Source, filter: ParseFilter): Resource[] => {
     const { resources, errors } = readResources(source, filter, budget);
     for (const error of errors) report.addCaught(error, { source });
     return resources;
   };
-  if (!surroundings) return { resources: sources.flatMap((source) => parse(source, parseFilter)) };
+  if (!surroundingFiles) return { resources: sources.flatMap((source) => parse(source, parseFilter)) };
 
   const parsed = sources.map((source) => ({ source, resources: parse(source, parseFilter) }));
   const { EmbeddedSecrets } = await import('./embedded-secrets.js');
@@ -87,7 +87,7 @@ async function readStageInput(
     sources,
     parsed.flatMap(({ resources }) => resources),
     services,
-    surroundings,
+    surroundingFiles,
   );
   const real = parsed.flatMap(({ source, resources }) => embedded.hideEmbedded(source, resources));
   return { resources: [...real, ...embedded.standIns.flatMap((standIn) => parse(standIn, () => true))], embedded };

@@ -26,11 +26,11 @@ export interface StageServices {
   /** Without it no input is in a project, as for the commands of other tools. */
   readonly projects?: ProjectLookup;
   /** With it the function also sees the values of generators, of patches and under named keys, as Secrets. */
-  readonly surroundings?: Surroundings;
+  readonly surroundingFiles?: SurroundingFiles;
 }
 
 /** What a host has read around the input, and what it will do with the result. */
-export interface Surroundings extends Omit<KustomizationFiles, 'sources'> {
+export interface SurroundingFiles extends Omit<KustomizationFiles, 'sources'> {
   /** The files that kustomizations name or that build on the input. They are never changed. */
   readonly readOnlySources: readonly Source[];
   /** Whether a change to this source of the input reaches the user. A directory's env file is not printed, for one. */
@@ -46,7 +46,7 @@ export interface StageContext extends StageServices {
   readonly sources: readonly Source[];
   /** The resources that passed the stage's filter and perhaps more, followed by the embedded Secrets. */
   readonly resources: readonly Resource[];
-  /** It is absent without `surroundings`. */
+  /** It is absent without `surroundingFiles`. */
   readonly kustomizations?: KustomizationGraph;
   /** What the resource stands in for, if it is not really in a file. */
   embeddedSecretOf(resource: Resource): EmbeddedSecret | undefined;

@@ -22,7 +22,7 @@ import {
   notePlaceholders,
   secretValues,
 } from '../secrets/secret-values.js';
-import { fitToBuilds } from './fit-to-builds.js';
+import { adaptPlanToKustomizations } from './adapt-to-kustomizations.js';
 import type { SanitizeRequest } from './options.js';
 import type { SecretPlan } from './plan.js';
 import { rewriteSecret } from './plan.js';
@@ -80,9 +80,9 @@ function planSecret(context: StageContext, resource: Resource, request: Sanitize
     route,
     embedded,
   };
-  const fitted = fitToBuilds(context, plan, request);
-  report.attempt({ resource }, () => rehearseRewrite(fitted));
-  return fitted;
+  const adapted = adaptPlanToKustomizations(context, plan, request);
+  report.attempt({ resource }, () => rehearseRewrite(adapted));
+  return adapted;
 }
 
 function attemptRoute(context: StageContext, resource: Resource, request: SanitizeRequest): Route | undefined {
@@ -105,7 +105,7 @@ function mayRewriteEmbedded(
 ): boolean {
   const isInProject = context.projects?.projectAt(folderOf(resource)) !== undefined;
   const isTurnedOn = isInProject || embedded.role === 'values';
-  if (isTurnedOn && context.surroundings?.keepsChangesTo(embedded.host)) return true;
+  if (isTurnedOn && context.surroundingFiles?.keepsChangesTo(embedded.host)) return true;
 
   const advice = isTurnedOn
     ? 'which sanitize cannot move while it does not write that file; use --in-place'

@@ -5,7 +5,7 @@ import { formatReference } from '../../reference/format.js';
 import { schemeOf, toReference } from '../../reference/match.js';
 import { parseReference } from '../../reference/parse.js';
 import type { Reference } from '../../reference/reference.js';
-import { reachedLike } from '../../resolver/entry-identity.js';
+import { withAccessParamsOf } from '../../resolver/entry-identity.js';
 import type { Resolver } from '../../resolver/resolver.js';
 import { readsSlot } from '../../resolver/slots.js';
 import { entryId, unpinnedReference } from '../../resolver/versions.js';
@@ -70,7 +70,7 @@ async function repinReference(
   const { fragment = [] } = await resolver.authorize(reference, AS_OPERATOR);
   if (entry.changedSlot && readsSlot(fragment, entry.changedSlot)) return repinned;
 
-  const reachable = reachedLike(entry.destination.target, reference);
+  const reachable = withAccessParamsOf(entry.destination.target, reference);
   const [before, after] = await Promise.all([
     readIfPresent(resolver, reachable, AS_OPERATOR),
     readIfPresent(resolver, versions.at(reachable, entry.version), AS_OPERATOR),

@@ -54,7 +54,7 @@ export class SlotUsers {
     for (const plan of this.plans) {
       for (const { content } of plan.values) if (typeof content === 'string') add(content, this.userOf(plan));
     }
-    for (const { text, realPath: file = '' } of this.context.surroundings?.readOtherReferrers() ?? []) {
+    for (const { text, realPath: file = '' } of this.context.surroundingFiles?.readOtherReferrers() ?? []) {
       const isLayer = this.isLayerFile(file);
       // Any other resource refers to a Secret's slot because it wants that value, and its rotations.
       if (isLayer || SECRET_KIND.test(text)) add(text, { file, isLayer });

@@ -40,7 +40,7 @@ interface PlacementOptions {
  * Stores values where no reference of the tree changes its value through that, and reads them back. No entry is
  * written unless all can be. It is undefined after a reported failure.
  */
-export async function placeValues(
+export async function storeInFreeSlots(
   { resolver, report }: StageServices,
   placements: readonly Placement[],
   options: PlacementOptions,

@@ -5,7 +5,7 @@ import type { Destination } from '../../resolver/destination.js';
 import type { ScalarNode } from '../../yaml/tree.js';
 import { requesterFor } from '../pipeline/requester.js';
 import type { StageContext } from '../pipeline/stage.js';
-import { fitToBuilds } from '../sanitize/fit-to-builds.js';
+import { adaptPlanToKustomizations } from '../sanitize/adapt-to-kustomizations.js';
 import type { SecretPlan } from '../sanitize/plan.js';
 import type { Route, StoreRoute } from '../sanitize/route.js';
 import { type StoredForm, storedFormOf } from '../sanitize/stored-form.js';
@@ -47,7 +47,7 @@ export function planValues(
     // It would come to light if the new value moved to the other field.
     dropped: oldValues.filter((value) => value.entry.shadowed && isReplaced(value)),
   };
-  const plan = fitToBuilds(context, draft, { fromInput: [] });
+  const plan = adaptPlanToKustomizations(context, draft, { fromInput: [] });
   return { plan, formOf: (value) => storedFormOf(asPlainValue(value), plan) };
 }
 

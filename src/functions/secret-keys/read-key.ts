@@ -19,14 +19,14 @@ export async function readKey(context: StageContext, found: FoundKey): Promise<s
   const { resource, entry } = found;
   const text = textAt(entry.pair.value) ?? '';
   if (isSopsEncrypted(resource) && isSopsCiphertext(text))
-    return contentOfSpelling(entry, await decryptSpelling(context, found));
+    return decodeEntryText(entry, await decryptEntryText(context, found));
   const { value } = entryContent(resource, entry);
   if (typeof value !== 'string' || isIgnored(resource)) return value;
   return hydrateKey(context, found, entry.field === 'data' ? text : value);
 }
 
 /** The key's text as it was before it was encrypted, so under `data` its base64. */
-export async function decryptSpelling(
+export async function decryptEntryText(
   { resolver }: StageContext,
   { resource, entry }: FoundKey,
 ): Promise<string | Uint8Array> {
@@ -41,10 +41,10 @@ export async function decryptSpelling(
   );
 }
 
-/** The bytes that a decrypted spelling stands for in the entry's field. */
-export function contentOfSpelling({ field }: SecretEntry, spelling: string | Uint8Array): string | Uint8Array {
-  if (field === 'stringData') return spelling;
-  const bytes = typeof spelling === 'string' ? decodeBase64(spelling) : undefined;
+/** The bytes that the decrypted text stands for in the entry's field. */
+export function decodeEntryText({ field }: SecretEntry, entryText: string | Uint8Array): string | Uint8Array {
+  if (field === 'stringData') return entryText;
+  const bytes = typeof entryText === 'string' ? decodeBase64(entryText) : undefined;
   if (!bytes) throw new SecretRefError('invalid-value', NOT_BASE64);
   return textOrBytes(bytes);
 }

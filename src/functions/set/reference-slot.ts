@@ -29,7 +29,7 @@ export interface SlotGuards {
   readonly dryRun?: boolean;
 }
 
-export const KEEPS_EXISTING =
+export const VALUE_EXISTS_MESSAGE =
   'there is a value already, and --generate would replace it; to rotate it, pass --overwrite';
 
 /** Gives the slot, or the reason why nothing can be written there. It calls no store. */
@@ -118,7 +118,7 @@ function requireReplaceable(document: ValueMap, slot: readonly string[], { creat
     throw new SecretRefError('not-found', `the store has no such key; to add it, pass --create${suggestion}`);
   }
   if (stored !== undefined && keepsExisting && !holdsText(stored, ''))
-    throw new SecretRefError('conflict', KEEPS_EXISTING);
+    throw new SecretRefError('conflict', VALUE_EXISTS_MESSAGE);
 }
 
 export function describeStored(destination: Destination, placed: PlacedValue, dryRun: boolean | undefined): string {

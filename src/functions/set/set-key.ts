@@ -11,7 +11,7 @@ import { type FoundKey, findKey, type KeyHolder, mayHoldKeys, missingKeyError } 
 import { findObjectKey } from '../secret-keys/object-keys.js';
 import { readKey } from '../secret-keys/read-key.js';
 import { entryLocation } from '../secrets/secret-values.js';
-import { KEEPS_EXISTING } from './reference-slot.js';
+import { VALUE_EXISTS_MESSAGE } from './reference-slot.js';
 import type { SetRequest } from './request.js';
 import { findOwnReference, setObjectKey, setReferencedKey } from './set-referenced-key.js';
 import { storeUnderNewReference } from './store-new-value.js';
@@ -57,18 +57,18 @@ async function setFoundKey(context: StageContext, found: FoundKey, request: SetR
   if (isSopsEncrypted(found.resource)) return setEncryptedKey(context, found, request);
   const own = findOwnReference(context, found);
   if (own) return setReferencedKey(context, found, own, request);
-  if (request.keepsExisting && hasValue(found)) throw new SecretRefError('conflict', KEEPS_EXISTING);
+  if (request.keepsExisting && hasValue(found)) throw new SecretRefError('conflict', VALUE_EXISTS_MESSAGE);
   return storeUnderNewReference(context, found, request);
 }
 
-function requireChangeable({ surroundings }: StageContext, { resource, embedded }: KeyHolder): void {
+function requireChangeable({ surroundingFiles }: StageContext, { resource, embedded }: KeyHolder): void {
   if (isIgnored(resource)) {
     throw new SecretRefError(
       'refused',
       `it is annotated ${IGNORE_ANNOTATION}, so hydrate would leave a reference in it`,
     );
   }
-  if (embedded && !surroundings?.keepsChangesTo(embedded.host)) {
+  if (embedded && !surroundingFiles?.keepsChangesTo(embedded.host)) {
     throw new SecretRefError('invalid-input', `the key stands in ${embedded.host.name}; name that file with -f`);
   }
 }
@@ -84,7 +84,7 @@ async function setEncryptedKey(
 ): Promise<Stage | undefined> {
   const { resource, entry } = found;
   requireNoDestination(request);
-  if (request.keepsExisting && hasValue(found)) throw new SecretRefError('conflict', KEEPS_EXISTING);
+  if (request.keepsExisting && hasValue(found)) throw new SecretRefError('conflict', VALUE_EXISTS_MESSAGE);
   const oldContent = isSopsCiphertext(textAt(entry.pair.value) ?? '') ? await readKey(context, found) : undefined;
   const content = await request.readValue();
   if (!isSameValue(oldContent, content)) {
@@ -103,7 +103,7 @@ async function setKeyOfEncryptedFile(
   requireNoDestination(request);
   requireValidKey(request.key);
   const { value, replace } = await openFileKey(context, file, request.key);
-  if (request.keepsExisting && value?.length) throw new SecretRefError('conflict', KEEPS_EXISTING);
+  if (request.keepsExisting && value?.length) throw new SecretRefError('conflict', VALUE_EXISTS_MESSAGE);
   if (value === undefined) report.info(`${request.key} is a new key in ${request.file}`);
   const content = await request.readValue();
   if (isSameValue(value, content)) report.info(UNCHANGED, { source: file.source });

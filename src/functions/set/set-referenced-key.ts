@@ -11,9 +11,9 @@ import type { ObjectKey } from '../secret-keys/object-keys.js';
 import { entryLocation } from '../secrets/secret-values.js';
 import {
   findReferenceSlot,
-  KEEPS_EXISTING,
   type ReferenceSlot,
   storedTextFor,
+  VALUE_EXISTS_MESSAGE,
   writeReferenceSlot,
 } from './reference-slot.js';
 import type { SetRequest } from './request.js';
@@ -54,7 +54,7 @@ export async function setReferencedKey(
       ? 'other references are nested in the reference'
       : await findReferenceSlot(context.resolver, toReference(match, uri), requester);
   const storeApart = (beside?: ReferenceSlot): Promise<Stage | undefined> => {
-    if (request.keepsExisting) throw new SecretRefError('conflict', KEEPS_EXISTING);
+    if (request.keepsExisting) throw new SecretRefError('conflict', VALUE_EXISTS_MESSAGE);
     return storeUnderNewReference(context, found, request, { match, beside });
   };
   if (typeof place === 'string') {

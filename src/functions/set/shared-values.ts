@@ -4,7 +4,7 @@ import { isSecret } from '../../manifest/resource.js';
 import { formatNames } from '../../util/format-names.js';
 import type { StageContext } from '../pipeline/stage.js';
 import type { KeyHolder } from '../secret-keys/find-key.js';
-import { type ExactUse, placeOfUse, type UseIndex } from '../uses/use-index.js';
+import { type ExactUse, formatUseLocation, type UseIndex } from '../uses/use-index.js';
 import type { ReferenceSlot } from './reference-slot.js';
 
 /** The uses of a value in files other than the one that is being changed. */
@@ -36,7 +36,7 @@ export function findOtherUses(
 }
 
 export function describeUses(uses: readonly ExactUse[]): string {
-  return formatNames([...new Set(uses.map(placeOfUse))]);
+  return formatNames([...new Set(uses.map(formatUseLocation))]);
 }
 
 export function sharedValueError(rivals: readonly ExactUse[]): SecretRefError {

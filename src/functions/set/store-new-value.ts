@@ -14,7 +14,7 @@ import { chooseRoute, type Route } from '../sanitize/route.js';
 import type { StoredForm } from '../sanitize/stored-form.js';
 import { encryptValues } from '../secret-keys/encrypt-values.js';
 import { type FoundKey, mayHoldKeys } from '../secret-keys/find-key.js';
-import { formatPlacedReference, type Placement, placeValues } from '../secret-keys/place-values.js';
+import { formatPlacedReference, type Placement, storeInFreeSlots } from '../secret-keys/place-values.js';
 import { findDestinationFor, planValues } from '../secret-keys/plan-values.js';
 import { entryLocation } from '../secrets/secret-values.js';
 import { createVerifyStage } from '../secrets/verify-moves.js';
@@ -65,7 +65,7 @@ export async function storeUnderNewReference(
 
   const route = { kind: 'store', template: destination.reference, isTrusted: true } as const;
   const { plan, formOf } = planValues(context, found, [value], route);
-  const form = fitToValues(formOf(value), found, value.content);
+  const form = adaptFormToValuesFile(formOf(value), found, value.content);
   const moveTo = (text: string): EntryMove[] => [{ entry, to: { field: form.field, text } }];
   // This throws for an alias that is in the way, before anything is stored.
   rewriteSecret(new ResourceEditor(resource), plan, moveTo('ref'));
@@ -74,7 +74,7 @@ export async function storeUnderNewReference(
   const key = replaced?.beside?.slot.at(-1)?.replace(/~\d+$/, '') ?? entry.key;
   const location = entryLocation(resource, entry);
   const placement: Placement = { destination, key, value: form.text, ifTaken: 'next', location };
-  const placed = (await placeValues(context, [placement], request))?.get(placement);
+  const placed = (await storeInFreeSlots(context, [placement], request))?.get(placement);
   if (!placed) return undefined;
   context.report.info(describeStored(destination, placed, request.dryRun));
   request.onWritten({ destination, version: placed.version, written: true });
@@ -88,7 +88,7 @@ export async function storeUnderNewReference(
 }
 
 /** A value outside a Secret keeps the type of the old one only if it has that type too. */
-function fitToValues(form: StoredForm, { embedded }: FoundKey, content: string | Uint8Array): StoredForm {
+function adaptFormToValuesFile(form: StoredForm, { embedded }: FoundKey, content: string | Uint8Array): StoredForm {
   if (embedded?.role !== 'values') return form;
   if (typeof content !== 'string') {
     throw new SecretRefError(

@@ -103,6 +103,6 @@ export function lineOfUse({ source, offset }: ReferenceUse): number {
 }
 
 /** As in `overlays/dev/db.yaml:7`. */
-export function placeOfUse(use: ReferenceUse): string {
+export function formatUseLocation(use: ReferenceUse): string {
   return `${use.source.name}:${lineOfUse(use)}`;
 }

@@ -5,8 +5,8 @@ import { YamlError } from '../../yaml/syntax-error.js';
 import type { Node } from '../../yaml/tree.js';
 import { aliasesIn } from '../edit/editor.js';
 import type { GeneratorFile, Kustomization, KustomizeGenerator } from '../kustomization/kustomization.js';
-import type { ScalarPlace } from '../kustomization/nested-yaml.js';
-import { offsetInFile, outermostPlace } from '../kustomization/nested-yaml.js';
+import type { ResourceScalar } from '../kustomization/nested-yaml.js';
+import { offsetInFile, outermostScalar } from '../kustomization/nested-yaml.js';
 import type { Leaf } from '../leaves.js';
 import { leavesOf } from '../leaves.js';
 import type { Resource } from '../resource.js';
@@ -63,21 +63,21 @@ export interface EmbeddedValue {
   /** Why sanitize must not move this value. */
   readonly refusal?: string;
   /** The string that holds it. It is absent for a value in a raw file, which is just its span. */
-  readonly place?: ScalarPlace;
+  readonly place?: ResourceScalar;
   /** What precedes the value in that string, such as `password=`. */
   readonly prefix?: string;
 }
 
 /** The parts of an embedded value that follow from the string that it stands in. */
-export function positionOf(place: ScalarPlace): Pick<EmbeddedValue, 'span' | 'offset' | 'place'> {
-  const { start, end } = outermostPlace(place).node;
+export function embeddedPositionOf(place: ResourceScalar): Pick<EmbeddedValue, 'span' | 'offset' | 'place'> {
+  const { start, end } = outermostScalar(place).node;
   return { span: { start, end }, offset: offsetInFile(place.resource.source, place.node.start), place };
 }
 
 const leavesByScope = new WeakMap<Node, Map<Node, Leaf>>();
 
 /** The string with its parent and its path. */
-export function leafAt({ resource, node }: ScalarPlace): Leaf {
+export function leafAt({ resource, node }: ResourceScalar): Leaf {
   const { anchorScope, root } = resource;
   // A path is taken from the resource, unless an alias has led outside it.
   const scope = node.start >= root.start && node.end <= root.end ? root : anchorScope;
@@ -88,7 +88,7 @@ export function leafAt({ resource, node }: ScalarPlace): Leaf {
 }
 
 /** Whether an alias outside `within` repeats the string, so that changing it would change that place too. */
-export function isRepeatedOutside({ resource, node }: ScalarPlace, within: readonly Span[]): boolean {
+export function isRepeatedOutside({ resource, node }: ResourceScalar, within: readonly Span[]): boolean {
   const covers = (outer: Span, inner: Span): boolean => outer.start <= inner.start && inner.end <= outer.end;
   const aliases = aliasesIn(resource.anchorScope).filter(({ target }) => covers(target, node));
   const isInside = (span: Span): boolean => within.some((allowed) => covers(allowed, span));

@@ -4,12 +4,12 @@ import { encodeBase64 } from '../../core/value.js';
 import { getOrCreate } from '../../util/get-or-create.js';
 import type { KustomizationGraph } from '../kustomization/graph.js';
 import type { GeneratorFile, Kustomization, KustomizeGenerator } from '../kustomization/kustomization.js';
-import type { ScalarPlace } from '../kustomization/nested-yaml.js';
-import { outermostPlace, outermostResource } from '../kustomization/nested-yaml.js';
+import type { ResourceScalar } from '../kustomization/nested-yaml.js';
+import { outermostResource, outermostScalar } from '../kustomization/nested-yaml.js';
 import { textForKustomize } from '../kustomization/scalar-text.js';
 import type { Source } from '../source.js';
 import type { EmbeddedSecret, EmbeddedValue, GeneratorUse } from './embedded-secret.js';
-import { isRepeatedOutside, leafAt, positionOf, SHARED_BY_ALIAS } from './embedded-secret.js';
+import { embeddedPositionOf, isRepeatedOutside, leafAt, SHARED_BY_ALIAS } from './embedded-secret.js';
 import { findLinesInComments, hasOverlongLine, parseEnvFile } from './env-file.js';
 
 /** A file and every way in which the tree's kustomizations use it. */
@@ -35,7 +35,7 @@ export function findLiteralSecrets({ generators, resource, file }: Kustomization
           field: 'stringData',
           key: literal.slice(0, separator),
           text: withoutQuotes(literal.slice(separator + 1)),
-          ...positionOf(place),
+          ...embeddedPositionOf(place),
           path: location.path,
           prefix: literal.slice(0, separator + 1),
           declaration: { subject: 'this literal holds', location },
@@ -150,9 +150,9 @@ function generatedSecret({
   return { role: 'generator', name, namespace, isNameExact: true, isIgnored };
 }
 
-export function declarationLocation(place: ScalarPlace): FindingLocation {
-  const outermost = outermostPlace(place);
-  return { resource: outermost.resource, offset: positionOf(place).offset, path: leafAt(outermost).path };
+export function declarationLocation(place: ResourceScalar): FindingLocation {
+  const outermost = outermostScalar(place);
+  return { resource: outermost.resource, offset: embeddedPositionOf(place).offset, path: leafAt(outermost).path };
 }
 
 /** kustomize takes one pair of quotes off a literal's value, and none off an env file's. */

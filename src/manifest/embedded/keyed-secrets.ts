@@ -7,10 +7,10 @@ import { Literal } from '../../core/value.js';
 import { scalarValue } from '../../yaml/to-value.js';
 import type { Node } from '../../yaml/tree.js';
 import { BINARY_TAG, effectivePairs, isNull, resolveAlias } from '../../yaml/tree.js';
-import type { ScalarPlace } from '../kustomization/nested-yaml.js';
+import type { ResourceScalar } from '../kustomization/nested-yaml.js';
 import type { Resource } from '../resource.js';
 import type { EmbeddedSecret, EmbeddedValue } from './embedded-secret.js';
-import { positionOf } from './embedded-secret.js';
+import { embeddedPositionOf } from './embedded-secret.js';
 
 /** kustomize and kubectl tell resources apart by these, so they must stay readable. */
 const IDENTITY_PATH = /^(?:apiVersion|kind|metadata\.name|metadata\.namespace)$/;
@@ -44,7 +44,7 @@ function isNamed({ kind }: Resource, patterns: readonly KeyPattern[], path: Fiel
   return kind === undefined || !IDENTITY_PATH.test(path.join('.'));
 }
 
-function keyedValue(place: ScalarPlace, path: FieldPath): EmbeddedValue {
+function keyedValue(place: ResourceScalar, path: FieldPath): EmbeddedValue {
   const { node } = place;
   // helm and kubectl read `yes` and `off` as booleans too.
   const typed = node.tag === BINARY_TAG ? undefined : scalarValue(node, 'kubectl');
@@ -53,7 +53,7 @@ function keyedValue(place: ScalarPlace, path: FieldPath): EmbeddedValue {
     field: 'stringData',
     key: path.join('.'),
     text: node.text,
-    ...positionOf(place),
+    ...embeddedPositionOf(place),
     path,
     type: typed instanceof Literal && typed.type !== 'null' ? typed.type : undefined,
     refusal: hasForeignTag ? 'the value has a YAML tag, which a reference cannot keep; remove the tag' : undefined,

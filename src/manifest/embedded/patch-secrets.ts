@@ -9,13 +9,13 @@ import type { KustomizationGraph } from '../kustomization/graph.js';
 import type { Kustomization, ResourceSelector } from '../kustomization/kustomization.js';
 import { outermostResource } from '../kustomization/nested-yaml.js';
 import { isRetypedByKustomize, RETYPED_BY_KUSTOMIZE, textForKustomize } from '../kustomization/scalar-text.js';
-import { mayEqual } from '../kustomization/secret-in-builds.js';
+import { selectorMayMatch } from '../kustomization/secret-in-builds.js';
 import { leavesOf } from '../leaves.js';
 import type { Resource } from '../resource.js';
 import { isIgnored, isSecret, isSopsEncrypted } from '../resource.js';
 import { isSecretField } from '../secret.js';
 import type { EmbeddedSecret, EmbeddedValue } from './embedded-secret.js';
-import { isRepeatedOutside, positionOf, SHARED_BY_ALIAS } from './embedded-secret.js';
+import { embeddedPositionOf, isRepeatedOutside, SHARED_BY_ALIAS } from './embedded-secret.js';
 
 /** The name under which values are stored when a patch picks its Secrets by label or pattern. */
 const UNNAMED_TARGET = 'patch';
@@ -63,7 +63,7 @@ function patchValues(document: Resource): EmbeddedValue[] {
     let refusal: string | undefined;
     if (isRetypedByKustomize(node)) refusal = RETYPED_BY_KUSTOMIZE;
     else if (isRepeatedOutside(place, [])) refusal = SHARED_BY_ALIAS;
-    return [{ field, key, text: textForKustomize(source.text, node), ...positionOf(place), refusal }];
+    return [{ field, key, text: textForKustomize(source.text, node), ...embeddedPositionOf(place), refusal }];
   });
 }
 
@@ -85,7 +85,7 @@ function goesIntoSecret(
   isSecretName: (name: string) => boolean,
 ): boolean {
   if (kind === 'Secret') return true;
-  if (!mayEqual(kind, 'Secret')) return false;
+  if (!selectorMayMatch(kind, 'Secret')) return false;
   if (field === 'stringData') return true;
   if (findReferences(text).length > 0) return true;
   const bytes = decodeBase64(text);
@@ -117,7 +117,7 @@ function otherReferences(
           field: 'stringData',
           key: formatFieldPath(path),
           text: node.text,
-          ...positionOf({ resource, node }),
+          ...embeddedPositionOf({ resource, node }),
           path,
         }),
       ),

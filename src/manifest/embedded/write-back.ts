@@ -2,8 +2,8 @@ import { getOrCreate } from '../../util/get-or-create.js';
 import { indentLines } from '../../yaml/write.js';
 import { ResourceEditor } from '../edit/editor.js';
 import { hasKeepOrIndentIndicator, isBlockScalar, lineBreak, nextLine } from '../edit/lines.js';
-import type { ScalarPlace } from '../kustomization/nested-yaml.js';
-import { hostOf } from '../kustomization/nested-yaml.js';
+import type { ResourceScalar } from '../kustomization/nested-yaml.js';
+import { enclosingScalarOf } from '../kustomization/nested-yaml.js';
 import type { Edit, Source } from '../source.js';
 import { applyEdits } from '../source.js';
 import type { EmbeddedValue } from './embedded-secret.js';
@@ -23,16 +23,16 @@ export class EmbeddedEdits {
     // The edits of a nested text become an edit of the string around it, so the deepest text goes first.
     for (;;) {
       const [deepest] = [...this.editsBySource.keys()].sort((a, b) => depthOf(b) - depthOf(a));
-      const host = deepest && hostOf(deepest);
-      if (!deepest || !host) return this.editsBySource;
+      const enclosing = deepest && enclosingScalarOf(deepest);
+      if (!deepest || !enclosing) return this.editsBySource;
       const edited = applyEdits(deepest.text, this.editsBySource.get(deepest) ?? []);
       this.editsBySource.delete(deepest);
       // The nested text may have been trimmed, and its end stays as it was.
-      this.replaceNestedText(host, edited + host.node.text.slice(deepest.text.length));
+      this.replaceNestedText(enclosing, edited + enclosing.node.text.slice(deepest.text.length));
     }
   }
 
-  private replaceScalar(place: ScalarPlace, text: string): void {
+  private replaceScalar(place: ResourceScalar, text: string): void {
     const editor = new ResourceEditor(place.resource);
     // A splice keeps a plain scalar plain, and that is safe outside a block.
     editor.replace(leafAt(place), text, isBlockScalar(place.node) ? undefined : [[place.node.text, text]]);
@@ -40,7 +40,7 @@ export class EmbeddedEdits {
   }
 
   /** A literal block keeps its header and its indentation, so that only the changed lines differ. */
-  private replaceNestedText(place: ScalarPlace, text: string): void {
+  private replaceNestedText(place: ResourceScalar, text: string): void {
     const { source } = place.resource;
     const { node } = place;
     const spelling = source.text.slice(node.start, node.end).trimEnd();
@@ -60,6 +60,6 @@ export class EmbeddedEdits {
 }
 
 function depthOf(source: Source): number {
-  const host = hostOf(source);
-  return host ? depthOf(host.resource.source) + 1 : 0;
+  const enclosing = enclosingScalarOf(source);
+  return enclosing ? depthOf(enclosing.resource.source) + 1 : 0;
 }

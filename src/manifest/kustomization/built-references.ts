@@ -6,7 +6,7 @@ import type { Source } from '../source.js';
 const foldersByReference = new WeakMap<readonly Source[], Map<string, string[]>>();
 
 /** The folders of those files of a build in which the reference is written. */
-export function foldersWriting(builtFrom: readonly Source[], reference: Reference): readonly string[] {
+export function foldersUsingReference(builtFrom: readonly Source[], reference: Reference): readonly string[] {
   return (
     getOrCreate(foldersByReference, builtFrom, () => indexFolders(builtFrom)).get(referenceIdentity(reference)) ?? []
   );

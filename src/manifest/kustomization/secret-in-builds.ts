@@ -111,13 +111,13 @@ export class SecretInBuilds {
 
   private accessesTo({ kind, name }: ValueHolder): FieldAccess[] {
     return this.accesses.filter(
-      ({ selector }) => mayEqual(selector.kind, kind) && this.mayBeNamed(selector.name, name),
+      ({ selector }) => selectorMayMatch(selector.kind, kind) && this.mayBeNamed(selector.name, name),
     );
   }
 
   /** A selector may use the name as it is written, or with the prefixes and suffixes that it has gained. */
   private mayBeNamed(selected: string | undefined, name: string | undefined): boolean {
-    if (selected === undefined || name === undefined || mayEqual(selected, name)) return true;
+    if (selected === undefined || name === undefined || selectorMayMatch(selected, name)) return true;
     const [longer, shorter] = selected.length > name.length ? [selected, name] : [name, selected];
     if (!longer.includes(shorter)) return false;
     const added = this.nameAffixes
@@ -128,7 +128,7 @@ export class SecretInBuilds {
 }
 
 /** A regular expression comes from the manifests, so it is not run. It counts as a match. */
-export function mayEqual(selected: string | undefined, actual: string | undefined): boolean {
+export function selectorMayMatch(selected: string | undefined, actual: string | undefined): boolean {
   if (selected === undefined || actual === undefined || selected === actual) return true;
   return /[*+?|()[\]{}^$\\]/.test(selected + actual);
 }

@@ -10,17 +10,17 @@ export interface ReferencePattern {
 }
 
 /** Matches what Go and Jinja templates, ERB, a shell, printf or Python would fill in. */
-export const FILLED_IN =
+export const TEMPLATE_FIELD =
   /\{\{.*?(?:\}\}|$)|\{%.*?(?:%\}|$)|<%.*?(?:%>|$)|[$#]\{[^}\n]*\}*|\$\([^)\n]*\)?|\$\w+|%[svq]|%d(?![\da-f])|\{\w*\}|<[\w-]+>/im;
 
 const UNKNOWN = '\0';
-const FILLED_IN_EVERYWHERE = new RegExp(FILLED_IN.source, 'gim');
+const EVERY_TEMPLATE_FIELD = new RegExp(TEMPLATE_FIELD.source, 'gim');
 /** No reference that a person writes is longer, and a longer one is still known by its beginning. */
 const LONGEST_READ = 2000;
 
 /** Reads the text after `ref+`, up to where the reference ends. */
 export function readReferencePattern(text: string): ReferencePattern {
-  const marked = text.slice(0, LONGEST_READ).replace(FILLED_IN_EVERYWHERE, UNKNOWN);
+  const marked = text.slice(0, LONGEST_READ).replace(EVERY_TEMPLATE_FIELD, UNKNOWN);
   const [uri = ''] = marked.split(/[\s"'`+,\\]/, 1);
   const [opening = '', scheme = UNKNOWN] = /^([\w.\0-]*):\/\//.exec(uri) ?? [];
   const address = opening === '' ? uri.replace(/^[\w.-]*/, '') : uri.slice(opening.length);

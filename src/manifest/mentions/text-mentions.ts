@@ -5,7 +5,7 @@ import { toReference } from '../../reference/match.js';
 import type { Reference } from '../../reference/reference.js';
 import { isEncodedSpan, type ScannedText, scanText } from '../../reference/scan-text.js';
 import { findStrayDelimiter } from '../../reference/swallowed-text.js';
-import { FILLED_IN, type ReferencePattern, readReferencePattern } from './reference-pattern.js';
+import { type ReferencePattern, readReferencePattern, TEMPLATE_FIELD } from './reference-pattern.js';
 
 /** Something in a text that is a reference, or may become one. It has a reference, a pattern or both. */
 export interface TextMention {
@@ -67,7 +67,7 @@ function mentionsOfMatch(match: ReferenceMatch, text: string, isWholeString: boo
     return [{ offset, pattern }, ...movedTo(offset, nested)];
   }
   const readPattern = (): ReferencePattern => readReferencePattern(text.slice(offset + prefix.length + 1));
-  if (FILLED_IN.test(uri)) return [{ offset, pattern: readPattern() }];
+  if (TEMPLATE_FIELD.test(uri)) return [{ offset, pattern: readPattern() }];
   const reference = parseIfValid(match, isWholeString ? uri : withoutSurroundingSigns(uri));
   const mayBeCompleted = reference === undefined || isInTemplateAction(text, offset) || /#.*[/_.-]$/.test(uri);
   return [{ offset, reference, pattern: mayBeCompleted ? readPattern() : undefined }];

@@ -3,29 +3,29 @@ import { tryParseJson } from '../../yaml/to-value.js';
 import {
   findPlaceholders,
   type InnerSearch,
-  keepsUnless,
-  type Surrounding,
-  type SurroundingsByIndex,
-} from './surrounding.js';
+  keepsValuesWithout,
+  type SurroundingSyntax,
+  type SyntaxesByIndex,
+} from './surrounding-syntax.js';
 
-const JSON_STRING: Surrounding = { name: 'JSON string', keeps: keepsUnless(/["\\\t]/), escaping: 'json' };
+const JSON_STRING: SurroundingSyntax = { name: 'JSON string', keeps: keepsValuesWithout(/["\\\t]/), escaping: 'json' };
 
-const JSON_VALUE: Surrounding = {
+const JSON_VALUE: SurroundingSyntax = {
   name: 'JSON',
   keeps: (value) => tryParseJson(value) !== undefined,
   takesTypes: true,
   advice: 'put the reference in double quotes and add encode=json',
 };
 
-/** Finds the surroundings of the placeholders in a JSON text. Returns undefined if the text is not JSON. */
-export function findJsonSurroundings(text: string, searchInside: InnerSearch): SurroundingsByIndex | undefined {
+/** Finds the syntaxes around the placeholders in a JSON text. Returns undefined if the text is not JSON. */
+export function findSyntaxesInJson(text: string, searchInside: InnerSearch): SyntaxesByIndex | undefined {
   const root = /^\s*["[{]/.test(text) ? tryParseJson(text) : undefined;
   if (root === undefined) return undefined;
-  const surroundings: SurroundingsByIndex = new Map(findPlaceholders(text).map(({ index }) => [index, [JSON_VALUE]]));
+  const syntaxes: SyntaxesByIndex = new Map(findPlaceholders(text).map(({ index }) => [index, [JSON_VALUE]]));
 
   const visit = (value: unknown, key: string | undefined, depth: number): void => {
     if (typeof value === 'string') {
-      for (const [index, inner] of searchInside(value, key)) surroundings.set(index, [JSON_STRING, ...inner]);
+      for (const [index, inner] of searchInside(value, key)) syntaxes.set(index, [JSON_STRING, ...inner]);
     } else if (typeof value === 'object' && value !== null && depth < LIMITS.depth) {
       for (const [name, member] of Object.entries(value)) {
         visit(name, undefined, depth + 1);
@@ -34,5 +34,5 @@ export function findJsonSurroundings(text: string, searchInside: InnerSearch): S
     }
   };
   visit(root, undefined, 0);
-  return surroundings;
+  return syntaxes;
 }

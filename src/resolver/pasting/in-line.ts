@@ -1,4 +1,4 @@
-import { keepsUnless, type Surrounding } from './surrounding.js';
+import { keepsValuesWithout, type SurroundingSyntax } from './surrounding-syntax.js';
 
 // These are the formats that are read a line at a time: INI, dotenv, Java properties, TOML and shell scripts.
 
@@ -6,23 +6,39 @@ const OWN_KEY = 'give the value a key or file of its own';
 const USE_SINGLE_QUOTES = `put the reference in single quotes, or ${OWN_KEY}`;
 
 /** In a format that is not known, the usual escapes of a double-quoted string are JSON's. */
-const DOUBLE_QUOTED: Surrounding = { name: 'quoted string', keeps: keepsUnless(/["\\]/), escaping: 'json' };
-const SINGLE_QUOTED: Surrounding = { name: 'quoted string', keeps: keepsUnless(/'/), advice: OWN_KEY };
+const DOUBLE_QUOTED: SurroundingSyntax = {
+  name: 'quoted string',
+  keeps: keepsValuesWithout(/["\\]/),
+  escaping: 'json',
+};
+const SINGLE_QUOTED: SurroundingSyntax = { name: 'quoted string', keeps: keepsValuesWithout(/'/), advice: OWN_KEY };
 /** Shells and most readers of dotenv files expand variables inside double quotes. */
-const EXPANDED: Surrounding = { name: 'quoted string', keeps: keepsUnless(/["\\$`]/), advice: USE_SINGLE_QUOTES };
+const EXPANDED: SurroundingSyntax = {
+  name: 'quoted string',
+  keeps: keepsValuesWithout(/["\\$`]/),
+  advice: USE_SINGLE_QUOTES,
+};
 
-const SHELL_WORD: Surrounding = {
+const SHELL_WORD: SurroundingSyntax = {
   name: 'shell assignment',
-  keeps: keepsUnless(/[\s"'\\$`;&|<>()]|^~/),
+  keeps: keepsValuesWithout(/[\s"'\\$`;&|<>()]|^~/),
   advice: USE_SINGLE_QUOTES,
 };
-const DOTENV_VALUE: Surrounding = {
+const DOTENV_VALUE: SurroundingSyntax = {
   name: 'KEY=VALUE line',
-  keeps: keepsUnless(/^[\s"'`]|\s$|[#$\\]/),
+  keeps: keepsValuesWithout(/^[\s"'`]|\s$|[#$\\]/),
   advice: USE_SINGLE_QUOTES,
 };
-const INI_VALUE: Surrounding = { name: 'KEY=VALUE line', keeps: keepsUnless(/^[\s"'`]|\s$|[#;\\]/), advice: OWN_KEY };
-const PROPERTY_VALUE: Surrounding = { name: 'KEY=VALUE line', keeps: keepsUnless(/^\s|\\/), advice: OWN_KEY };
+const INI_VALUE: SurroundingSyntax = {
+  name: 'KEY=VALUE line',
+  keeps: keepsValuesWithout(/^[\s"'`]|\s$|[#;\\]/),
+  advice: OWN_KEY,
+};
+const PROPERTY_VALUE: SurroundingSyntax = {
+  name: 'KEY=VALUE line',
+  keeps: keepsValuesWithout(/^\s|\\/),
+  advice: OWN_KEY,
+};
 
 /** Matches the start of a line that assigns to a key, up to the value. */
 const ASSIGNMENT = /^[ \t]*(export[ \t]+)?(\w[\w.-]*)[ \t]*=[ \t]*/;
@@ -39,7 +55,7 @@ export interface LineContext {
 }
 
 /** Tells whether a value stands in quotes or on the right of a `KEY=`. */
-export function findLineSurrounding({ before, after, fileName, isMultiLine }: LineContext): Surrounding | undefined {
+export function findSyntaxInLine({ before, after, fileName, isMultiLine }: LineContext): SurroundingSyntax | undefined {
   // A lone `KEY=VALUE` that is not named like a file is an argument or a variable, which is passed on as it is.
   const isFile = isMultiLine || /\.(?:env|ini|cfg|cnf|conf|properties|toml|sh)$/.test(fileName);
   const assignment = isFile ? ASSIGNMENT.exec(before) : null;

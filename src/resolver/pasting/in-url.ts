@@ -1,7 +1,7 @@
-import { keepsUnless, type Surrounding } from './surrounding.js';
+import { keepsValuesWithout, type SurroundingSyntax } from './surrounding-syntax.js';
 
-function urlPart(unsafe: RegExp): Surrounding {
-  return { name: 'URL', keeps: keepsUnless(unsafe), escaping: 'url' };
+function urlPart(unsafe: RegExp): SurroundingSyntax {
+  return { name: 'URL', keeps: keepsValuesWithout(unsafe), escaping: 'url' };
 }
 
 const USER_NAME = urlPart(/[^\w.~!$&'()*+,;=-]/);
@@ -14,7 +14,7 @@ const PARAMETER = urlPart(/[\s&#+%;]/);
 const FRAGMENT = urlPart(/[\s%]/);
 
 /** Tells which part of a URL a value is, given the text before and after it on its line. */
-export function findUrlSurrounding(before: string, after: string): Surrounding | undefined {
+export function findSyntaxInUrl(before: string, after: string): SurroundingSyntax | undefined {
   const schemeEnd = before.lastIndexOf('://');
   if (schemeEnd < 1) return undefined;
   const urlSoFar = before.slice(schemeEnd + '://'.length);

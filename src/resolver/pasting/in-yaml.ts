@@ -8,43 +8,43 @@ import {
   findPlaceholders,
   type InnerSearch,
   type PlaceholderMatch,
-  type Surrounding,
-  type SurroundingsByIndex,
-} from './surrounding.js';
+  type SurroundingSyntax,
+  type SyntaxesByIndex,
+} from './surrounding-syntax.js';
 
 const USE_DOUBLE_QUOTES = 'put the reference in double quotes and add encode=json';
 /** No number, date or boolean is longer than this. */
 const PLAIN_WINDOW = 100;
 
-const DOUBLE_QUOTED: Surrounding = {
+const DOUBLE_QUOTED: SurroundingSyntax = {
   name: 'YAML string',
   keeps: (value) => !/["\\\n]/.test(value) && !UNPRINTABLE.test(value),
   escaping: 'json',
 };
 
-const SINGLE_QUOTED: Surrounding = {
+const SINGLE_QUOTED: SurroundingSyntax = {
   name: 'YAML string',
   keeps: (value) => !/['\n]/.test(value) && !UNPRINTABLE.test(value),
   advice: USE_DOUBLE_QUOTES,
 };
 
-const COMMENT: Surrounding = { name: 'YAML comment', keeps: (value) => !/[\r\n]/.test(value) };
+const COMMENT: SurroundingSyntax = { name: 'YAML comment', keeps: (value) => !/[\r\n]/.test(value) };
 
 /** A line among the pairs or items of a YAML file, which the value is to fill with more of them. */
-const OWN_LINE: Surrounding = { name: 'YAML', keeps: isYamlCollection, takesTypes: true, margin: 0 };
+const OWN_LINE: SurroundingSyntax = { name: 'YAML', keeps: isYamlCollection, takesTypes: true, margin: 0 };
 
-/** Finds the surroundings of the placeholders in a YAML text. Returns undefined if the text is no YAML map or list. */
-export function findYamlSurroundings(
+/** Finds the syntaxes around the placeholders in a YAML text. Returns undefined if the text is no YAML map or list. */
+export function findSyntaxesInYaml(
   text: string,
   isNamedYaml: boolean,
   searchInside: InnerSearch,
-): SurroundingsByIndex | undefined {
+): SyntaxesByIndex | undefined {
   const roots = /:\s|^ *- /m.test(text) ? tryParseYaml(text) : undefined;
   if (!roots?.some(({ kind }) => kind === 'map' || kind === 'list')) {
     return isNamedYaml ? findAroundOwnLines(text, searchInside) : undefined;
   }
   // A placeholder that turns up in no scalar is in a comment.
-  const surroundings: SurroundingsByIndex = new Map(findPlaceholders(text).map(({ index }) => [index, [COMMENT]]));
+  const syntaxes: SyntaxesByIndex = new Map(findPlaceholders(text).map(({ index }) => [index, [COMMENT]]));
 
   const visit = (node: Node, key: string | undefined, inFlow: boolean): void => {
     if (node.kind === 'list') for (const item of node.items) visit(item, undefined, node.flow);
@@ -58,24 +58,24 @@ export function findYamlSurroundings(
     const inner = searchInside(node.text, key);
     for (const placeholder of findPlaceholders(node.text)) {
       const outer = describeScalar(text, node, placeholder, { inFlow, isNamedYaml });
-      surroundings.set(placeholder.index, [outer, ...(inner.get(placeholder.index) ?? [])]);
+      syntaxes.set(placeholder.index, [outer, ...(inner.get(placeholder.index) ?? [])]);
     }
   };
   for (const root of roots) visit(root, undefined, false);
-  return surroundings;
+  return syntaxes;
 }
 
 /** A placeholder on a line of its own among a map's pairs keeps the file from parsing, so it is parsed without those. */
-function findAroundOwnLines(text: string, searchInside: InnerSearch): SurroundingsByIndex | undefined {
+function findAroundOwnLines(text: string, searchInside: InnerSearch): SyntaxesByIndex | undefined {
   const ownLines = findPlaceholders(text).filter(({ start, end }) => isAloneOnLine(text, start, end));
   if (ownLines.length === 0) return undefined;
   const rest = ownLines.map(({ start }, position) => text.slice(ownLines[position - 1]?.end ?? 0, start));
   const withoutOwnLines = rest.join('') + text.slice(ownLines.at(-1)?.end);
-  const surroundings: SurroundingsByIndex =
-    findYamlSurroundings(withoutOwnLines, false, searchInside) ?? searchInside(withoutOwnLines);
+  const syntaxes: SyntaxesByIndex =
+    findSyntaxesInYaml(withoutOwnLines, false, searchInside) ?? searchInside(withoutOwnLines);
   // Such a line may also be text in a block, which cannot be told any more.
-  for (const { index } of ownLines) surroundings.set(index, [OWN_LINE]);
-  return surroundings;
+  for (const { index } of ownLines) syntaxes.set(index, [OWN_LINE]);
+  return syntaxes;
 }
 
 function describeScalar(
@@ -83,7 +83,7 @@ function describeScalar(
   node: ScalarNode,
   placeholder: PlaceholderMatch,
   { inFlow, isNamedYaml }: { readonly inFlow: boolean; readonly isNamedYaml: boolean },
-): Surrounding {
+): SurroundingSyntax {
   if (node.style === 'double') return DOUBLE_QUOTED;
   if (node.style === 'single') return SINGLE_QUOTED;
   if (node.style !== 'plain') return describeBlock(source, node, placeholder);
@@ -105,7 +105,7 @@ function describeScalar(
   };
 }
 
-function describeBlock(source: string, node: ScalarNode, placeholder: PlaceholderMatch): Surrounding {
+function describeBlock(source: string, node: ScalarNode, placeholder: PlaceholderMatch): SurroundingSyntax {
   const spelling = source.slice(node.start, node.end);
   const indicators = /^.[-+\d]*/.exec(spelling)?.[0] ?? '';
   const firstLineIndentation = /\n( *)[^ \r\n]/.exec(spelling)?.[1]?.length ?? 0;

@@ -3,7 +3,7 @@ import type { ReferenceMatch } from '../../reference/find.js';
 import { type Paste, type PastedContent, planPastes } from '../../reference/replace.js';
 import { isEncodedSpan, referencesIn, type ScannedText } from '../../reference/scan-text.js';
 import { flattenValue } from '../../yaml/json.js';
-import { fitPastes } from './fit-pastes.js';
+import { adaptPastesToSyntax } from './adapt-pastes.js';
 
 /** Where values are pasted, and who hears of one that does not fit there. */
 export interface PasteOptions {
@@ -30,7 +30,7 @@ export function planValuePastes(
       const inBase64 = writtenInBase64(span?.decoded ?? scanned);
       // An encoded part of a file need not be in that file's format. An encoded whole has at most quotes around it.
       const isWholeFile = !span || span.end - span.start >= scanned.text.length - '""'.length;
-      return fitPastes(
+      return adaptPastesToSyntax(
         {
           text,
           fileName: isWholeFile ? fileName : undefined,

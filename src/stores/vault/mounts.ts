@@ -32,7 +32,7 @@ export class MountFinder {
       .find(Boolean);
   }
 
-  private remember(mount: VaultMount): VaultMount {
+  private cacheMount(mount: VaultMount): VaultMount {
     this.known.set(mount.path, mount);
     return mount;
   }
@@ -65,7 +65,7 @@ export class MountFinder {
 
     // The server leaves out a namespace that stands at the start of the path.
     const mount = folders.find((folder) => `/${folder}`.endsWith(`/${reported}`));
-    if (mount) return this.remember({ path: mount, engine: parseEngine(response) });
+    if (mount) return this.cacheMount({ path: mount, engine: parseEngine(response) });
     throw new SecretRefError('invalid-reference', `${formatVaultPath(path)} is a mount; add the secret's path to it`);
   }
 
@@ -87,8 +87,8 @@ export class MountFinder {
 
   private async guess(path: string): Promise<VaultMount> {
     const versioned = await guessVersionedMount(this.session, path);
-    if (versioned) return this.remember({ path: versioned, engine: 'kv2' });
-    return this.remember({ path: enclosingFolders(path).at(-1) ?? '', engine: 'kv1' });
+    if (versioned) return this.cacheMount({ path: versioned, engine: 'kv2' });
+    return this.cacheMount({ path: enclosingFolders(path).at(-1) ?? '', engine: 'kv1' });
   }
 }
 

@@ -1,7 +1,7 @@
 import { dirname } from 'node:path';
 import type { ProjectLookup } from '../../core/project.js';
 import { Report } from '../../core/report.js';
-import type { Surroundings } from '../../functions/pipeline/stage.js';
+import type { SurroundingFiles } from '../../functions/pipeline/stage.js';
 import { isEnvFileName } from '../../manifest/embedded/env-file.js';
 import { declarationLocation } from '../../manifest/embedded/generator-secrets.js';
 import { KustomizationGraph } from '../../manifest/kustomization/graph.js';
@@ -18,7 +18,7 @@ import type { Input, InputSource, OtherFile } from './input.js';
 import { toRawSource, withoutUndecodable } from './input.js';
 import { instructionFilesOf, pathsNamedBy, TreeFiles } from './tree-files.js';
 
-export interface SurroundingsRequest {
+export interface SurroundingFilesRequest {
   readonly workspace: Workspace;
   readonly projects: ProjectLookup;
   /** `tree` also reads the kustomizations that build on the input. In a project they are always read. */
@@ -34,11 +34,11 @@ export interface SurroundingsRequest {
  * Reads what the input's kustomizations name, and the kustomizations around the input. A generator's file joins the
  * input where it can be written back.
  */
-export function readSurroundings(
+export function readSurroundingFiles(
   given: Input,
-  request: SurroundingsRequest,
+  request: SurroundingFilesRequest,
   report: Report,
-): { readonly input: Input; readonly surroundings: Surroundings } {
+): { readonly input: Input; readonly surroundingFiles: SurroundingFiles } {
   const reader = new SurroundingsReader(given, request, report);
   reader.readTreeKustomizations();
   const graph = reader.readInstructionFiles();
@@ -54,7 +54,7 @@ class SurroundingsReader {
 
   constructor(
     private readonly given: Input,
-    private readonly request: SurroundingsRequest,
+    private readonly request: SurroundingFilesRequest,
     private readonly report: Report,
   ) {
     this.around = new TreeFiles(request.workspace);
@@ -113,7 +113,7 @@ class SurroundingsReader {
     }
   }
 
-  finish(graph: KustomizationGraph): { readonly input: Input; readonly surroundings: Surroundings } {
+  finish(graph: KustomizationGraph): { readonly input: Input; readonly surroundingFiles: SurroundingFiles } {
     const { workspace, scope, valueKeys, sink } = this.request;
     const sources = [...this.input.values()];
     const kept = new Set(sources.filter(({ foundInDirectory }) => sink || !foundInDirectory).map(({ name }) => name));
@@ -124,7 +124,7 @@ class SurroundingsReader {
         { ...this.given, sources, others: this.given.others.filter(({ realPath: real }) => this.others.has(real)) },
         this.report,
       ),
-      surroundings: {
+      surroundingFiles: {
         cwd: workspace.cwd,
         readOnlySources,
         realPaths: this.around.realPaths,

@@ -26,7 +26,11 @@ import type { SecretPlan } from './plan.js';
  * Completes a plan with what the tree's kustomizations do to the Secret, so that they build the same objects afterwards.
  * Where they could not, that is reported as an error.
  */
-export function fitToBuilds(context: StageContext, plan: SecretPlan, request: SanitizeRequest): SecretPlan {
+export function adaptPlanToKustomizations(
+  context: StageContext,
+  plan: SecretPlan,
+  request: SanitizeRequest,
+): SecretPlan {
   const { resource, embedded } = plan;
   const { kustomizations: graph, report } = context;
   const project = context.projects?.projectAt(folderOf(resource));

@@ -1,8 +1,8 @@
 import { type Encoding, encodeAs, undoEscapes } from '../../reference/encodings.js';
 import { applyPastes, type Paste } from '../../reference/replace.js';
-import { findSurroundings } from './find-surroundings.js';
+import { findSurroundingSyntaxes } from './find-syntaxes.js';
 import { isAloneOnLine, isRespelledByYaml } from './in-yaml.js';
-import { placeholderFor, type Surrounding } from './surrounding.js';
+import { placeholderFor, type SurroundingSyntax } from './surrounding-syntax.js';
 
 /** One layer of a text that values are pasted into. */
 export interface PasteTarget {
@@ -26,17 +26,17 @@ const ALREADY_INDENTED =
   'the lines of the value seem indented for this place already, and are left so; add encode=raw if that is right, or else use double quotes and encode=json';
 
 /**
- * Fits values to the syntax around them. A value of several lines takes the indentation of the YAML that it stands
+ * Adapts values to the syntax around them. A value of several lines takes the indentation of the YAML that it stands
  * in. Where the reader of the text would still not get a value back, there is a warning.
  */
-export function fitPastes(target: PasteTarget, pastes: Paste[]): Paste[] {
+export function adaptPastesToSyntax(target: PasteTarget, pastes: Paste[]): Paste[] {
   // A value that is all of its text has no syntax around it, but it may still have JSON's escapes too many.
   if (isWholeText(target.text, pastes) && target.chartEncoding !== 'json') return pastes;
   if (pastes.every(isSafeEverywhere)) return pastes;
   const placeholders = pastes.map((paste, index) => ({ ...paste, content: placeholderFor(index) }));
-  const surroundings = findSurroundings(String(applyPastes(target.text, placeholders)), target.fileName);
+  const syntaxes = findSurroundingSyntaxes(String(applyPastes(target.text, placeholders)), target.fileName);
   return pastes.map((paste, index) =>
-    isSafeEverywhere(paste) ? paste : fitPaste(target, paste, surroundings.get(index) ?? []),
+    isSafeEverywhere(paste) ? paste : adaptPaste(target, paste, syntaxes.get(index) ?? []),
   );
 }
 
@@ -50,23 +50,23 @@ function isSafeEverywhere({ content, encode }: Paste): boolean {
   return typeof content === 'string' && /^\w[\w.-]*$/.test(content) && !isRespelledByYaml(content);
 }
 
-function fitPaste(target: PasteTarget, given: Paste, surroundings: readonly Surrounding[]): Paste {
-  const paste = settleJsonEscapes(target, given, surroundings);
-  const indented = indentFollowingLines(target, paste, surroundings);
-  const fault = describeFault(paste, surroundings);
+function adaptPaste(target: PasteTarget, given: Paste, syntaxes: readonly SurroundingSyntax[]): Paste {
+  const paste = settleJsonEscapes(target, given, syntaxes);
+  const indented = indentFollowingLines(target, paste, syntaxes);
+  const fault = describeFault(paste, syntaxes);
   if (fault) target.warn(paste, fault);
   return indented;
 }
 
 /** Makes sure that a value which needs JSON's escapes gets them exactly once. */
-function settleJsonEscapes(target: PasteTarget, paste: Paste, surroundings: readonly Surrounding[]): Paste {
+function settleJsonEscapes(target: PasteTarget, paste: Paste, syntaxes: readonly SurroundingSyntax[]): Paste {
   const { content, encode, chartEncoding } = paste;
   if (typeof content !== 'string' || chartEncoding) return paste;
   // A pull secret has one value both in a JSON string and in base64, and no parameter could suit both places.
-  const needsEscapes = encode === undefined && surroundings[0]?.escaping === 'json' && target.isAlsoInBase64(paste);
+  const needsEscapes = encode === undefined && syntaxes[0]?.escaping === 'json' && target.isAlsoInBase64(paste);
   if (needsEscapes) return { ...paste, content: encodeAs('json', content), encode: 'json' };
 
-  if (encode !== 'json' || surroundings.some(({ escaping }) => escaping === 'json')) return paste;
+  if (encode !== 'json' || syntaxes.some(({ escaping }) => escaping === 'json')) return paste;
   // The JSON string that the parameter was written for is the chart's, whose escapes are added afterwards.
   if (target.chartEncoding === 'json') {
     return { ...paste, content: undoEscapes('json', content).text, encode: undefined };
@@ -76,10 +76,10 @@ function settleJsonEscapes(target: PasteTarget, paste: Paste, surroundings: read
 }
 
 /** Indents the lines after a value's first, where it stands in a YAML block or on a line of its own in YAML. */
-function indentFollowingLines(target: PasteTarget, paste: Paste, surroundings: readonly Surrounding[]): Paste {
+function indentFollowingLines(target: PasteTarget, paste: Paste, syntaxes: readonly SurroundingSyntax[]): Paste {
   const { text } = target;
   const { content, start, end } = paste;
-  const blocks = leadingBlocks(surroundings);
+  const blocks = leadingBlocks(syntaxes);
   if (blocks.length === 0 || typeof content !== 'string' || !content.includes('\n')) return paste;
   const column = isAloneOnLine(text, start, end)
     ? start - (text.lastIndexOf('\n', start) + 1)
@@ -99,44 +99,48 @@ function indentFollowingLines(target: PasteTarget, paste: Paste, surroundings: r
 }
 
 /** Lists the YAML blocks that stand directly in the text or in each other. Only in those can a value be indented. */
-function leadingBlocks(surroundings: readonly Surrounding[]): readonly Surrounding[] {
-  const firstOther = surroundings.findIndex(({ margin }) => margin === undefined);
-  return firstOther === -1 ? surroundings : surroundings.slice(0, firstOther);
+function leadingBlocks(syntaxes: readonly SurroundingSyntax[]): readonly SurroundingSyntax[] {
+  const firstOther = syntaxes.findIndex(({ margin }) => margin === undefined);
+  return firstOther === -1 ? syntaxes : syntaxes.slice(0, firstOther);
 }
 
-/** Follows the value through the readers of its surroundings, and says what to do if one of them would change it. */
-function describeFault(paste: Paste, surroundings: readonly Surrounding[]): string | undefined {
+/** Follows the value through the readers of the syntaxes around it, and says what to do if one of them would change it. */
+function describeFault(paste: Paste, syntaxes: readonly SurroundingSyntax[]): string | undefined {
   const { content, encode, chartEncoding, isTyped } = paste;
-  const indentableCount = leadingBlocks(surroundings).length;
+  const indentableCount = leadingBlocks(syntaxes).length;
   let value = typeof content === 'string' ? content : NOT_TEXT;
   let escaping = chartEncoding ?? encode;
-  const broken: Surrounding[] = [];
+  const broken: SurroundingSyntax[] = [];
 
-  for (const [depth, surrounding] of surroundings.entries()) {
-    if (escaping !== undefined && surrounding.escaping === escaping) {
+  for (const [depth, syntax] of syntaxes.entries()) {
+    if (escaping !== undefined && syntax.escaping === escaping) {
       // What lies inside a chart's encoding was looked at with that layer.
       if (chartEncoding) break;
-      value = undoEscapes(surrounding.escaping, value).text;
+      value = undoEscapes(syntax.escaping, value).text;
       escaping = undefined;
       continue;
     }
-    if (isTyped && surrounding.takesTypes) break;
-    const lacksIndentation = surrounding.margin !== undefined && depth >= indentableCount && /\n./.test(value);
-    if (lacksIndentation || !surrounding.keeps(value)) broken.push(surrounding);
+    if (isTyped && syntax.takesTypes) break;
+    const lacksIndentation = syntax.margin !== undefined && depth >= indentableCount && /\n./.test(value);
+    if (lacksIndentation || !syntax.keeps(value)) broken.push(syntax);
   }
 
   const [firstBroken] = broken;
   if (!firstBroken) return undefined;
-  const advice = chooseAdvice(paste, surroundings, broken);
+  const advice = chooseAdvice(paste, syntaxes, broken);
   return `the ${firstBroken.name} around it would not give the value back as it is stored; ${advice}`;
 }
 
-function chooseAdvice(paste: Paste, surroundings: readonly Surrounding[], broken: readonly Surrounding[]): string {
+function chooseAdvice(
+  paste: Paste,
+  syntaxes: readonly SurroundingSyntax[],
+  broken: readonly SurroundingSyntax[],
+): string {
   if (paste.chartEncoding) return `have the chart encode it for that place too, or ${OWN_KEY}`;
   const [{ escaping, advice = OWN_KEY } = {}] = broken;
   if (paste.encode) return advice;
   // A value that is escaped for a URL is also safe in whatever holds that URL.
-  if (surroundings.at(-1)?.escaping === 'url') return `add encode=url, ${OR_RAW}`;
+  if (syntaxes.at(-1)?.escaping === 'url') return `add encode=url, ${OR_RAW}`;
   if (escaping && broken.length === 1) return `add encode=${escaping}, ${OR_RAW}`;
   return `${advice}, ${OR_RAW}`;
 }

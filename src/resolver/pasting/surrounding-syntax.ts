@@ -1,5 +1,5 @@
 /** The syntax that a value is pasted into, such as the inside of a JSON string. */
-export interface Surrounding {
+export interface SurroundingSyntax {
   /** What a warning calls it. */
   readonly name: string;
   /** Whether its reader gets `value` back unchanged. */
@@ -15,13 +15,13 @@ export interface Surrounding {
 }
 
 /**
- * The surroundings of each value in a text, from the outside in, by the value's index. A password in a URL in a JSON
+ * The syntaxes around each value in a text, from the outside in, by the value's index. A password in a URL in a JSON
  * string has two.
  */
-export type SurroundingsByIndex = Map<number, Surrounding[]>;
+export type SyntaxesByIndex = Map<number, SurroundingSyntax[]>;
 
-/** Finds the surroundings in a string that was itself found inside a text. */
-export type InnerSearch = (text: string, fileName?: string) => SurroundingsByIndex;
+/** Finds the syntaxes in a string that was itself found inside a text. */
+export type InnerSearch = (text: string, fileName?: string) => SyntaxesByIndex;
 
 /** Where a placeholder stands. */
 export interface PlaceholderMatch {
@@ -50,7 +50,7 @@ export function findPlaceholders(text: string): PlaceholderMatch[] {
 /** Matches the characters that no syntax on one line keeps. A tab is not among them. */
 export const CONTROL_CHARACTER = /[\x00-\x08\x0a-\x1f\x7f]/;
 
-/** Makes the `keeps` of a surrounding that changes exactly the values in which the pattern matches. */
-export function keepsUnless(pattern: RegExp): Surrounding['keeps'] {
+/** Makes the `keeps` of a syntax that changes exactly the values in which the pattern matches. */
+export function keepsValuesWithout(pattern: RegExp): SurroundingSyntax['keeps'] {
   return (value) => !pattern.test(value) && !CONTROL_CHARACTER.test(value);
 }
