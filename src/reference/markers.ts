@@ -1,4 +1,3 @@
-import { encodeBase64 } from '../core/value.js';
 import { matchFrom } from '../util/match-from.js';
 
 // A marker is a few characters that every reference has, however a chart has encoded it. The search for references
@@ -28,7 +27,7 @@ let anyMarkerPattern: RegExp | undefined;
 /** Whether the text may hold a reference, in clear or encoded. It can be wrong only by saying yes. */
 export function hasReferenceMarker(text: string): boolean {
   if (text.length <= LONGEST_SHORT_TEXT) {
-    // Most short texts end here, so a small run never has to work out the markers.
+    // This much smaller pattern rules out most short texts.
     if (!ANY_RARE_PART.test(text)) return false;
     anyMarkerPattern ??= new RegExp([...TEXT_MARKERS, ...listBase64Markers()].map(escapeSigns).join('|'));
     return anyMarkerPattern.test(text);
@@ -79,7 +78,7 @@ function listBase64Markers(): string[] {
 /** Lists the letters that `text` alone decides in base64, for each of the three places that it can have in a group. */
 function base64Spellings(text: string): string[] {
   return [0, 1, 2].map((shift) => {
-    const encoded = encodeBase64(' '.repeat(shift) + text);
+    const encoded = btoa(' '.repeat(shift) + text);
     const firstOwnLetter = Math.ceil((shift * 8) / 6);
     const ownLettersEnd = Math.floor(((shift + text.length) * 8) / 6);
     return encoded.slice(firstOwnLetter, ownLettersEnd);
