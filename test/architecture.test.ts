@@ -41,9 +41,11 @@ test('functions and the pure folders reach no I/O, even through other modules', 
 test('shared code tests no name of a command or a store', () => {
   const names = [...COMMANDS.map(({ name }) => name), ...Object.keys(STORES)].join('|');
   const comparison = new RegExp(
-    `\\b(?:definition\\.name|(?<!\\.)name|scheme|command|schemeOf\\(\\w+\\)) [!=]== '(?:${names})'`,
+    `\\b(?:definition\\.name|(?<!\\.)name|scheme|command|args\\[\\d\\]|schemeOf\\(\\w+\\)) [!=]== '(?:${names})'`,
   );
-  const shared = filesIn('cli', 'hosts', 'config', 'functions', 'resolver', 'library');
+  // Only a store's own folder and another tool's commands may know such names.
+  const own = filesIn('stores', 'compat');
+  const shared = FILES.filter((file) => !own.includes(file));
   expect(shared.filter((file) => comparison.test(read(file)))).toEqual([]);
 });
 

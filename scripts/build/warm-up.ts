@@ -6,7 +6,7 @@ import { createServer } from 'node:http';
 import type { AddressInfo } from 'node:net';
 import { tmpdir } from 'node:os';
 import { basename, join } from 'node:path';
-import { loadChunk, loadedChunks, loadProgram, MAIN_CHUNK, WIDE_CACHE } from '../../src/system/chunk-loader.js';
+import { loadChunk, loadedChunks, loadProgram } from '../../src/system/chunk-loader.js';
 import { withUsualV8Flags } from '../../src/system/v8-flags.js';
 import { WARM_UP_FILES } from './warm-up-inputs.js';
 
@@ -24,7 +24,6 @@ async function warmUp(): Promise<void> {
   await run('check -f project', 'ls -f project', 'hydrate -f anchored.yaml');
   await run('sanitize -q -f project --in-place', 'set -q -f project/secret.yaml b --generate 20');
   if (hasServer) await run('hydrate -f remote.yaml');
-  saveCache(MAIN_CHUNK, WIDE_CACHE);
   for (const chunk of listChunks().filter((each) => !deployChunks.includes(each))) {
     loadChunk(chunk);
     saveCache(chunk);
@@ -68,9 +67,9 @@ function listChunks(): string[] {
 }
 
 /** Some commands change V8's flags, and a run would ignore a cache that was saved under those. */
-function saveCache(chunk: string, cacheName = chunk): void {
+function saveCache(chunk: string): void {
   const cache = withUsualV8Flags(() => loadedChunks.get(chunk)?.script.createCachedData());
-  writeFileSync(join(__dirname, `${cacheName}.cache`), cache ?? '');
+  writeFileSync(join(__dirname, `${chunk}.cache`), cache ?? '');
 }
 
 /** Points AWS and Vault at one loopback answer that fits both. False where a build may not listen. */

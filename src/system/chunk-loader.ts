@@ -7,8 +7,6 @@ import { withUsualV8Flags } from './v8-flags.js';
 export const MAIN_CHUNK = 'cli';
 /** The module that starts the program. A chunk exports a module under the path of its source. */
 export const MAIN_MODULE = 'src/main.ts';
-/** The name of the main chunk's second code cache, which also serves the commands that deploy nothing. */
-export const WIDE_CACHE = 'cli-wide';
 
 interface LoadedChunk {
   /** The build saves V8's code cache from this after a warm-up run. */
@@ -18,22 +16,22 @@ interface LoadedChunk {
 
 export const loadedChunks = new Map<string, LoadedChunk>();
 
-export function loadProgram(cacheName = MAIN_CHUNK): unknown {
-  return loadChunk(MAIN_CHUNK, cacheName)[MAIN_MODULE];
+export function loadProgram(): unknown {
+  return loadChunk(MAIN_CHUNK)[MAIN_MODULE];
 }
 
 /** Gives the exports of a chunk, which is a file beside this one that holds one function. Each chunk runs once. */
-export function loadChunk(name: string, cacheName = name): LoadedChunk['exports'] {
-  const chunk = loadedChunks.get(name) ?? runChunk(name, cacheName);
+export function loadChunk(name: string): LoadedChunk['exports'] {
+  const chunk = loadedChunks.get(name) ?? runChunk(name);
   loadedChunks.set(name, chunk);
   return chunk.exports;
 }
 
 /** V8 ignores a code cache from another version of Node, which costs only time. */
-function runChunk(name: string, cacheName: string): LoadedChunk {
+function runChunk(name: string): LoadedChunk {
   const filename = join(__dirname, `${name}.js`);
   const code = readFileSync(filename, 'utf8');
-  const cachedData = readCodeCache(join(__dirname, `${cacheName}.cache`));
+  const cachedData = readCodeCache(join(__dirname, `${name}.cache`));
   const script = withUsualV8Flags(() => new Script(code, { filename, cachedData }));
   const module = { exports: {} };
   script.runInThisContext()(module.exports, requireWithCache, module, filename, __dirname, loadChunk);

@@ -30,13 +30,13 @@ test('V8 accepts every code cache of the build', async () => {
     const { Script } = require('node:vm');
     process.chdir(process.argv[1]);
     for (const cache of process.argv.slice(2)) {
-      const code = readFileSync(cache.replace(/(-wide)?\\.cache$/, '.js'), 'utf8');
+      const code = readFileSync(cache.replace(/\\.cache$/, '.js'), 'utf8');
       const { cachedDataRejected } = new Script(code, { filename: cache, cachedData: readFileSync(cache) });
       console.log(cache, cachedDataRejected ? 'rejected' : 'accepted');
     }`;
   const caches = readdirSync(DIST).filter((file) => file.endsWith('.cache'));
   const { stdout } = succeeded(await sandbox().exec(process.execPath, ['-e', script, DIST, ...caches]));
 
-  expect(caches).toEqual(expect.arrayContaining(['cli.cache', 'cli-wide.cache', 'yaml.sdk.cache']));
+  expect(caches).toEqual(expect.arrayContaining(['cli.cache', 'sops.cache', 'yaml.sdk.cache']));
   expect(stdout.trimEnd().split('\n')).toEqual(caches.map((cache) => `${cache} accepted`));
 });
