@@ -99,6 +99,7 @@ debian_tool zsh
 debian_tool fish
 debian_tool ip iproute2
 debian_tool unshare util-linux
+debian_tool setpriv util-linux
 debian_tool script bsdutils
 debian_tool gpg gnupg
 debian_tool ssh-keygen openssh-client

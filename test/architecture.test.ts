@@ -61,3 +61,11 @@ test('only the entry points lie loose, and every folder says what it is for', ()
     expect(read(`${name}/README.md`)).toMatch(/\bimports?\b/);
   }
 });
+
+test('the tests lie in the folders of the source, but for those that cross them', () => {
+  const foldersIn = (path) =>
+    readdirSync(path, { withFileTypes: true }).flatMap((entry) => (entry.isDirectory() ? entry.name : []));
+  const ofSource = foldersIn(SOURCE);
+  const others = foldersIn(join(ROOT, 'test')).filter((name) => !ofSource.includes(name));
+  expect(others.sort()).toEqual(['docs', 'e2e', 'fixtures', 'fuzz', 'support']);
+});

@@ -1,7 +1,8 @@
-import { chmodSync, existsSync, readdirSync, statSync, truncateSync } from 'node:fs';
+import { chmodSync, readdirSync, statSync, truncateSync } from 'node:fs';
 import { describe, expect, test } from 'vitest';
 import { secretYaml } from '../support/manifests.js';
 import { PROGRAM, sandbox } from '../support/sandbox.js';
+import { tool } from '../support/tools.js';
 
 const MIB = 1024 * 1024;
 const secret = (body) => `apiVersion: v1\nkind: Secret\nmetadata: {name: s}\n${body}\n`;
@@ -126,9 +127,9 @@ describe.skipIf(!onLinux)('a sink that fails', () => {
   });
 
   // Root may write anywhere, unless it gives that right up.
-  const asUser = process.getuid?.() === 0 ? ['/usr/bin/setpriv', '--bounding-set=-dac_override'] : ['/usr/bin/env'];
+  const asUser = process.getuid?.() === 0 ? [tool('setpriv'), '--bounding-set=-dac_override'] : ['/usr/bin/env'];
 
-  test.skipIf(!existsSync(asUser[0]))('a read-only folder changes no manifest', async () => {
+  test.skipIf(!asUser[0])('a read-only folder changes no manifest', async () => {
     const box = sandbox({ files: { 'in/a.yaml': padded('a', 10), 'in/locked/b.yaml': padded('b', 10) } });
     await box.ok(['keygen']);
     const before = box.tree('in');
