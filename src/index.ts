@@ -30,7 +30,7 @@ export type {
   StoreRequest,
 } from './library/types.js';
 
-/** For many calls that share logins and a cache. Each function below makes a resolver for its one call. */
+/** Makes a resolver for many calls that share logins and a cache. Each function below makes its own for one call. */
 export function createResolver(options: ResolverOptions = {}): SecretResolver {
   return createSecretResolver(options);
 }

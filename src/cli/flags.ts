@@ -49,7 +49,7 @@ export function addFlags(command: Command, definitions: OptionDefinitions, probl
   return values;
 }
 
-/** As commander wants it, such as `-f, --filename <PATH>`. */
+/** Spells the flag as commander wants it, such as `-f, --filename <PATH>`. */
 function spellFlag(name: string, { short, value }: OptionDefinition): string {
   const long = value ? `${flagName(name)} <${value}>` : flagName(name);
   return short ? `-${short}, ${long}` : long;

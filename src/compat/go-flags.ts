@@ -11,7 +11,7 @@ export interface ParsedGoFlags<D extends OptionDefinitions> {
 
 const HELP: OptionDefinitions = { help: { type: 'boolean', short: 'h', description: 'show this help' } };
 
-/** As Go's flag package reads them: one dash or two, `=VALUE` or the next argument, and only before the operands. */
+/** Reads flags as Go's flag package does: one dash or two, `=VALUE` or the next argument, and only before operands. */
 export function parseGoFlags<D extends OptionDefinitions>(args: readonly string[], definitions: D): ParsedGoFlags<D> {
   const known = new Map<string, readonly [string, OptionDefinition]>();
   for (const entry of Object.entries({ ...definitions, ...HELP })) {

@@ -1,4 +1,4 @@
-/** Made by the build from `allSchemas`. */
+/** The build makes this module from `allSchemas`. */
 declare module 'secretref:compiled-schemas' {
   import type { ValidateFunction } from 'ajv';
 

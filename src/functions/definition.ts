@@ -87,7 +87,7 @@ export function allOptionsOf({ options, callsStores }: FunctionDefinition): Opti
   return { ...options, ...(callsStores ? RUN_OPTIONS : LOG_OPTIONS) };
 }
 
-/** For the functions that put values into manifests. */
+/** The option of the functions that put values into manifests. */
 export const PLAINTEXT_OUTPUT_OPTION = {
   allowPlaintextOutput: {
     type: 'boolean',
@@ -96,7 +96,7 @@ export const PLAINTEXT_OUTPUT_OPTION = {
   },
 } as const satisfies OptionDefinitions;
 
-/** For the functions that know secret values outside Secrets. */
+/** The option of the functions that know secret values outside Secrets. */
 export const VALUE_KEY_OPTION = {
   key: {
     type: 'list',
@@ -105,7 +105,7 @@ export const VALUE_KEY_OPTION = {
   },
 } as const satisfies OptionDefinitions;
 
-/** For the functions that judge references by a resource's namespace. A manifest must not choose whose rules apply. */
+/** The flag of the functions that judge references by namespace. A manifest must not choose whose rules apply. */
 export const NAMESPACE_FLAG = {
   namespace: {
     type: 'string',

@@ -16,7 +16,7 @@ export const FUNCTIONS: readonly FunctionDefinition[] = [
   defineFunction(PIN, async () => (await import('./pin/pin.js')).createPinStage),
 ];
 
-/** For a name that the code itself gives. */
+/** Finds a function by a name that the code itself gives, and so throws no error that a user could see. */
 export function functionNamed(name: string): FunctionDefinition {
   const definition = FUNCTIONS.find((each) => each.name === name);
   if (!definition) throw new RangeError(`no function ${name}`);

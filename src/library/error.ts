@@ -3,7 +3,7 @@ import type { ErrorCode, Finding } from './types.js';
 /** The only error that the library throws. Neither its message nor its findings hold a secret value. */
 export class SecretRefError extends Error {
   override readonly name: string = 'SecretRefError';
-  /** That of the first problem. */
+  /** The code of the first problem. */
   readonly code: ErrorCode;
   /** Every problem that has a place in the input, errors first. */
   readonly findings: readonly Finding[];

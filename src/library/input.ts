@@ -29,7 +29,7 @@ export function readLibraryInput(manifests: Manifests): LibraryInput {
 
 /** One by one, since the limit on a document's size is for a resource. Numbers are read as kubectl reads them. */
 function resourcesIn(text: string, originals: readonly object[]): unknown[] {
-  return splitJsonArray(text, 0).map((piece, index) =>
-    toPlain(parseValue(piece.text, 'the result'), originals[index], 'magnitude'),
+  return splitJsonArray(text, 0).map((item, index) =>
+    toPlain(parseValue(item.text, 'the result'), originals[index], 'magnitude'),
   );
 }

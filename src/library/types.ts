@@ -20,10 +20,10 @@ export type ErrorCode =
 /** A problem or notice. It never holds a secret value. */
 export interface Finding {
   readonly severity: 'error' | 'warning' | 'info';
-  /** Absent on `info`. */
+  /** A finding of the severity `info` has none. */
   readonly code?: ErrorCode;
   readonly message: string;
-  /** Where the input is text. */
+  /** The line of the finding, if the input is text. */
   readonly line?: number;
   readonly resource?: {
     readonly apiVersion?: string;
@@ -31,9 +31,9 @@ export interface Finding {
     readonly name?: string;
     readonly namespace?: string;
   };
-  /** Such as `stringData.password`. */
+  /** The path of the field, such as `stringData.password`. */
   readonly field?: string;
-  /** As written, with credentials masked. */
+  /** The reference as it is written, with credentials masked. */
   readonly reference?: string;
 }
 
@@ -64,7 +64,7 @@ export interface ResolverOptions {
   readonly stores?: Readonly<Record<string, SecretStore>>;
   /** Store calls at one time. */
   readonly concurrency?: number;
-  /** For each store call. */
+  /** The deadline of each store call. */
   readonly timeoutMs?: number;
   readonly signal?: AbortSignal;
   /** Gets a line, with no values, for each store call and for each warning of a method that returns no findings. */
@@ -94,7 +94,7 @@ export interface SecretStore {
   readonly params?: Readonly<Record<string, 'open' | 'guarded'>>;
   /** The stored text or bytes, or undefined if there is no such secret. */
   read(request: StoreRequest): Promise<string | Uint8Array | undefined>;
-  /** For `SCHEME://PATH/#/*`: the names of the secrets under a path, each of which is then read as path + name. */
+  /** Lists the names of the secrets under a path, for `SCHEME://PATH/#/*`. Each is then read as path + name. */
   list?(request: StoreRequest): Promise<readonly string[]>;
   /**
    * For sanitize: replaces the secret, so that `read` gives `content`. `previous` is what `read` gave before; if the

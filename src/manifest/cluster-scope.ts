@@ -1,7 +1,7 @@
 import { textAt } from '../yaml/tree.js';
 import type { Resource, TypeMeta } from './resource.js';
 
-/** By API group: the cluster-scoped kinds of Kubernetes 1.34, then those of widely used operators. */
+/** The cluster-scoped kinds of each API group: those of Kubernetes 1.34, then those of widely used operators. */
 const CLUSTER_SCOPED_KINDS: Readonly<Record<string, readonly string[]>> = {
   '': ['ComponentStatus', 'Namespace', 'Node', 'PersistentVolume'],
   'admissionregistration.k8s.io': [

@@ -16,7 +16,7 @@ export interface Resource {
   readonly namespace: string | undefined;
   /** Whether it came in a ResourceList, where line numbers mean nothing to the user. */
   readonly inResourceList: boolean;
-  /** In a ResourceList, the file that a host such as kpt read it from. */
+  /** The file that a host such as kpt read it from, if it came in a ResourceList. */
   readonly hostFile?: string;
   /** Whether it is an item of a list that `kubectl apply` could take. Such an item goes wherever its list goes. */
   readonly inApplicableList?: boolean;

@@ -23,7 +23,7 @@ export interface Source extends LocatedSource {
   readonly isGitIgnored?: boolean;
   /** It is the output of a helmfile that resolves references itself, so a plain value in it may be a reference in git. */
   readonly isResolvedByHelmfile?: boolean;
-  /** For the output of `kustomize build`: gives the local files that went into it. */
+  /** Gives the local files that went into the source, if that is the output of `kustomize build`. */
   readonly builtFrom?: () => readonly Source[];
 }
 

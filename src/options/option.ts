@@ -40,7 +40,7 @@ export function flagName(option: string): string {
   return `--${option.replace(/[A-Z]/g, (letter) => `-${letter.toLowerCase()}`)}`;
 }
 
-/** Those of the values that belong to the definitions. Their types must have been checked when they were read. */
+/** Picks the values that belong to the definitions. Their types must have been checked when they were read. */
 export function pickOptions<Definitions extends OptionDefinitions>(
   values: OptionValues,
   definitions: Definitions,

@@ -8,5 +8,6 @@ export const WRONG_TIMEOUT = 'the timeout must be a duration between 1ms and 24h
 export function parseTimeoutMs(text: string): number | undefined {
   const isBareNumber = /^[\d.]+$/.test(text);
   const ms = parseDurationMs(isBareNumber ? `${text}s` : text);
-  return ms !== undefined && ms >= 1 && ms <= LONGEST_TIMEOUT_MS ? ms : undefined;
+  if (ms === undefined) return undefined;
+  return ms >= 1 && ms <= LONGEST_TIMEOUT_MS ? ms : undefined;
 }

@@ -7,7 +7,7 @@ export type Encoding = 'base64' | 'url' | 'json';
 /** Text with its escapes undone. */
 export interface UnescapedText {
   readonly text: string;
-  /** For each offset in `text`, its end included, the offset of the same place in the escaped form. */
+  /** Maps each offset in `text`, its end included, to the offset of the same place in the escaped form. */
   readonly escapedOffsets: readonly number[];
 }
 

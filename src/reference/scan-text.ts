@@ -21,7 +21,7 @@ export interface EncodedSpan {
   readonly end: number;
   readonly encoding: Encoding;
   readonly decoded: ScannedText;
-  /** For each offset in the decoded text, its distance from `start`. Base64 has no such correspondence. */
+  /** Maps each offset in the decoded text to its distance from `start`. Base64 has no such correspondence. */
   readonly escapedOffsets?: readonly number[];
 }
 

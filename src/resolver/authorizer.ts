@@ -13,7 +13,7 @@ export interface Requester {
   readonly namespace?: string;
   /** The manifest's folder, where relative files are sought too. */
   readonly folder?: string;
-  /** For the output of a build: the folders of the files in which a reference is written. */
+  /** Gives the folders of the files in which a reference is written, if the input is the output of a build. */
   readonly foldersUsingReference?: (reference: Reference) => readonly string[];
   /** The operator typed the reference, so it needs no rule. */
   readonly trusted?: boolean;

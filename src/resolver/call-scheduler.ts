@@ -18,7 +18,7 @@ type Attempt<T> = (signal: AbortSignal) => Promise<T>;
 
 /** What the calls so far have shown about one store at one address. */
 interface ServiceState {
-  /** Such as "Vault at https://…". */
+  /** Its name in messages, such as "Vault at https://…". */
   readonly label: string;
   answeredCalls: number;
   outage?: { readonly error: SecretRefError; readonly until: number };

@@ -8,7 +8,7 @@ export interface PatternSubject {
   readonly reference: Reference;
   /** Each way to spell what the reference reads; one has to match. */
   readonly paths: readonly string[];
-  /** Used instead of `paths`. */
+  /** If there are readings, they are matched instead of `paths`. */
   readonly readings?: EntrySelection['readings'];
   readonly isFile: boolean;
   /** The pattern must name each of these. */

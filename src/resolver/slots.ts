@@ -25,7 +25,7 @@ export function setSlot(document: ValueMap, slot: readonly string[], value: Valu
   map.set(slot.at(-1) ?? '', value);
 }
 
-/** Also removes the maps on the way to the slot that this leaves empty. */
+/** Removes the slot, and the maps on the way to it that this leaves empty. */
 export function deleteSlot(document: ValueMap, [key = '', ...rest]: readonly string[]): void {
   const inner = document.get(key);
   if (rest.length > 0 && inner instanceof Map) deleteSlot(inner, rest);

@@ -13,6 +13,12 @@ export function unpinnedReference({ versions }: Store, reference: Reference): Re
   return { ...unpinned, params };
 }
 
+/** The reference at this version. It stays as it is without a version, or if the store has none. */
+export function pinnedReference({ versions }: Store, reference: Reference, version: string | undefined): Reference {
+  if (!versions || version === undefined) return reference;
+  return versions.at(reference, version);
+}
+
 /** Whether the reference names a version, stage or label, in a parameter or in its path. */
 export function namesVersion({ versions }: Store, reference: Reference): boolean {
   if (!versions) return false;

@@ -15,7 +15,7 @@ const MOST_ROUNDS = 20;
 
 interface EditedFile {
   readonly name: string;
-  /** That of the file as it was first read. */
+  /** The revision of the file as it was first read. */
   readonly revision: string | undefined;
   readonly content: Buffer;
 }

@@ -41,7 +41,7 @@ export const SOURCE_OPTIONS = {
   },
 } as const satisfies OptionDefinitions;
 
-/** For the functions that print manifests. */
+/** The output flags of the functions that print manifests. */
 export const SINK_OPTIONS = {
   output: {
     type: 'string',
@@ -64,7 +64,7 @@ export const SINK_OPTIONS = {
   },
 } as const satisfies OptionDefinitions;
 
-/** For the functions that print findings. */
+/** The output flags of the functions that print findings. */
 export const FINDINGS_OPTIONS = {
   output: {
     type: 'string',
@@ -76,7 +76,7 @@ export const FINDINGS_OPTIONS = {
   },
 } as const satisfies OptionDefinitions;
 
-/** For the commands that print a table. */
+/** The output flag of the commands that print a table. */
 export const TABLE_OUTPUT_OPTION = {
   output: {
     type: 'string',
@@ -98,7 +98,7 @@ export interface InputOutput extends Omit<OptionValues<typeof SOURCE_OPTIONS & t
   readonly findingsFormat?: FindingsFormat;
 }
 
-/** For the commands that take one key of one file. */
+/** The flags of the commands that take one key of one file. */
 export const KEY_FILE_OPTIONS = {
   filename: {
     type: 'string',

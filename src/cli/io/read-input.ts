@@ -91,10 +91,7 @@ interface ChosenPaths {
 async function choosePaths({ filename, inPlace }: InputOutput, deploys: boolean): Promise<ChosenPaths> {
   if (filename.length > 0) return { paths: filename };
   // Deploying a whole project would mix its environments.
-  const workspace = deploys ? undefined : new Workspace(process.cwd());
-  const root = workspace?.projectRootOf();
-  const project = workspace &&
-    root !== undefined && { paths: [relative(workspace.cwd, root) || '.'], isWholeProject: true };
+  const project = deploys ? undefined : findWholeProject();
   if (inPlace) {
     if (project) return project;
     throw new SecretRefError(
@@ -109,6 +106,14 @@ async function choosePaths({ filename, inPlace }: InputOutput, deploys: boolean)
   if (!project) return { paths: ['-'] };
   const stdin = readInputBytes('-');
   return stdin.length > 0 ? { paths: ['-'], stdin } : project;
+}
+
+/** The project that the working directory lies in, as input. */
+function findWholeProject(): ChosenPaths | undefined {
+  const workspace = new Workspace(process.cwd());
+  const root = workspace.projectRootOf();
+  if (root === undefined) return undefined;
+  return { paths: [relative(workspace.cwd, root) || '.'], isWholeProject: true };
 }
 
 async function gitIgnoredIn(projectRoots: ReadonlySet<string>, workspace: Workspace): Promise<Set<string>> {

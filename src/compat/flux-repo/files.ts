@@ -11,7 +11,7 @@ import { realPath } from '../../system/paths.js';
 import { readRegularFile } from '../../system/read-file.js';
 import { Workspace } from '../../system/workspace.js';
 
-/** At the top level, in JSON, or a Secret anywhere. */
+/** Matches a `kind` at the top level of YAML or anywhere in JSON, and a Secret's kind at any depth. */
 const NAMES_A_KIND = /^(?:\xef\xbb\xbf|\xff\xfe|\xfe\xff)?kind\s*:|"kind"\s*:\s*"|kind["']?\s*:\s*["']?[Ss]ecret\b/m;
 const NEVER_MANIFEST = /\.(?:enc|md)$/i;
 

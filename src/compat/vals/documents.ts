@@ -34,14 +34,15 @@ export function printDocuments(sources: readonly Source[], format: OutputFormat,
     splitDocuments(source.text).json ? { ...source, text: valuesOf(source, report).map(toYaml).join('---\n') } : source,
   );
   const text = toStream(asYaml, undefined, report);
+  if (text === '' || text.endsWith('\n')) return text;
   // After a block scalar, a final line break would become part of the value.
-  return text === '' || text.endsWith('\n') || /[|>]/.test(text) ? text : `${text}\n`;
+  return /[|>]/.test(text) ? text : `${text}\n`;
 }
 
 function valuesOf(source: Source, report: Report): Value[] {
-  const read = (piece: RawDocument): Value[] => {
-    const root = parseRawDocument(piece);
+  const read = (document: RawDocument): Value[] => {
+    const root = parseRawDocument(document);
     return root && !isNull(root) ? [toValue(root)] : [];
   };
-  return nonEmptyDocumentsOf(source).flatMap((piece) => report.attempt({ source }, () => read(piece)) ?? []);
+  return nonEmptyDocumentsOf(source).flatMap((document) => report.attempt({ source }, () => read(document)) ?? []);
 }

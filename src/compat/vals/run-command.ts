@@ -35,7 +35,7 @@ export async function runCommand(
   }
 }
 
-/** By our own PATH: the command's environment may have none, or one that the variables' file has chosen. */
+/** Searches our own PATH, since the command's environment may have none, or one that the variables' file chose. */
 function locate(program: string): string {
   if (/[\\/]/.test(program)) return program;
   const endings = process.platform === 'win32' ? ['', '.exe', '.com'] : [''];

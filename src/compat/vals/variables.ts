@@ -36,10 +36,10 @@ export async function readVariables(path: string, services: StageServices): Prom
 /** Empty lines stand for what comes before it, so that findings have the file's line numbers. */
 function firstDocument(sources: readonly Source[], { report }: StageServices): Source | undefined {
   for (const source of sources) {
-    for (const piece of nonEmptyDocumentsOf(source)) {
-      const root = report.attempt({ source }, () => parseRawDocument(piece));
+    for (const document of nonEmptyDocumentsOf(source)) {
+      const root = report.attempt({ source }, () => parseRawDocument(document));
       if (root && !isNull(root))
-        return { ...source, text: source.text.slice(0, piece.start).replace(/[^\n]+/g, '') + piece.text };
+        return { ...source, text: source.text.slice(0, document.start).replace(/[^\n]+/g, '') + document.text };
     }
   }
   return undefined;
@@ -48,7 +48,8 @@ function firstDocument(sources: readonly Source[], { report }: StageServices): S
 function toVariable(name: string, stored: Value): string {
   if (!/^[^=\0]+$/.test(name))
     throw new SecretRefError('invalid-input', 'the name of a variable must not be empty, nor hold "=" or a NUL');
-  if (stored instanceof Map || Array.isArray(stored) || (stored instanceof Literal && stored.type === 'null'))
+  const isNull = stored instanceof Literal && stored.type === 'null';
+  if (stored instanceof Map || Array.isArray(stored) || isNull)
     throw new SecretRefError(
       'invalid-value',
       'a variable needs text, a number or a boolean; write "" for an empty one',

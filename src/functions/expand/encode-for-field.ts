@@ -8,7 +8,7 @@ import { flattenValue, requireText } from '../../yaml/json.js';
 
 export interface EncodingRules {
   readonly resource: Resource;
-  /** Under `data`: `encode` the value, `verify` that it is base64 already, or `keep` it as it is. */
+  /** Under `data` we `encode` the value, `verify` that it is base64 already, or `keep` it as it is. */
   readonly base64: 'encode' | 'verify' | 'keep';
   /** Gives text that stands in `stringData` for bytes until they are moved to `data`. */
   hold(bytes: Uint8Array): string;

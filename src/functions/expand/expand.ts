@@ -63,7 +63,7 @@ class Expander {
     if (merging) applyMerges(this.context, await merging);
   }
 
-  /** Also warns of what cannot be resolved, and drops the duplicate keys that Kubernetes would ignore. */
+  /** Finds the sites, warns of what cannot be resolved, and drops the duplicate keys that Kubernetes would ignore. */
   private findSites(resource: Resource): ResourceSite[] {
     const { context } = this;
     const scan = scanReferences(context, resource, { clearOnly: this.expansion.asVals });

@@ -4,7 +4,7 @@ import type { Reference } from '../../reference/reference.js';
 import type { Requester } from '../../resolver/authorizer.js';
 import type { Resolver } from '../../resolver/resolver.js';
 
-/** Undefined if the store does not have the value, whatever `optional` and `fallback_value` say. */
+/** Gives undefined if the store does not have the value, whatever `optional` and `fallback_value` say. */
 export async function readIfPresent(
   resolver: Resolver,
   reference: Reference,

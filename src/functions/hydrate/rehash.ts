@@ -72,7 +72,8 @@ function generatedValuesOf(resource: Resource, isHashed: boolean): Map<string, s
   const values = secretEntries(resource).flatMap(({ field, key, pair }) => {
     const text = textAt(pair.value) ?? '';
     const isWrapped = text.includes('\n') && text === wrapLikeGenerator(text);
-    const isGenerated = field === 'data' && (isFromKustomize || isWrapped) && decodeBase64(text) !== undefined;
+    const seemsGenerated = isFromKustomize || isWrapped;
+    const isGenerated = field === 'data' && seemsGenerated && decodeBase64(text) !== undefined;
     return isGenerated ? [[key, text] as const] : [];
   });
   return new Map(values);

@@ -85,5 +85,6 @@ function ownKeyOf(context: StageContext, { resource, site }: ResourceSite, match
   const [field, key] = site.path;
   const holdsSecretValues = isSecret(resource) && context.embeddedSecretOf(resource)?.role !== 'references';
   const isKeyValue = site.path.length === 2 && isSecretField(String(field)) && !site.isKey;
-  return holdsSecretValues && isKeyValue && site.text.trim() === match.written ? String(key) : undefined;
+  if (!holdsSecretValues || !isKeyValue) return undefined;
+  return site.text.trim() === match.written ? String(key) : undefined;
 }

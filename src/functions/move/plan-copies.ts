@@ -25,7 +25,7 @@ export interface PlannedCopy {
   readonly placement: Placement;
   /** What the reference gives today, and has to give afterwards. */
   readonly expected: Value;
-  /** Those of the new reference's parameters that do not depend on the store. */
+  /** The new reference's parameters that do not depend on the store. */
   readonly params: Params;
 }
 
@@ -60,8 +60,10 @@ export async function planCopies(
   const reads = (await Promise.all(reading)).filter((each) => each !== undefined);
 
   // A Secret's own keys choose first, so that a slot has the name of its key.
-  const rankOf = ({ movable }: { readonly movable: MovableReference }): number =>
-    isKeyOfRealSecret(context, movable) ? 0 : movable.ownKey === undefined ? 2 : 1;
+  const rankOf = ({ movable }: { readonly movable: MovableReference }): number => {
+    if (isKeyOfRealSecret(context, movable)) return 0;
+    return movable.ownKey === undefined ? 2 : 1;
+  };
   const placementsByLeader = new Map<RoutedReference, Placement[]>();
   return reads
     .toSorted((a, b) => rankOf(a) - rankOf(b))

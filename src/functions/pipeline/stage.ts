@@ -51,7 +51,7 @@ export interface StageContext extends StageServices {
   /** What the resource stands in for, if it is not really in a file. */
   embeddedSecretOf(resource: Resource): EmbeddedSecret | undefined;
   editor(resource: Resource): ResourceEditor;
-  /** For changes to text that was not parsed. */
+  /** Records changes to text that was not parsed. */
   addEdits(source: Source, edits: readonly Edit[]): void;
 }
 

@@ -102,7 +102,8 @@ function refusalOfSecret(
   }
   // hydrate leaves an ignored Secret alone, with whatever references have been merged into it.
   const isIgnoredNamesake = (other: Resource): boolean => {
-    const otherFile = isSecret(other) && other.name === plan.name && isIgnored(other) ? graph.fileOf(other) : undefined;
+    if (!isSecret(other) || other.name !== plan.name || !isIgnored(other)) return false;
+    const otherFile = graph.fileOf(other);
     return otherFile !== undefined && graph.stepsActingOn(otherFile).some((step) => steps.includes(step));
   };
   const ignored = ignoredSecretsOf(context).find(isIgnoredNamesake);

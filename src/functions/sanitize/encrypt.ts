@@ -34,7 +34,7 @@ type EncryptionNeed = 'has-plain-values' | 'has-no-values' | 'none';
 
 type MapResource = Resource & { readonly root: MapNode };
 
-/** For a command that changes single values. It reports a generator's file, which is encrypted only as a whole. */
+/** Serves a command that changes single values. It reports a generator's file, which is encrypted only as a whole. */
 export function encryptSecrets(
   context: StageContext,
   plans: readonly SecretPlan[],

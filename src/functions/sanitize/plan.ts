@@ -22,7 +22,7 @@ export interface SecretPlan extends SecretName {
   /** Each key stays under `data` or `stringData`, where it is. */
   readonly keepsFields?: boolean;
   readonly embedded?: EmbeddedSecret;
-  /** In a project: its values lie over those of another Secret of this name, or it is no Secret at all. */
+  /** Whether, in a project, its values lie over those of another Secret of this name, or it is no Secret at all. */
   readonly isLayer?: boolean;
 }
 

@@ -9,6 +9,7 @@ import { formatReference } from '../../reference/format.js';
 import type { Reference } from '../../reference/reference.js';
 import { withParam } from '../../reference/reference.js';
 import { parseDestination } from '../../resolver/destination-template.js';
+import { pinnedReference } from '../../resolver/versions.js';
 import { getOrCreate } from '../../util/get-or-create.js';
 import { inspectReferences } from '../expand/inspect-references.js';
 import { requesterFor } from '../pipeline/requester.js';
@@ -98,10 +99,10 @@ function toReferenceMove(
   version: string | undefined,
   { noPin, secretref }: SanitizeRequest,
 ): EntryMove {
-  const { versions } = assignment.destination.target.store;
+  const { store } = assignment.destination.target;
   const { field, isClosed } = assignment.form;
   const reference = referenceTo(assignment);
-  const pinned = versions && version !== undefined && !noPin ? versions.at(reference, version) : reference;
+  const pinned = noPin ? reference : pinnedReference(store, reference, version);
   const text = `${secretref ? 'secretref' : 'ref'}+${formatReference(pinned)}${isClosed ? '+' : ''}`;
   return { entry: assignment.value.entry, to: { field, text } };
 }

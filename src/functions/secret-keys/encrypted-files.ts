@@ -13,7 +13,7 @@ export interface EncryptedGeneratorFile {
   readonly source: Source;
   /** The key that gets the whole file. An env file has none. */
   readonly wholeKey: GeneratorFile['key'];
-  /** Those of the generator. */
+  /** The name and the namespace are the generator's. */
   readonly name: string | undefined;
   readonly namespace: string | undefined;
 }

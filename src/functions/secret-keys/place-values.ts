@@ -5,6 +5,7 @@ import { formatReference } from '../../reference/format.js';
 import type { Reference } from '../../reference/reference.js';
 import type { Destination } from '../../resolver/destination.js';
 import { holdsText, setSlot } from '../../resolver/slots.js';
+import { pinnedReference } from '../../resolver/versions.js';
 import { getOrCreate } from '../../util/get-or-create.js';
 import type { StageServices } from '../pipeline/stage.js';
 import type { UseIndex } from '../uses/use-index.js';
@@ -134,12 +135,11 @@ export function formatPlacedReference(
   params: Reference['params'],
   { noPin, wildcard }: { readonly noPin?: boolean; readonly wildcard?: boolean },
 ): string {
-  const { versions } = target.store;
   const unpinned = { ...reference, params: new Map([...reference.params, ...params]), fragment: slot, wildcard };
-  return formatReference(versions && version !== undefined && !noPin ? versions.at(unpinned, version) : unpinned);
+  return formatReference(noPin ? unpinned : pinnedReference(target.store, unpinned, version));
 }
 
-/** As in `vault://kv/prod/db`. */
+/** Gives a name such as `vault://kv/prod/db`. */
 export function nameOfStore({ reference }: Destination): string {
   return `${reference.scheme}://${reference.path}`;
 }

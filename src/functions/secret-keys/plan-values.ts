@@ -16,7 +16,7 @@ import type { KeyHolder } from './find-key.js';
 export interface NewValue {
   readonly entry: SecretEntry;
   readonly content: string | Uint8Array;
-  /** Under `data`, the base64 as it was written, if that is known. */
+  /** The base64 as it was written under `data`, if that is known. */
   readonly spelling?: string;
 }
 

@@ -76,7 +76,7 @@ export function notePlaceholders(resource: Resource, values: readonly SecretValu
   if (keys.length > 0) report.info(`left for another tool to fill in: ${formatNames(keys)}`, { resource });
 }
 
-/** Such a file is not committed, and is often the only copy of its values. */
+/** A file that git ignores is not committed, and is often the only copy of its values. */
 export function noteGitIgnored(resource: Resource, report: Report): void {
   report.info('left alone, since git ignores this file', { resource });
 }

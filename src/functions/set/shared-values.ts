@@ -9,9 +9,9 @@ import type { ReferenceSlot } from './reference-slot.js';
 
 /** The uses of a value in files other than the one that is being changed. */
 export interface OtherUses {
-  /** Those that may be another environment's own secret: in Secrets, generators, patches and values. */
+  /** The uses that may be another environment's own secret: in Secrets, generators, patches and values. */
   readonly rivals: readonly ExactUse[];
-  /** Those in other resources, such as a Deployment's variable, which simply follow the value. */
+  /** The uses in other resources, such as a Deployment's variable, which simply follow the value. */
   readonly followers: readonly ExactUse[];
 }
 

@@ -102,7 +102,7 @@ export function lineOfUse({ source, offset }: ReferenceUse): number {
   return lineNumberAt(source.text, offset);
 }
 
-/** As in `overlays/dev/db.yaml:7`. */
+/** Gives a file and a line, such as `overlays/dev/db.yaml:7`. */
 export function formatUseLocation(use: ReferenceUse): string {
   return `${use.source.name}:${lineOfUse(use)}`;
 }

@@ -41,7 +41,7 @@ export async function resolveValuesFile(
   return texts?.[0];
 }
 
-/** Undefined if the text is not encrypted. As in sops, the extension decides, but an unknown one may hold YAML too. */
+/** Gives undefined for text in clear. As in sops, the extension decides, but an unknown one may hold YAML too. */
 function sopsFormatOf(path: string, text: string): string | undefined {
   if (!holdsSopsValue(text) || !SOPS_METADATA.test(text)) return undefined;
   if (/^sops:/m.test(text) || /\.ya?ml$/.test(path)) return 'yaml';

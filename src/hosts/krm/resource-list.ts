@@ -15,16 +15,16 @@ export interface ResourceList {
   readonly root: MapNode;
 }
 
-/** Undefined unless the source is one ResourceList and nothing else. Throws a YamlError. */
+/** Gives undefined unless the source is one ResourceList and nothing else. Throws a YamlError. */
 export function asResourceList(source: Source): ResourceList | undefined {
   const { text } = source;
   if (!text.includes('ResourceList')) return undefined;
-  const [piece, second] = nonEmptyDocumentsOf(source);
-  if (!piece || second || (piece.header && piece.header.kind !== 'ResourceList')) return undefined;
-  const root = splitList(text, piece)?.envelope ?? parseRawDocument(piece);
-  return root?.kind === 'map' && textAt(root, 'kind') === 'ResourceList'
-    ? { source, json: piece.json, root }
-    : undefined;
+  const [document, second] = nonEmptyDocumentsOf(source);
+  if (!document || second) return undefined;
+  if (document.header && document.header.kind !== 'ResourceList') return undefined;
+  const root = splitList(text, document)?.envelope ?? parseRawDocument(document);
+  if (root?.kind !== 'map' || textAt(root, 'kind') !== 'ResourceList') return undefined;
+  return { source, json: document.json, root };
 }
 
 export function functionConfigOf({ root }: ResourceList): unknown {
@@ -50,8 +50,8 @@ export function withResults(
     ...findings.map(toResult),
   ];
   for (const pair of root.pairs) {
-    if ((pair.name === 'results' && findings.length > 0) || (pair.name === 'items' && omitItems))
-      editor.remove(root, pair);
+    if (pair.name === 'results' && findings.length > 0) editor.remove(root, pair);
+    if (pair.name === 'items' && omitItems) editor.remove(root, pair);
   }
   if (omitItems) editor.add(root, { key: 'items', value: [] });
   if (findings.length > 0) editor.add(root, { key: 'results', value: results });

@@ -44,7 +44,7 @@ function withoutIndentation({ text, start, json }: RawDocument): RawDocument {
   return toRawDocument(text.replace(new RegExp(`(^|\\n) {0,${indent}}`, 'g'), '$1'), start, json);
 }
 
-/** Those of a directory's documents that `kubectl apply` could take. */
+/** Keeps the documents of a directory that `kubectl apply` could take. */
 export function manifestsAmong(documents: readonly RawDocument[], source: Source, report: Report): RawDocument[] {
   const filled = documents.filter(({ text }) => hasContent(text));
   if (

@@ -6,7 +6,7 @@ import type { Span } from '../../manifest/source.js';
 
 /** What one run of `helm template` printed. */
 export interface ReleaseSpan extends Span {
-  /** Empty if the release has none, and so goes to the namespace of the kubeconfig's context. */
+  /** It is empty if the release has none, and so goes to the namespace of the kubeconfig's context. */
   readonly namespace: string;
 }
 

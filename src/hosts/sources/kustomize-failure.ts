@@ -5,7 +5,7 @@ import { readResources } from '../../manifest/read.js';
 import { lineNumberAt } from '../../yaml/syntax-error.js';
 import { pathsNamedBy } from './tree-files.js';
 
-/** As kustomize prints it, such as `Secret.v1.[noGrp]/db.[noNs]`. It captures the kind and the name. */
+/** Matches an ID as kustomize prints it, such as `Secret.v1.[noGrp]/db.[noNs]`, and captures the kind and the name. */
 const RESOURCE_ID = String.raw`"?(\w+|\[noKind\])\.[\w.[\]-]+/([\w.:-]+?|\[noName\])\.(?:\[noNs\]|[\w-]+)(?![\w.-])`;
 const FIELD_PATH = String.raw`([\w./=*[\]\\-]{1,200})`;
 

@@ -158,8 +158,8 @@ function listingRules(
   const outputDirectory = except && realPath(resolve(except));
   const { workspace = new Workspace(process.cwd(), folders), isWholeProject, gitIgnored } = selection?.settings ?? {};
   // An excluded directory that was named and is not skipped is wanted with all that is in it.
-  const excluding =
-    selection && directory !== workspace.rootOf(directory) && selection.isExcluded(directory) ? undefined : selection;
+  const isWantedWhole = selection && directory !== workspace.rootOf(directory) && selection.isExcluded(directory);
+  const excluding = isWantedWhole ? undefined : selection;
   return {
     workspace,
     needsEachFileOnce: selection?.settings.skipsNamedFiles,

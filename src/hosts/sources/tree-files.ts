@@ -9,7 +9,7 @@ import { toFileSource } from './input.js';
 
 /** Reads the files that kustomizations name, each once. A file that is absent or outside the work tree is not read. */
 export class TreeFiles {
-  /** By real path. */
+  /** The files by their real paths. */
   readonly sources = new Map<string, InputSource>();
   readonly realPaths = new Map<string, string>();
   private readonly tried = new Set<string>();

@@ -35,7 +35,7 @@ export interface EmbeddedSecret {
   readonly values: readonly EmbeddedValue[];
   /** Why sanitize must not move any of the values. */
   readonly refusal?: string;
-  /** For an env file or a whole file: the generators that read it. */
+  /** The generators that read it, if it is an env file or a whole file. */
   readonly generatorUses?: readonly GeneratorUse[];
 }
 
@@ -49,14 +49,14 @@ export interface GeneratorUse {
 export interface EmbeddedValue {
   readonly field: SecretField;
   readonly key: string;
-  /** As it would stand under that field of a Secret. */
+  /** The value as it would stand under that field of a Secret. */
   readonly text: string;
-  /** In the host. For a value inside a longer string, this is all of that string. */
+  /** Its range in the host's text. For a value inside a longer string, this is all of that string. */
   readonly span: Span;
   /** Where a finding about it points. */
   readonly offset: number;
   readonly path?: FieldPath;
-  /** For a generator's value: the item of the kustomization that brings it in, and how a message names that item. */
+  /** The item of the kustomization that brings in a generator's value, and how a message names that item. */
   readonly declaration?: { readonly subject: string; readonly location: FindingLocation };
   /** A number or boolean has to come back as one. */
   readonly type?: 'number' | 'boolean';

@@ -1,4 +1,5 @@
 import { dirname } from 'node:path';
+import type { FieldPath } from '../../core/field-path.js';
 import type { FindingLocation } from '../../core/finding-location.js';
 import { quoteString } from '../../yaml/json.js';
 import { lineNumberAt } from '../../yaml/syntax-error.js';
@@ -57,9 +58,14 @@ function relocate(
   };
   const resource = role === 'generator' || role === 'patch' ? { ...inFile, ...asSecret } : owner;
   if (!value) return { resource, source: host, offset, reference };
-  const path =
-    role === 'patch' ? [value.field, value.key] : role === 'generator' ? [value.key] : (value.path ?? [value.key]);
-  return { resource, source: host, offset, path, reference };
+  return { resource, source: host, offset, path: fieldPathOf(value, role), reference };
+}
+
+/** The field that a finding about an embedded value names. */
+function fieldPathOf({ field, key, path }: EmbeddedValue, role: EmbeddedSecret['role']): FieldPath {
+  if (role === 'patch') return [field, key];
+  if (role === 'generator') return [key];
+  return path ?? [key];
 }
 
 /** The values that a function has changed in the stand-in, each with its new text. */

@@ -13,7 +13,7 @@ export interface DocumentHeader {
   readonly keys: readonly string[];
   /** Where the line of each top-level key starts. Only a document in block style has these. */
   readonly lines?: readonly number[];
-  /** Where the lines start that have a dash or the end marker in the keys' column. Absent if there are too many. */
+  /** Where the lines start that have a dash or the end marker in the keys' column, unless there are too many. */
   readonly keylessLines?: readonly number[];
 }
 

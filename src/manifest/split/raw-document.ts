@@ -11,7 +11,7 @@ export interface RawDocument extends Span {
   /** The text as it stands in the source, except that a list item has a space in place of its dash. */
   readonly text: string;
   readonly json: boolean;
-  /** Absent if even the top-level keys can be told only by parsing. */
+  /** There is none if even the top-level keys can be told only by parsing. */
   readonly header: DocumentHeader | undefined;
 }
 

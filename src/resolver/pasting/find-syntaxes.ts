@@ -11,7 +11,7 @@ const GREATEST_DEPTH = 5;
 const LINE_WINDOW = 1000;
 
 const YAML_FILE = /\.ya?ml$/;
-/** Such a file may parse as YAML by chance, but nothing reads it so. */
+/** Matches the names of files that may parse as YAML by chance, although nothing reads them so. */
 const OTHER_FILE = /\.(?:env|ini|cnf|properties|toml|xml|html|sh|py|js|sql|txt|md|pem|crt)$/;
 
 /**

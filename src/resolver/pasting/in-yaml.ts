@@ -154,7 +154,9 @@ export function isAloneOnLine(text: string, start: number, end: number): boolean
   while (text[lineStart - 1] === ' ') lineStart--;
   let lineEnd = end;
   while (text[lineEnd] === ' ' || text[lineEnd] === '\r') lineEnd++;
-  return (lineStart === 0 || text[lineStart - 1] === '\n') && (lineEnd === text.length || text[lineEnd] === '\n');
+  const startsLine = lineStart === 0 || text[lineStart - 1] === '\n';
+  const endsLine = lineEnd === text.length || text[lineEnd] === '\n';
+  return startsLine && endsLine;
 }
 
 function tryParseYaml(text: string): Node[] | undefined {

@@ -6,7 +6,7 @@ import type { TlsOptions } from './trust.js';
 /** What a store may set about its connections. What is absent comes from the environment. */
 export interface RouteOptions {
   readonly tls?: TlsOptions;
-  /** Used instead of HTTPS_PROXY, HTTP_PROXY and NO_PROXY. */
+  /** This proxy is used instead of HTTPS_PROXY, HTTP_PROXY and NO_PROXY. */
   readonly proxy?: NamedSetting;
 }
 

@@ -6,7 +6,7 @@ export type OutgoingHeaders = Readonly<Record<string, string | string[]>>;
 export interface HttpRequest {
   readonly method?: string;
   readonly url: URL;
-  /** Sent instead of the URL's path and query, where a signature covers their spelling. */
+  /** This is sent instead of the URL's path and query, where a signature covers their spelling. */
   readonly path?: string;
   readonly headers?: OutgoingHeaders;
   readonly body?: string | Uint8Array;

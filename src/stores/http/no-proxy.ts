@@ -41,7 +41,7 @@ function isInDomain(host: string, pattern: string): boolean {
   return host === domain && written === pattern;
 }
 
-/** False unless both `host` and `network` are IP addresses. A name is never looked up. */
+/** Gives false unless both `host` and `network` are IP addresses. A name is never looked up. */
 function isInNetwork(host: string, network: string, prefixBits: number): boolean {
   if (!isIP(host) || !isIP(network) || prefixBits > addressBits(network)) return false;
   // BlockList would find an IPv4 address in `::/0`, and Go does not.

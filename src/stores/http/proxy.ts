@@ -5,7 +5,7 @@ import { type NamedSetting, readFirstVariable } from '../../system/environment.j
 export interface ProxyServer {
   /** It may hold a password, so messages use `label`. */
   readonly url: URL;
-  /** Such as "the proxy http://proxy.example:3128 (HTTPS_PROXY)". */
+  /** Its name in messages, such as "the proxy http://proxy.example:3128 (HTTPS_PROXY)". */
   readonly label: string;
   /** Says how to do without this proxy. */
   readonly bypassAdvice: string;

@@ -13,7 +13,7 @@ export interface RestRequest {
   readonly method?: string;
   readonly headers?: OutgoingHeaders;
   readonly json?: unknown;
-  /** Sent as a web form, in place of `json`. */
+  /** These fields are sent as a web form, in place of `json`. */
   readonly form?: Readonly<Record<string, string>>;
   /** Repeating the request could do harm, so it is tried again only when throttled. */
   readonly once?: boolean;

@@ -28,7 +28,7 @@ export async function readSystemRoots(): Promise<string[]> {
   return keepsRootsInFiles ? texts : [...texts, ...(await readPlatformRoots())];
 }
 
-/** Empty for what cannot be read, since folders of certificates also hold private keys and links to folders. */
+/** Gives no text for what cannot be read, since folders of certificates also hold private keys and links to folders. */
 export function readCertificateFile(path: string): string {
   try {
     return readTextFile(path) ?? '';

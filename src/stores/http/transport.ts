@@ -17,7 +17,7 @@ export interface TransportOptions extends RouteOptions {
   readonly remedy: string;
   /** Replaces `remedy` when the TLS handshake fails. */
   readonly tlsRemedy?: string;
-  /** Shown in errors instead of the request's origin. */
+  /** Errors show this instead of the request's origin. */
   readonly address?: string;
   /** A Unix socket that takes every request. */
   readonly socketPath?: string;

@@ -14,7 +14,7 @@ export function readEndpointVariable(
   return url.href.replace(/\/+$/, '');
 }
 
-/** Undefined for text that is not an http or https URL. */
+/** Gives undefined for text that is not an http or https URL. */
 export function parseHttpUrl(text: string, base?: URL): URL | undefined {
   const url = URL.canParse(text, base?.href) ? new URL(text, base) : undefined;
   return url && /^https?:$/.test(url.protocol) ? url : undefined;

@@ -72,7 +72,8 @@ function parseExecCredential(output: string, program: string): ExecCredential {
   const token = getText(status, 'token')?.trim();
   const cert = getText(status, 'clientCertificateData');
   const key = getText(status, 'clientKeyData');
-  const isComplete = cert || key ? cert && key : token;
+  const usesCertificate = Boolean(cert || key);
+  const isComplete = usesCertificate ? Boolean(cert && key) : Boolean(token);
   if (!isComplete) {
     throw new StoreWideError(
       'denied',

@@ -9,7 +9,7 @@ export interface CredentialHelper {
   readonly role: string;
   readonly program: string;
   readonly args: readonly string[];
-  /** Added to our own environment. */
+  /** These variables are added to our own environment. */
   readonly env?: Readonly<Record<string, string>>;
   /** What to do when it fails. What it wrote to stderr is never shown, since that may hold the credential. */
   readonly remedy: string;

@@ -2,7 +2,7 @@ import { Literal, type Value, type ValueMap, valueAt } from '../../core/value.js
 
 // Each function follows a path of keys into a parsed document, and treats a value of another type as absent.
 
-/** Undefined for the empty string too, which services and their files use for "not set". */
+/** Gives undefined for the empty string too, which services and their files use for "not set". */
 export function getText(root: Value | undefined, ...path: string[]): string | undefined {
   const value = valueAt(root, path);
   return typeof value === 'string' && value !== '' ? value : undefined;

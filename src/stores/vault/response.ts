@@ -21,12 +21,12 @@ export class VaultResponse {
     return this.status === 401 || this.status === 403;
   }
 
-  /** False for a gateway's 404 page, which says nothing about the secret. */
+  /** A gateway's 404 page does not count, since it says nothing about the secret. */
   get notFound(): boolean {
     return this.status === 404 && this.isJson;
   }
 
-  /** False for the error page of a gateway, or of a server that is not Vault. */
+  /** This is false for the error page of a gateway, or of a server that is not Vault. */
   get isJson(): boolean {
     return this.body instanceof Map;
   }

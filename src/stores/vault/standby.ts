@@ -7,7 +7,7 @@ import type { VaultSession } from './session.js';
 
 /** How far the reads at one address can be trusted to be current. */
 export interface ReadConsistency {
-  /** False for a single server, which has no copy that could be behind. */
+  /** This is false for a single server, which has no copy that could be behind. */
   readonly mayLag: boolean;
   /** With these, a read goes to the active node. */
   readonly headers?: VaultRequest['headers'];

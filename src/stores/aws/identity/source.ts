@@ -6,7 +6,7 @@ export type AwsCredentialSource = StaticKeys | AssumedRole | WebIdentity | Profi
 
 export interface StaticKeys {
   readonly kind: 'keys';
-  /** Such as "the environment" or "the profile dev". */
+  /** Where a message says that they are from, such as "the environment" or "the profile dev". */
   readonly origin: string;
   readonly credentials: AwsCredentials;
 }

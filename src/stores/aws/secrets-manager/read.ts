@@ -26,7 +26,7 @@ export interface SecretVersion extends StoreEntry {
   readonly created: Date | undefined;
 }
 
-/** False for a missing secret, and for a map that `NAME/meta` put together. */
+/** Gives false for a missing secret, and for a map that `NAME/meta` put together. */
 export function isSecretVersion(lookup: EntryLookup): lookup is SecretVersion {
   return 'stages' in lookup;
 }

@@ -13,7 +13,7 @@ const PREVIOUS_STAGE = 'AWSPREVIOUS';
 export interface SecretStages {
   readonly current?: string;
   readonly previous?: string;
-  /** True if the two came in separate answers, of which either may be the older. */
+  /** Whether the two came in separate answers, of which either may be the older. */
   readonly previousMayLag?: boolean;
   readonly arn?: string;
   readonly secretIsMissing?: boolean;

@@ -18,7 +18,7 @@ export interface FileAccessSummary {
   readonly path: string;
   readonly added: readonly string[];
   readonly removed: readonly string[];
-  /** Those of `removed` that are the user's own. */
+  /** The recipients in `removed` that are the user's own. */
   readonly removedOwn: readonly string[];
   readonly getsNewDataKey: boolean;
   /** Whether the key groups change, which alters who can open the file even if no key comes or goes. */

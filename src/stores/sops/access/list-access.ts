@@ -13,7 +13,7 @@ export interface RecipientAccess {
   readonly files: string[];
   /** The files that it does not open, although `.sops.yaml` says that it should. */
   readonly missingFrom: string[];
-  /** Those of `files` for which `.sops.yaml` has a rule that does not name it. */
+  /** The entries of `files` whose rule in `.sops.yaml` does not name the recipient. */
   readonly notInRuleFor: string[];
 }
 

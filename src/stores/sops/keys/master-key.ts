@@ -100,7 +100,7 @@ export function describeMasterKey(key: MasterKey): string {
   return toPrintable(masterKeyId(key));
 }
 
-/** Those of `wanted` that are not among `present`, each once. */
+/** Lists the keys in `wanted` that are not among `present`, each once. */
 export function keysMissingFrom(present: readonly MasterKey[], wanted: readonly MasterKey[]): MasterKey[] {
   const seen = new Set(present.map(masterKeyId));
   const missing: MasterKey[] = [];

@@ -28,7 +28,7 @@ const HOST_ANNOTATION =
 export interface EncryptionRequest {
   /** The Secrets to encrypt, and every resource of the file that is encrypted already, in the file's order. */
   readonly roots: readonly MapNode[];
-  /** Those of `roots` that are to be encrypted, or that have a value in clear. */
+  /** The members of `roots` that are to be encrypted, or that have a value in clear. */
   readonly pending: ReadonlySet<MapNode>;
   readonly file?: string;
   readonly inResourceList: boolean;

@@ -71,7 +71,7 @@ export class WorkspaceReader {
     throw this.client.failure(request, response, failureAdvice(access));
   }
 
-  /** Undefined if the redirects do not end, or lead from HTTPS to HTTP. */
+  /** Gives undefined if the redirects do not end, or lead from HTTPS to HTTP. */
   private async download(access: ApiAccess, action: string, link: string): Promise<Buffer | undefined> {
     let url = parseHttpUrl(link, access.api);
     for (let redirects = 0; url && redirects <= MAX_REDIRECTS; redirects++) {
