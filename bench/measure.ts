@@ -5,7 +5,7 @@ import { checkOutput } from './check-output.js';
 import type { Services } from './services.js';
 import { OUTPUT_FILE, type Run, timeRun, timeRunWithMemory } from './time-run.js';
 import { createWorkFolder, type WorkEnvironment } from './work-folder.js';
-import type { Workload } from './workload.js';
+import type { Values, WorkFolder, Workload } from './workload.js';
 
 /** A program is timed until it has used this long, so that short and noisy runs are repeated most often. */
 const ENOUGH_MS = 2500;
@@ -38,6 +38,13 @@ export interface Measurement {
   readonly peer: Figures | undefined;
 }
 
+/** A program that is being timed. */
+interface Contender {
+  readonly run: Run;
+  readonly first: Partial<Figures>;
+  readonly samples: number[];
+}
+
 /** Writes a workload's files, and times our program and its peer on them in turn. */
 export async function measure(workload: Workload, setting: Setting): Promise<Measurement> {
   const { keepIn } = setting;
@@ -50,7 +57,7 @@ export async function measure(workload: Workload, setting: Setting): Promise<Mea
 }
 
 async function measureIn(base: string, workload: Workload, setting: Setting): Promise<Measurement> {
-  const { program, otherBuild, vals, services } = setting;
+  const { program, services } = setting;
   const env = createEnvironment(join(base, 'home'), services);
   const folder = createWorkFolder(join(base, 'work'), program, env);
   const { files, expected } = workload.prepare(setting.scale, services);
@@ -59,20 +66,15 @@ async function measureIn(base: string, workload: Workload, setting: Setting): Pr
   workload.setUp?.(folder);
 
   const args = workload.args ?? ['hydrate', '-f', 'input.yaml'];
-  const commands: (readonly string[])[] = [[...program, ...args]];
-  if (otherBuild) commands.push([...otherBuild, ...args]);
-  else if (workload.baseline) commands.push(workload.baseline.command);
-  else if (vals && !workload.args) commands.push([vals, 'eval', '-s', '-f', 'input.yaml']);
-
-  // The first run of each program warms the file cache, has its output checked and gives the memory.
-  const contenders: { run: Run; first: Partial<Figures>; samples: number[] }[] = [];
-  for (const command of commands) {
-    const run = { command, cwd: folder.path, env };
-    workload.reset?.(folder);
-    contenders.push({ run, first: await timeRunWithMemory(run), samples: [] });
-    if (command === workload.baseline?.command) continue;
-    if (workload.check) workload.check(folder, expected);
-    else checkOutput(folder.read(OUTPUT_FILE), folder.read('input.yaml'), expected);
+  const toRun = (command: readonly string[]): Run => ({ command, cwd: folder.path, env });
+  const contenders = [await runFirstTime(toRun([...program, ...args]), workload, folder, expected)];
+  const peerCommand = choosePeer(workload, setting, args);
+  try {
+    if (peerCommand) contenders.push(await runFirstTime(toRun(peerCommand), workload, folder, expected));
+  } catch (error) {
+    // An older build lacks the newer commands, which must not end the comparison of the rest.
+    if (!setting.otherBuild) throw error;
+    console.error(`The other build cannot do ${workload.name}, so it is left out. ${String(error).trim()}`);
   }
 
   while (contenders.some(({ samples }) => needsAnotherRun(samples, setting.runs))) {
@@ -88,6 +90,23 @@ async function measureIn(base: string, workload: Workload, setting: Setting): Pr
   }));
   if (!ours) throw new Error('nothing was measured');
   return { ours, peer };
+}
+
+function choosePeer(workload: Workload, setting: Setting, args: readonly string[]): readonly string[] | undefined {
+  if (setting.otherBuild) return [...setting.otherBuild, ...args];
+  if (workload.baseline) return workload.baseline.command;
+  if (setting.vals && !workload.args) return [setting.vals, 'eval', '-s', '-f', 'input.yaml'];
+  return undefined;
+}
+
+/** The first run of a program warms the file cache, has its output checked and gives the memory. */
+async function runFirstTime(run: Run, workload: Workload, folder: WorkFolder, expected: Values): Promise<Contender> {
+  workload.reset?.(folder);
+  const contender = { run, first: await timeRunWithMemory(run), samples: [] };
+  if (run.command === workload.baseline?.command) return contender;
+  if (workload.check) workload.check(folder, expected);
+  else checkOutput(folder.read(OUTPUT_FILE), folder.read('input.yaml'), expected);
+  return contender;
 }
 
 /** Takes only PATH from the user, since NODE_EXTRA_CA_CERTS alone adds tens of milliseconds to each start of Node. */
