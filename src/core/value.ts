@@ -14,6 +14,10 @@ export type ValueMap = Map<string, Value>;
 /** What a store holds. A string stands for its UTF-8 bytes. */
 export type Value = string | Uint8Array | Literal | Value[] | ValueMap;
 
+export function isNullLiteral(value: Value | undefined): boolean {
+  return value instanceof Literal && value.type === 'null';
+}
+
 /** Returns the content as a Buffer. Bytes are shared, not copied. */
 export function asBuffer(content: string | Uint8Array): Buffer {
   if (typeof content === 'string') return Buffer.from(content);

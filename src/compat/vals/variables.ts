@@ -1,6 +1,6 @@
 import { SecretRefError } from '../../core/errors.js';
 import type { FindingLocation } from '../../core/finding-location.js';
-import { Literal, type Value } from '../../core/value.js';
+import { isNullLiteral, Literal, type Value } from '../../core/value.js';
 import { transformSources } from '../../functions/pipeline/run-stages.js';
 import type { StageServices } from '../../functions/pipeline/stage.js';
 import type { Source } from '../../manifest/source.js';
@@ -48,8 +48,7 @@ function firstDocument(sources: readonly Source[], { report }: StageServices): S
 function toVariable(name: string, stored: Value): string {
   if (!/^[^=\0]+$/.test(name))
     throw new SecretRefError('invalid-input', 'the name of a variable must not be empty, nor hold "=" or a NUL');
-  const isNull = stored instanceof Literal && stored.type === 'null';
-  if (stored instanceof Map || Array.isArray(stored) || isNull)
+  if (stored instanceof Map || Array.isArray(stored) || isNullLiteral(stored))
     throw new SecretRefError(
       'invalid-value',
       'a variable needs text, a number or a boolean; write "" for an empty one',

@@ -1,5 +1,5 @@
 import { SecretRefError } from '../../core/errors.js';
-import { Literal, type Value } from '../../core/value.js';
+import { isNullLiteral, type Value } from '../../core/value.js';
 import { isSecret } from '../../manifest/resource.js';
 import { isSecretField } from '../../manifest/secret.js';
 import { resolveInText } from '../../resolver/resolve-in-text.js';
@@ -22,6 +22,6 @@ export function evaluateFromStores(resolver: Resolver): Expansion['evaluate'] {
 function requireNoNullInSecret(value: Value, { resource, site }: ResourceSite): void {
   if (typeof value === 'string' || !isSecret(resource) || !isSecretField(String(site.path[0]))) return;
   const members = value instanceof Map && site.path.length === 1 ? [...value.values()] : [value];
-  if (!members.some((member) => member instanceof Literal && member.type === 'null')) return;
+  if (!members.some(isNullLiteral)) return;
   throw new SecretRefError('invalid-value', 'the stored value is null, which a Secret cannot hold; store text there');
 }

@@ -1,6 +1,6 @@
 import { parse, sep } from 'node:path';
 import { SecretRefError } from '../../core/errors.js';
-import { encodeBase64, isSameValue, Literal, textOrBytes, type Value } from '../../core/value.js';
+import { encodeBase64, isNullLiteral, isSameValue, Literal, textOrBytes, type Value } from '../../core/value.js';
 import { fileOf } from '../../manifest/resource-file.js';
 import { formatReference } from '../../reference/format.js';
 import { type Params, withParam } from '../../reference/reference.js';
@@ -152,7 +152,7 @@ async function readStoredForm(
   const { value } = await resolver.follow(withoutEncodings, requester);
   const params = new Map([...reference.params].filter(([name]) => COMMON_PARAM_NAMES.includes(name)));
   const stored = value instanceof Uint8Array ? textOrBytes(value) : value;
-  if (stored instanceof Literal && stored.type === 'null') {
+  if (isNullLiteral(stored)) {
     throw new SecretRefError('invalid-value', 'the stored value is null, which is not copied; store text there');
   }
   if (!(stored instanceof Uint8Array || stored instanceof Literal)) return { expected, params, stored };

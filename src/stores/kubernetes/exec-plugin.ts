@@ -1,6 +1,6 @@
 import { dirname, resolve } from 'node:path';
 import { StoreWideError } from '../../core/errors.js';
-import { encodeBase64, Literal, type Value, type ValueMap, valueAt } from '../../core/value.js';
+import { encodeBase64, isNullLiteral, Literal, type Value, type ValueMap, valueAt } from '../../core/value.js';
 import { tryParseExactJson } from '../../yaml/exact-json.js';
 import { flattenValue, requireText, toJson } from '../../yaml/json.js';
 import { runCredentialHelper } from '../shared/credential-helper.js';
@@ -40,7 +40,7 @@ export async function runExecPlugin(
 
 /** A number or boolean that is written without quotes counts as it is spelled. */
 function spelledText(value: Value | undefined): string {
-  const isNull = value === undefined || (value instanceof Literal && value.type === 'null');
+  const isNull = value === undefined || isNullLiteral(value);
   return isNull ? '' : requireText(flattenValue(value));
 }
 

@@ -3,7 +3,7 @@ import { homedir } from 'node:os';
 import { delimiter, dirname, join, resolve } from 'node:path';
 import type { Cluster, KubeConfig } from '@kubernetes/client-node';
 import { StoreWideError } from '../../core/errors.js';
-import { Literal, type Value, valueAt } from '../../core/value.js';
+import { isNullLiteral, type Value, valueAt } from '../../core/value.js';
 import type { Params } from '../../reference/reference.js';
 import { parseValue } from '../../yaml/to-value.js';
 import { readTextFile } from '../shared/text-file.js';
@@ -123,7 +123,7 @@ function findMistypedField(fields: Value | undefined): string | undefined {
   const isText = (value: Value): boolean => typeof value === 'string';
   const isTextList = (value: Value): boolean => Array.isArray(value) && value.every(isText);
   const mistyped = [...(getMap(fields) ?? [])].find(([name, value]) => {
-    if (value instanceof Literal && value.type === 'null') return false;
+    if (isNullLiteral(value)) return false;
     if (name === 'as-groups') return !isTextList(value);
     return TEXT_FIELDS.includes(name) && !isText(value);
   });

@@ -1,5 +1,5 @@
 import { SecretRefError } from '../../core/errors.js';
-import { decodeBase64, Literal, type Value, type ValueMap, valueAt } from '../../core/value.js';
+import { decodeBase64, isNullLiteral, type Value, type ValueMap, valueAt } from '../../core/value.js';
 import { type Params, type Reference, withParam } from '../../reference/reference.js';
 import { getOrCreate } from '../../util/get-or-create.js';
 import { parseValue } from '../../yaml/to-value.js';
@@ -103,7 +103,7 @@ function extractValue(document: Value, fragment: readonly string[]): Value | und
   const value = valueAt(document, fragment);
   if (!(document instanceof Map) || !storeDocuments.has(document)) return value;
   const members = value instanceof Map ? [...value.values()] : [value];
-  if (!members.some((member) => member instanceof Literal && member.type === 'null')) return value;
+  if (!members.some(isNullLiteral)) return value;
   throw new SecretRefError(
     'invalid-value',
     'the store holds null here, which `sops edit` leaves in place of text that begins with a tab and has a line break; ' +

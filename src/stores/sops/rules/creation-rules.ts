@@ -1,6 +1,6 @@
 import { dirname, sep } from 'node:path';
 import { SecretRefError } from '../../../core/errors.js';
-import { Literal, type Value, type ValueMap, valueAt } from '../../../core/value.js';
+import { isNullLiteral, type Value, type ValueMap, valueAt } from '../../../core/value.js';
 import { isWithin, slashedRelative } from '../../../system/paths.js';
 import { getOrCreate } from '../../../util/get-or-create.js';
 import { parseValue } from '../../../yaml/to-value.js';
@@ -133,5 +133,5 @@ function parseKeyFields(fields: ValueMap, kind: MasterKeyKind, source: string): 
 }
 
 function isAbsent(value: Value | undefined): boolean {
-  return value === undefined || (value instanceof Literal && value.type === 'null');
+  return value === undefined || isNullLiteral(value);
 }
