@@ -6,6 +6,11 @@ export function holdsSopsValue(text: string): boolean {
   return WHOLE_CIPHERTEXT.test(text);
 }
 
+/** Lists the ciphertext of each value that SOPS encrypted in the text. */
+export function sopsValuesIn(text: string): string[] {
+  return text.match(new RegExp(WHOLE_CIPHERTEXT, 'g')) ?? [];
+}
+
 /** Whether an operator in the cluster decrypts resources of this kind, and so needs them encrypted. */
 export function isDecryptedByOperator(kind: string | undefined): boolean {
   return kind?.endsWith('SopsSecret') ?? false;

@@ -1,8 +1,17 @@
 import { SecretRefError } from '../../core/errors.js';
 import type { StageServices } from '../../functions/pipeline/stage.js';
-import { type MergedSopsFile, mergeSopsFile, type SopsMergeRequest } from '../../stores/sops/index.js';
+import {
+  findOriginOfEdit,
+  hasConflictMarkers,
+  type MergedSopsFile,
+  mergeSopsFile,
+  type SopsMergeRequest,
+} from '../../stores/sops/index.js';
+import type { StoreContext } from '../../stores/store.js';
 import type { MergeOptions } from './options.js';
 import { wasRemovedFromRules } from './removed-recipients.js';
+
+type Versions = SopsMergeRequest['contents'];
 
 /** Merges files with the choices of the command line, and reports what it did or why it could not. */
 export class KeyMerger {
@@ -22,11 +31,12 @@ export class KeyMerger {
     }
   }
 
-  /** Returns undefined after reporting an error. */
-  async merge(path: string, contents: SopsMergeRequest['contents']): Promise<MergedSopsFile | undefined> {
+  /** Returns undefined after reporting an error. `onDisk` is the file in the work tree, after git has stopped. */
+  async merge(path: string, versions: Versions, onDisk?: Buffer): Promise<MergedSopsFile | undefined> {
     const { report, resolver } = this.services;
     const { context } = resolver.stores;
     try {
+      const contents = await withWorkTreeChanges(path, versions, onDisk, context);
       const chooseSide: SopsMergeRequest['chooseSide'] = (key) => this.chooseSide(path, key);
       const wasRemoved = (recipient: string): Promise<boolean> => wasRemovedFromRules(recipient, context.cwd);
       const outcome = await mergeSopsFile({ path, contents, chooseSide, wasRemoved }, context);
@@ -64,4 +74,19 @@ export class KeyMerger {
     this.unusedChoices.delete(choice);
     return this.sideByChoice.get(choice);
   }
+}
+
+/**
+ * A file without markers may have been given a value since the merge stopped, of which it holds the only copy. So it
+ * takes the place of the side that it was made from.
+ */
+async function withWorkTreeChanges(
+  path: string,
+  contents: Versions,
+  onDisk: Buffer | undefined,
+  context: StoreContext,
+): Promise<Versions> {
+  if (!onDisk?.length || hasConflictMarkers(onDisk.toString())) return contents;
+  const side = await findOriginOfEdit({ path, contents }, onDisk, context);
+  return { ...contents, [side]: onDisk };
 }

@@ -1,7 +1,7 @@
 import { join, relative } from 'node:path';
 import { SecretRefError } from '../../core/errors.js';
 import type { StageServices } from '../../functions/pipeline/stage.js';
-import { fileRevision, hasConflictMarkers, mayMergeByKey, replaceUnchangedFiles } from '../../stores/sops/index.js';
+import { fileRevision, mayMergeByKey, replaceUnchangedFiles } from '../../stores/sops/index.js';
 import { gitOutput, tryGit } from '../../system/git.js';
 import { realPath, slashedRelative } from '../../system/paths.js';
 import { readRegularFile } from '../../system/read-file.js';
@@ -91,7 +91,7 @@ async function settleConflict(
   const name = slashedRelative(process.cwd(), path);
   for (let round = 0; round < MAX_ROUNDS; round++) {
     const onDisk = readRegularFile(path);
-    const merged = await merger.merge(name, withWorkTreeChanges(conflict, onDisk));
+    const merged = await merger.merge(name, conflict, onDisk);
     if (!merged) return;
     if (!dryRun) {
       if (!(await replaceUnchangedFiles([{ path, revision: fileRevision(onDisk), content: merged.content }]))) continue;
@@ -101,22 +101,4 @@ async function settleConflict(
     return;
   }
   throw new SecretRefError('conflict', `others kept changing ${name}; run again`);
-}
-
-/**
- * A file without markers may have been given a value since the merge stopped, of which it holds the only copy. So it
- * takes the place of the side that it was made from, which is the one that it differs from least.
- */
-function withWorkTreeChanges(conflict: Conflict, onDisk: Buffer | undefined): Conflict {
-  if (!onDisk?.length || hasConflictMarkers(onDisk.toString())) return conflict;
-  const isFromTheirs = countDifferentLines(onDisk, conflict.theirs) < countDifferentLines(onDisk, conflict.ours);
-  return isFromTheirs ? { ...conflict, theirs: onDisk } : { ...conflict, ours: onDisk };
-}
-
-function countDifferentLines(content: Buffer, side: Buffer | undefined): number {
-  if (!side) return Number.POSITIVE_INFINITY;
-  const lines = new Set(content.toString().split(/\r?\n/));
-  const sideLines = new Set(side.toString().split(/\r?\n/));
-  const shared = [...lines].filter((line) => sideLines.has(line)).length;
-  return lines.size + sideLines.size - 2 * shared;
 }

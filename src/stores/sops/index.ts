@@ -27,6 +27,7 @@ export { fileRevision } from './files/revision.js';
 export { hasConflictMarkers } from './formats/index.js';
 export { ownAgeRecipients } from './key-services/age.js';
 export { generateAgeKey } from './keygen.js';
+export { findOriginOfEdit } from './merge/find-origin.js';
 export { type MergedSopsFile, mergeSopsFile, type SopsMergeRequest } from './merge/merge-file.js';
 export { mayMergeByKey } from './merge/open-versions.js';
 export { type BuildFile, decryptEnvKeys, decryptResource } from './resources/decrypt-resource.js';

@@ -252,6 +252,66 @@ describe('nothing is lost', () => {
     expect(await box.runWith(other, ['merge'])).toMatchObject({ status: 0 });
     expect(await valuesOf(box)).toEqual({ ...BOTH_ADDED, late: 'only copy' });
   });
+
+  test('by a run in the very second in which the other side was written', async () => {
+    const fixedClock = `const RealDate = Date;
+      globalThis.Date = class extends RealDate { constructor() { super('2030-01-01T00:00:00Z'); } };`;
+    const storingAtFixedTime = (values) => async (box) => {
+      const options = { input: secretYaml('db', values) };
+      await box.runWith(fixedClock, ['sanitize', '--to', `sops://${STORE}`], options);
+      expect(box.read(STORE)).toContain('2030-01-01T00:00:00Z');
+    };
+    const box = await diverge({ ...BOTH_ADD, ours: storingAtFixedTime({ mine: 'ours' }), driver: false });
+    await tryMerge(box);
+    await box.git('checkout', '--theirs', STORE);
+    await storingAtFixedTime({ late: 'only copy' })(box);
+    await box.ok(['merge']);
+    expect(await valuesOf(box)).toEqual({ ...BOTH_ADDED, late: 'only copy' });
+  });
+
+  test.each([
+    ['--ours', { mine: 'only copy' }],
+    ['--theirs', { yours: 'only copy' }],
+  ])("by replacing a side's only change, after git checkout %s", async (side, values) => {
+    const box = await inConflict();
+    await box.git('checkout', side, STORE);
+    await box.store(STORE, values);
+    await box.ok(['merge']);
+    expect(await valuesOf(box)).toEqual({ ...BOTH_ADDED, ...values });
+  });
+
+  test.each(['--ours', '--theirs'])('by a new data key, after git checkout %s', async (side) => {
+    const box = await diverge({
+      async base(box) {
+        await box.store(STORE, { a: '0', b: '0' });
+        await box.ok(['keys', 'add', box.bob.recipient]);
+      },
+      ours: storing({ a: '1' }),
+      theirs: storing({ b: '2' }),
+      driver: false,
+    });
+    await tryMerge(box);
+    await box.git('checkout', side, STORE);
+    await box.ok(['keys', 'remove', box.bob.recipient]);
+    await box.ok(['merge']);
+    expect([await valuesOf(box), await valuesOf(box, box.bob)]).toEqual([{ a: '1', b: '2' }, undefined]);
+  });
+
+  test("by a file that lacks both sides' changes, which is refused", async () => {
+    const box = await inConflict();
+    box.write(STORE, await blobOf(box, 'main~'));
+    await box.store(STORE, { late: 'only copy' });
+    const before = box.workTree();
+    expect(await box.run(['merge'])).toMatchObject({
+      status: 1,
+      stderr: expect.stringContaining('lacks changes of both sides'),
+    });
+    expect([await unmerged(box), box.workTree()]).toEqual([`${STORE}\n`, before]);
+
+    rmSync(box.path(STORE));
+    await box.ok(['merge']);
+    expect(await valuesOf(box)).toEqual(BOTH_ADDED);
+  });
 });
 
 test('a store that was merged stays readable, and its versions merge the same again', async () => {

@@ -110,7 +110,7 @@ function mergeDocuments(documents: ThreeWay<readonly SopsMap[]>, rules: MapMerge
 }
 
 /** Puts documents under the names by which they are paired: a resource's kind and name, or else the position. */
-function nameDocuments(documents: readonly SopsMap[]): SopsMap {
+export function nameDocuments(documents: readonly SopsMap[]): SopsMap {
   const entries = new Map<string, SopsEntry>();
   for (const [index, document] of documents.entries()) {
     const words = [['metadata', 'namespace'], ['kind'], ['metadata', 'name']].map((path) =>
