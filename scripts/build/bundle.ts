@@ -3,7 +3,7 @@ import { basename, join, resolve } from 'node:path';
 import Ajv from 'ajv';
 import standaloneCode from 'ajv/dist/standalone/index.js';
 import { type BuildOptions, build, type Metafile, type Plugin } from 'esbuild';
-import { allSchemas } from '../../src/config/schemas.js';
+import { allSchemas } from '../../src/hosts/krm/schemas.js';
 import { slimAwsClients } from './aws-clients.js';
 import { finishObjectSpreads, markObjectSpreads } from './object-spreads.js';
 

@@ -14,7 +14,7 @@ const SHARED_CHUNKS: Readonly<Record<string, readonly string[]>> = {
     'src/functions/hydrate/hydrate.ts',
     'src/stores/local/file.ts',
   ],
-  sops: ['src/stores/sops/store.ts', 'src/stores/sops/key-services/age.ts'],
+  sops: ['src/stores/sops/store.ts', 'src/sops/key-services/age.ts'],
 };
 
 /** The name of the chunk for the program's entry and for each module that it loads with `import()`. */

@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs';
 import type { Plugin } from 'esbuild';
 import ts from 'typescript';
-import { getOrCreate } from '../../src/util/get-or-create.js';
+import { getOrCreate } from '../../src/core/util/get-or-create.js';
 
 /*
  * Node 20 gives every result of `{ ...old, added }` a hidden class of its own. Making one takes six times as long as it

@@ -1,4 +1,4 @@
-import { API_VERSION } from '../../src/config/schemas.js';
+import { API_VERSION } from '../../src/hosts/krm/schemas.js';
 
 const secret = (body: string): string =>
   `apiVersion: v1\nkind: Secret\nmetadata:\n  name: sample\nstringData:\n${body}`;

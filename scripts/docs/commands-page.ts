@@ -2,10 +2,10 @@ import { type CommandDefinition, formatOperand } from '../../src/cli/command.js'
 import { COMMANDS } from '../../src/cli/commands/registry.js';
 import { describeFlag } from '../../src/cli/flags.js';
 import { SINK_OPTIONS, SOURCE_OPTIONS } from '../../src/cli/io/options.js';
+import { flagName, type OptionDefinition, type OptionDefinitions } from '../../src/core/options/option.js';
+import { LOG_OPTIONS, STORE_OPTIONS } from '../../src/core/options/run-options.js';
+import { toSentence } from '../../src/core/util/sentence.js';
 import { FUNCTIONS } from '../../src/functions/registry.js';
-import { flagName, type OptionDefinition, type OptionDefinitions } from '../../src/options/option.js';
-import { LOG_OPTIONS, STORE_OPTIONS } from '../../src/options/run-options.js';
-import { toSentence } from '../../src/util/sentence.js';
 import { GENERATED_NOTICE } from './notice.js';
 
 /** Flags that many commands have are listed once, under these headings. */

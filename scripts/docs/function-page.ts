@@ -1,6 +1,6 @@
-import { API_VERSION, configFields } from '../../src/config/schemas.js';
+import { toSentence } from '../../src/core/util/sentence.js';
 import type { FunctionDefinition } from '../../src/functions/definition.js';
-import { toSentence } from '../../src/util/sentence.js';
+import { API_VERSION, configFields } from '../../src/hosts/krm/schemas.js';
 import { GENERATED_NOTICE } from './notice.js';
 
 /** The reference page for a function's config. */

@@ -1,6 +1,6 @@
-import { PROJECT_SCHEMA } from '../../src/config/project-schema.js';
-import { functionSchema, POLICY_SCHEMA } from '../../src/config/schemas.js';
 import { FUNCTIONS } from '../../src/functions/registry.js';
+import { functionSchema, POLICY_SCHEMA } from '../../src/hosts/krm/schemas.js';
+import { PROJECT_SCHEMA } from '../../src/project/config/project-schema.js';
 import { commandsPage } from './commands-page.js';
 import { ERRORS_PAGE, errorsPage } from './errors-page.js';
 import { functionPage } from './function-page.js';

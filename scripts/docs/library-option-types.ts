@@ -1,7 +1,7 @@
+import type { OptionDefinition } from '../../src/core/options/option.js';
+import { toSentence } from '../../src/core/util/sentence.js';
 import { FUNCTIONS } from '../../src/functions/registry.js';
 import { libraryOptionsOf } from '../../src/library/options.js';
-import type { OptionDefinition } from '../../src/options/option.js';
-import { toSentence } from '../../src/util/sentence.js';
 import { GENERATED_NOTICE } from './notice.js';
 
 const TYPESCRIPT_TYPES = { boolean: 'boolean', string: 'string', list: 'readonly string[]', integer: 'number' };

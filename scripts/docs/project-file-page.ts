@@ -1,5 +1,5 @@
-import { PROJECT_SCHEMA } from '../../src/config/project-schema.js';
-import { toSentence } from '../../src/util/sentence.js';
+import { toSentence } from '../../src/core/util/sentence.js';
+import { PROJECT_SCHEMA } from '../../src/project/config/project-schema.js';
 import { fillSections } from './fill-sections.js';
 
 export const PROJECT_FILE_PAGE = 'docs/reference/project-file.md';

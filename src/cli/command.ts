@@ -1,4 +1,4 @@
-import type { OptionDefinitions, OptionValues } from '../options/option.js';
+import type { OptionDefinitions, OptionValues } from '../core/options/option.js';
 
 /** All that the parser, help, completion, the reference docs and the leak test know about a command. */
 export interface CommandDefinition<Options extends OptionDefinitions = OptionDefinitions> {

@@ -1,6 +1,6 @@
 import { Command, type ParseOptionsResult } from 'commander';
-import type { OptionValues } from '../options/option.js';
-import { didYouMean } from '../util/suggest.js';
+import type { OptionValues } from '../core/options/option.js';
+import { didYouMean } from '../core/util/suggest.js';
 import type { CommandDefinition } from './command.js';
 import { addFlags, normalizeFlags } from './flags.js';
 

@@ -1,4 +1,4 @@
-import { flagName, type OptionDefinition, type OptionValues } from '../options/option.js';
+import { flagName, type OptionDefinition, type OptionValues } from '../core/options/option.js';
 
 export type FlagValue = OptionValues[string];
 

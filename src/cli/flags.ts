@@ -1,6 +1,6 @@
 import { type Command, Option } from 'commander';
-import { flagName, type OptionDefinition, type OptionDefinitions, type OptionValues } from '../options/option.js';
-import { toSentence } from '../util/sentence.js';
+import { flagName, type OptionDefinition, type OptionDefinitions, type OptionValues } from '../core/options/option.js';
+import { toSentence } from '../core/util/sentence.js';
 import { type FlagValue, findValueProblem, parseFlagValue } from './flag-values.js';
 
 /** Marks the hidden flag that `--switch=false` becomes. No argument can hold a NUL, so it cannot be typed. */

@@ -1,7 +1,7 @@
 import { Argument, Command, CommanderError } from 'commander';
+import { toSentence } from '../core/util/sentence.js';
 import { VERSION } from '../core/version.js';
 import { writeStderr, writeStdout } from '../system/standard-streams.js';
-import { toSentence } from '../util/sentence.js';
 import { type CommandDefinition, formatOperand } from './command.js';
 import { COMMANDS } from './commands/registry.js';
 import { addCompatToolHelp } from './compat-tools.js';

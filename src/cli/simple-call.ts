@@ -1,4 +1,4 @@
-import { flagName, type OptionDefinition, type OptionValues } from '../options/option.js';
+import { flagName, type OptionDefinition, type OptionValues } from '../core/options/option.js';
 import type { CommandDefinition } from './command.js';
 import { type FlagValue, findValueProblem, parseFlagValue } from './flag-values.js';
 

@@ -1,7 +1,7 @@
-import { readResolverSettings } from '../config/resolver-settings.js';
 import { formatFinding } from '../core/finding.js';
+import type { RunOptions } from '../core/options/run-options.js';
 import type { Report } from '../core/report.js';
-import type { RunOptions } from '../options/run-options.js';
+import { readResolverSettings } from '../hosts/resolver-settings.js';
 import { Resolver } from '../resolver/resolver.js';
 import { isTerminal, writeStderr } from '../system/standard-streams.js';
 import type { Workspace } from '../system/workspace.js';

@@ -1,8 +1,8 @@
 import { SecretRefError } from '../core/errors.js';
-import type { OptionDefinition, OptionDefinitions, OptionValues } from '../options/option.js';
-import { flagName } from '../options/option.js';
-import { parseGoBoolean } from '../util/go-boolean.js';
-import { didYouMean } from '../util/suggest.js';
+import type { OptionDefinition, OptionDefinitions, OptionValues } from '../core/options/option.js';
+import { flagName } from '../core/options/option.js';
+import { parseGoBoolean } from '../core/util/go-boolean.js';
+import { didYouMean } from '../core/util/suggest.js';
 
 export interface ParsedGoFlags<D extends OptionDefinitions> {
   readonly flags: OptionValues<D> & { readonly help?: boolean };

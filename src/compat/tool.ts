@@ -1,9 +1,9 @@
 import { COMPAT_TOOLS, type CompatToolName } from '../cli/compat-tools.js';
 import { printResult } from '../cli/io/print.js';
 import { SecretRefError } from '../core/errors.js';
-import type { OptionDefinitions, OptionValues } from '../options/option.js';
-import { toSentence } from '../util/sentence.js';
-import { didYouMean } from '../util/suggest.js';
+import type { OptionDefinitions, OptionValues } from '../core/options/option.js';
+import { toSentence } from '../core/util/sentence.js';
+import { didYouMean } from '../core/util/suggest.js';
 import { goFlagName, parseGoFlags } from './go-flags.js';
 
 /** Another tool's commands. */

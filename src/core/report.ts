@@ -1,10 +1,10 @@
-import { getOrCreate } from '../util/get-or-create.js';
-import { countUpTo } from '../util/sorted.js';
 import { type ErrorCode, StoreWideError, toSafeError } from './errors.js';
 import { type FieldPath, formatFieldPath } from './field-path.js';
 import type { Finding } from './finding.js';
 import type { FindingLocation, LocatedSource } from './finding-location.js';
 import { maskReference } from './mask-reference.js';
+import { getOrCreate } from './util/get-or-create.js';
+import { countUpTo } from './util/sorted.js';
 
 interface RecordedFinding {
   readonly finding: Finding;

@@ -1,5 +1,5 @@
-import { type OptionDefinitions, type OptionValues, pickOptions } from '../options/option.js';
-import { LOG_OPTIONS, RUN_OPTIONS } from '../options/run-options.js';
+import { type OptionDefinitions, type OptionValues, pickOptions } from '../core/options/option.js';
+import { LOG_OPTIONS, RUN_OPTIONS } from '../core/options/run-options.js';
 import type { Stage } from './pipeline/stage.js';
 
 /** All that the command line, the KRM hosts, the library and the docs know about a function. */

@@ -1,10 +1,10 @@
-import { ProjectFinder } from '../config/project-finder.js';
 import type { ProjectLookup } from '../core/project.js';
 import type { Report } from '../core/report.js';
 import type { ConfiguredFunction, FunctionBehaviour } from '../functions/definition.js';
 import { runStages } from '../functions/pipeline/run-stages.js';
 import type { StageServices, SurroundingFiles } from '../functions/pipeline/stage.js';
 import type { Source } from '../manifest/source.js';
+import { ProjectFinder } from '../project/config/project-finder.js';
 import type { Input } from './sources/input.js';
 import { withoutUndecodable } from './sources/input.js';
 import type { SurroundingFilesRequest } from './sources/surrounding-files.js';

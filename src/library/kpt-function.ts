@@ -1,10 +1,10 @@
 import type { Configs, KptFunc, KubernetesObject, Result } from 'kpt-functions';
-import { configFields } from '../config/schemas.js';
 import type { Finding } from '../core/finding.js';
 import type { FunctionDefinition } from '../functions/definition.js';
 import { functionNamed } from '../functions/registry.js';
 import { processResourceList } from '../hosts/krm/process-resource-list.js';
 import { asResourceList } from '../hosts/krm/resource-list.js';
+import { configFields } from '../hosts/krm/schemas.js';
 import { splitList } from '../manifest/split/list-items.js';
 import { toRawDocument } from '../manifest/split/raw-document.js';
 import { toJson } from '../yaml/json.js';

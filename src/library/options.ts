@@ -1,7 +1,7 @@
 import { SecretRefError } from '../core/errors.js';
+import type { OptionDefinition, OptionValues } from '../core/options/option.js';
+import { didYouMean } from '../core/util/suggest.js';
 import type { FunctionDefinition } from '../functions/definition.js';
-import type { OptionDefinition, OptionValues } from '../options/option.js';
-import { didYouMean } from '../util/suggest.js';
 import { SecretRefError as PublicError } from './error.js';
 import type { ResolverOptions } from './types.js';
 

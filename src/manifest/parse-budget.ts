@@ -1,5 +1,5 @@
 import { formatCount, LIMITS } from '../core/limits.js';
-import { countOccurrences } from '../util/count-occurrences.js';
+import { countOccurrences } from '../core/util/count-occurrences.js';
 import { YamlError } from '../yaml/syntax-error.js';
 import { type Node, visitNodes } from '../yaml/tree.js';
 import type { RawDocument } from './split/raw-document.js';

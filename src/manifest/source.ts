@@ -1,6 +1,6 @@
 import type { LocatedSource } from '../core/finding-location.js';
 import { formatCount, LIMITS } from '../core/limits.js';
-import { countUpTo } from '../util/sorted.js';
+import { countUpTo } from '../core/util/sorted.js';
 import { YamlError } from '../yaml/syntax-error.js';
 
 /** One file or stream of manifests. */

@@ -1,6 +1,6 @@
 import { SecretRefError } from '../core/errors.js';
 import { LIMITS } from '../core/limits.js';
-import { matchFrom } from '../util/match-from.js';
+import { matchFrom } from '../core/util/match-from.js';
 
 export type ReferencePrefix = 'ref' | 'secretref' | 'objref' | 'hoistedobjref';
 

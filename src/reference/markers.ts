@@ -1,4 +1,4 @@
-import { matchFrom } from '../util/match-from.js';
+import { matchFrom } from '../core/util/match-from.js';
 
 // A marker is a few characters that every reference has, however a chart has encoded it. The search for references
 // looks only where a marker is, and a document without one is not parsed. So skipping cannot hide a reference.

@@ -1,7 +1,7 @@
 import { SecretRefError } from '../core/errors.js';
 import { LIMITS } from '../core/limits.js';
+import { matchFrom } from '../core/util/match-from.js';
 import { decodeBase64, textOrBytes } from '../core/value.js';
-import { matchFrom } from '../util/match-from.js';
 import { type Encoding, undoEscapes } from './encodings.js';
 import { findReferences, type ReferenceMatch } from './find.js';
 import { findBase64Marker } from './markers.js';

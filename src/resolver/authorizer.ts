@@ -1,9 +1,9 @@
 import { existsSync } from 'node:fs';
 import { SecretRefError } from '../core/errors.js';
+import { getOrCreate } from '../core/util/get-or-create.js';
 import type { Reference } from '../reference/reference.js';
 import type { EntrySelection, Store, StoreReach } from '../stores/store.js';
 import type { Workspace } from '../system/workspace.js';
-import { getOrCreate } from '../util/get-or-create.js';
 import { type ClassifiedParams, type CommonParams, classifyParams } from './params.js';
 import { narrowestPatternFor, type Policy, type PolicyRequest } from './policy.js';
 

@@ -1,9 +1,9 @@
 import { SecretRefError } from '../core/errors.js';
+import { getOrCreate } from '../core/util/get-or-create.js';
+import { PromiseCache } from '../core/util/promise-cache.js';
 import type { Value } from '../core/value.js';
 import type { Params } from '../reference/reference.js';
 import type { EntryLocator, EntryLookup, ListedSecret, Store, StoreEntry } from '../stores/store.js';
-import { getOrCreate } from '../util/get-or-create.js';
-import { PromiseCache } from '../util/promise-cache.js';
 import { parseValue } from '../yaml/to-value.js';
 
 /** A read that waits for the end of this turn of the event loop, to go out together with others. */

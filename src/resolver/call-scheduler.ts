@@ -1,7 +1,7 @@
 import { setMaxListeners } from 'node:events';
 import { type SecretRefError, StoreWideError, TransientError, toSafeError } from '../core/errors.js';
+import { getOrCreate } from '../core/util/get-or-create.js';
 import type { StoreCall } from '../stores/store.js';
-import { getOrCreate } from '../util/get-or-create.js';
 import { CallTimeoutError, RetryBudget } from './retry-budget.js';
 
 export interface CallOptions {

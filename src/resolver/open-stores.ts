@@ -1,10 +1,10 @@
 import { SecretRefError } from '../core/errors.js';
+import { getOrCreate } from '../core/util/get-or-create.js';
+import { didYouMean } from '../core/util/suggest.js';
 import type { Reference } from '../reference/reference.js';
 import { STORES, type StoreRegistry } from '../stores/registry.js';
 import type { Store, StoreContext, StoreWriter } from '../stores/store.js';
 import { Workspace } from '../system/workspace.js';
-import { getOrCreate } from '../util/get-or-create.js';
-import { didYouMean } from '../util/suggest.js';
 import { type AuthorizedReference, ReferenceAuthorizer, type Requester } from './authorizer.js';
 import { CachedStore } from './cached-store.js';
 import { Policy } from './policy.js';

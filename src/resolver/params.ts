@@ -1,10 +1,10 @@
 import { SecretRefError } from '../core/errors.js';
+import { parseGoBoolean } from '../core/util/go-boolean.js';
+import { didYouMean } from '../core/util/suggest.js';
 import { decodeBase64, Literal, type Value } from '../core/value.js';
 import { type Encoding, encodeAs } from '../reference/encodings.js';
 import type { Params } from '../reference/reference.js';
 import type { ParamKind, Store } from '../stores/store.js';
-import { parseGoBoolean } from '../util/go-boolean.js';
-import { didYouMean } from '../util/suggest.js';
 import { flattenValue } from '../yaml/json.js';
 import { plainScalarValue } from '../yaml/to-value.js';
 

@@ -1,7 +1,7 @@
 import { SecretRefError } from '../core/errors.js';
+import { getOrCreate } from '../core/util/get-or-create.js';
 import type { Reference } from '../reference/reference.js';
 import type { EntrySelection } from '../stores/store.js';
-import { getOrCreate } from '../util/get-or-create.js';
 
 /** What a pattern is matched against. */
 export interface PatternSubject {

@@ -7,11 +7,11 @@ import type {
   EncryptionResult,
   GeneratorFileRequest,
   OpenGeneratorFile,
-} from '../stores/sops/index.js';
+} from '../sops/index.js';
 import type { EntryFlaw, StoreContext } from '../stores/store.js';
 import type { MapNode, ScalarNode } from '../yaml/tree.js';
 
-const loadSops = () => import('../stores/sops/index.js');
+const loadSops = () => import('../sops/index.js');
 
 /** Encrypts and decrypts resources and files where they stand. Functions do no I/O, so they reach the keys through this. */
 export class SopsResources {

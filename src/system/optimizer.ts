@@ -1,4 +1,4 @@
-import { countOccurrences } from '../util/count-occurrences.js';
+import { countOccurrences } from '../core/util/count-occurrences.js';
 import { changeV8Flags, type V8Flag } from './v8-flags.js';
 
 /*

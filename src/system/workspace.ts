@@ -1,6 +1,6 @@
 import { existsSync, lstatSync } from 'node:fs';
 import { basename, dirname, resolve } from 'node:path';
-import { getOrCreate } from '../util/get-or-create.js';
+import { getOrCreate } from '../core/util/get-or-create.js';
 import { isWithin, pathIn, realPath, slashedRelative, withSlashes } from './paths.js';
 import { RootFinder } from './roots.js';
 

@@ -3,7 +3,7 @@ import { COMMANDS } from '../../src/cli/commands/registry.js';
 import { FLUX_REPO } from '../../src/compat/flux-repo/commands.js';
 import { parseGoFlags } from '../../src/compat/go-flags.js';
 import { VALS } from '../../src/compat/vals/commands.js';
-import { flagName } from '../../src/options/option.js';
+import { flagName } from '../../src/core/options/option.js';
 import { sandbox } from '../support/sandbox.js';
 
 test.for(COMMANDS)('$name has examples that use only its own flags', ({ examples, options }) => {

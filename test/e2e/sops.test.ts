@@ -1,6 +1,6 @@
 import { existsSync } from 'node:fs';
 import { describe, expect, test } from 'vitest';
-import { decryptFile } from '../../src/stores/sops/index.js';
+import { decryptFile } from '../../src/sops/index.js';
 import { load, secretBytes, secretsIn, secretYaml, stream } from '../support/manifests.js';
 import { sandbox, succeeded } from '../support/sandbox.js';
 import {

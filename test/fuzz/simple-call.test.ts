@@ -3,7 +3,7 @@ import { expect, test } from 'vitest';
 import { FUNCTION_COMMANDS } from '../../src/cli/commands/function-command.js';
 import { DefinedCommand } from '../../src/cli/defined-command.js';
 import { parseSimpleCall } from '../../src/cli/simple-call.js';
-import { flagName } from '../../src/options/option.js';
+import { flagName } from '../../src/core/options/option.js';
 import { fuzz } from '../support/arbitraries.js';
 
 const VALUES = ['app.yaml', 'a=b', '-', '-5', '7', '0', '30s', 'json', 'keep', 'sops://a.enc', 'two words', ''];

@@ -1,4 +1,4 @@
-import { RUN_OPTIONS } from '../../options/run-options.js';
+import { RUN_OPTIONS } from '../../core/options/run-options.js';
 import { defineCommand } from '../command.js';
 
 export const FN_COMMAND = defineCommand({

@@ -1,4 +1,4 @@
-import { RUN_OPTIONS } from '../../options/run-options.js';
+import { RUN_OPTIONS } from '../../core/options/run-options.js';
 import { findReferences } from '../../reference/find.js';
 import { resolveText } from '../../resolver/resolve-text.js';
 import { defineCommand } from '../command.js';

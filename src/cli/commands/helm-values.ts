@@ -1,5 +1,5 @@
 import { dirname } from 'node:path';
-import { RUN_OPTIONS } from '../../options/run-options.js';
+import { RUN_OPTIONS } from '../../core/options/run-options.js';
 import { Workspace } from '../../system/workspace.js';
 import { defineCommand } from '../command.js';
 import { printResult } from '../io/print.js';

@@ -22,7 +22,7 @@ export const INIT_COMMAND = defineCommand({
   async run(options) {
     if (options.encrypt && options.to !== undefined)
       throw new SecretRefError('usage', '--encrypt uses no store, so it takes no --to');
-    const { initProject } = await import('../init/init-project.js');
+    const { initProject } = await import('../../operations/init/init-project.js');
     await initProject(options);
     return EXIT.done;
   },

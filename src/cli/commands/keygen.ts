@@ -11,7 +11,7 @@ export const KEYGEN_COMMAND = defineCommand({
   examples: [''],
   guide: 'stores/sops.md#keys',
   async run() {
-    const { generateAgeKey } = await import('../../stores/sops/index.js');
+    const { generateAgeKey } = await import('../../sops/index.js');
     const { path, recipient, created } = await generateAgeKey();
     writeStderr(created ? `Wrote a new age key to ${path}.\n` : `${path} already holds a key, which was kept.\n`);
     writeStderr('Make a backup of that file: without it, nothing encrypted for this recipient can be read again.\n');

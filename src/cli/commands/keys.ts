@@ -39,7 +39,8 @@ export const KEYS_COMMANDS: readonly CommandDefinition[] = [
     prints: 'nothing',
     examples: ['age1...', 'age1... overlays/dev'],
     guide: 'guides/teams.md#let-someone-in',
-    run: async (options, [key = '', ...paths]) => (await import('../keys/change-keys.js')).addKey(key, paths, options),
+    run: async (options, [key = '', ...paths]) =>
+      (await import('../../operations/keys/change-keys.js')).addKey(key, paths, options),
   }),
   defineCommand({
     ...SHARED,
@@ -49,7 +50,7 @@ export const KEYS_COMMANDS: readonly CommandDefinition[] = [
     operands: [KEY_OPERAND],
     examples: ['age1...'],
     guide: 'guides/teams.md#shut-someone-out',
-    run: async (options, [key = '']) => (await import('../keys/change-keys.js')).removeKey(key, options),
+    run: async (options, [key = '']) => (await import('../../operations/keys/change-keys.js')).removeKey(key, options),
   }),
   defineCommand({
     ...SHARED,
@@ -58,6 +59,6 @@ export const KEYS_COMMANDS: readonly CommandDefinition[] = [
     options: KEYS_CHANGE_OPTIONS,
     examples: ['', '--dry-run'],
     guide: 'guides/teams.md#follow-sopsyaml',
-    run: async (options) => (await import('../keys/change-keys.js')).syncKeys(options),
+    run: async (options) => (await import('../../operations/keys/change-keys.js')).syncKeys(options),
   }),
 ];

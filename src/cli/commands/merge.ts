@@ -20,12 +20,15 @@ export const MERGE_COMMAND = defineCommand({
   guide: 'guides/teams.md#merge-branches',
   async run(options, files) {
     if (files.length === 0 && options.path === undefined) {
-      return (await import('../merge/merge-conflicts.js')).mergeConflicts(options);
+      return (await import('../../operations/merge/merge-conflicts.js')).mergeConflicts(options);
     }
     const [base, ours, theirs, ...others] = files;
     if (base === undefined || ours === undefined || theirs === undefined || others.length > 0) {
       throw new SecretRefError('usage', "name three files, BASE OURS THEIRS, or none to merge git's conflicts");
     }
-    return (await import('../merge/merge-three-files.js')).mergeThreeFiles({ base, ours, theirs }, options);
+    return (await import('../../operations/merge/merge-three-files.js')).mergeThreeFiles(
+      { base, ours, theirs },
+      options,
+    );
   },
 });

@@ -18,5 +18,5 @@ export const MOVE_COMMAND = defineCommand({
   examples: ['--in-place', "overlays/prod --to 'vault://kv/{dir}/{name}' --in-place"],
   guide: 'guides/everyday.md#move-to-another-store',
   findConflicts: findMoveConflicts,
-  run: async (options, paths) => (await import('../move/move-values.js')).moveValues(paths, options),
+  run: async (options, paths) => (await import('../../operations/move/move-values.js')).moveValues(paths, options),
 });

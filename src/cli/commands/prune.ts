@@ -9,5 +9,5 @@ export const PRUNE_COMMAND = defineCommand({
   printsValues: false,
   examples: ['', '--dry-run', '-f overlays/dev --yes'],
   guide: 'guides/everyday.md#remove-a-secret',
-  run: async (options) => (await import('../prune/prune-stores.js')).pruneStores(options),
+  run: async (options) => (await import('../../operations/prune/prune-stores.js')).pruneStores(options),
 });

@@ -16,5 +16,6 @@ export const SET_COMMAND = defineCommand({
   ],
   guide: 'guides/everyday.md#add-a-secret',
   findConflicts: findSetConflicts,
-  run: async (options, [operand = '']) => (await import('../set/set-value.js')).setValue(operand, options),
+  run: async (options, [operand = '']) =>
+    (await import('../../operations/set/set-value.js')).setValue(operand, options),
 });

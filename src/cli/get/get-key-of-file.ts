@@ -1,11 +1,11 @@
 import { dirname } from 'node:path';
+import type { RunOptions } from '../../core/options/run-options.js';
 import { runStages } from '../../functions/pipeline/run-stages.js';
-import type { KeySelector } from '../../functions/secret-keys/find-key.js';
-import { createGetStage } from '../../functions/secret-keys/get-key.js';
-import type { RunOptions } from '../../options/run-options.js';
+import type { KeySelector } from '../../operations/sites/find-key.js';
+import { createGetStage } from '../../operations/sites/get-key.js';
+import { readKeyFile } from '../../operations/sites/read-key-file.js';
 import { Workspace } from '../../system/workspace.js';
 import { printResult } from '../io/print.js';
-import { readKeyFile } from '../io/read-key-file.js';
 import { runAndReport } from '../run-and-report.js';
 
 /** Prints the bytes that one key of a file has once it is deployed. */

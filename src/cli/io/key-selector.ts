@@ -1,7 +1,7 @@
 import { existsSync, statSync } from 'node:fs';
 import { SecretRefError } from '../../core/errors.js';
-import type { KeySelector } from '../../functions/secret-keys/find-key.js';
-import type { OptionValues } from '../../options/option.js';
+import type { OptionValues } from '../../core/options/option.js';
+import type { KeySelector } from '../../operations/sites/find-key.js';
 import type { KEY_FILE_OPTIONS } from './options.js';
 
 type KeyFileOptions = OptionValues<typeof KEY_FILE_OPTIONS>;

@@ -1,5 +1,5 @@
+import type { OptionDefinitions, OptionValues } from '../../core/options/option.js';
 import type { OutputFormat } from '../../hosts/sinks/stream.js';
-import type { OptionDefinitions, OptionValues } from '../../options/option.js';
 
 export const SOURCE_OPTIONS = {
   filename: {

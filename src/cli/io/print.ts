@@ -1,5 +1,5 @@
 import { type Finding, formatFinding } from '../../core/finding.js';
-import type { RunOptions } from '../../options/run-options.js';
+import type { RunOptions } from '../../core/options/run-options.js';
 import { writeStderr, writeStdout } from '../../system/standard-streams.js';
 import { EXIT } from '../exit-codes.js';
 

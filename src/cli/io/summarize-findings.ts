@@ -1,12 +1,12 @@
 import { dirname, posix } from 'node:path';
 import type { Finding } from '../../core/finding.js';
 import { PROJECT_FILE, pathBelow } from '../../core/project.js';
+import { formatNames } from '../../core/util/format-names.js';
+import { getOrCreate } from '../../core/util/get-or-create.js';
+import type { OpenedInput } from '../../hosts/read-input.js';
 import type { Input } from '../../hosts/sources/input.js';
 import { isTemplateText } from '../../manifest/placeholders.js';
 import { withSlashes } from '../../system/paths.js';
-import { formatNames } from '../../util/format-names.js';
-import { getOrCreate } from '../../util/get-or-create.js';
-import type { OpenedInput } from './read-input.js';
 
 /** More findings than this, alike in all but their place, become one line. */
 const MOST_FINDINGS_APART = 3;

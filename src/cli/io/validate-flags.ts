@@ -1,6 +1,6 @@
 import { SecretRefError } from '../../core/errors.js';
+import { type OptionValues, pickOptions } from '../../core/options/option.js';
 import type { FunctionDefinition } from '../../functions/definition.js';
-import { type OptionValues, pickOptions } from '../../options/option.js';
 import { FINDINGS_OPTIONS, type InputOutput, SINK_OPTIONS, SOURCE_OPTIONS } from './options.js';
 
 /** Gives the operands their meaning: they are the flags of kustomize or helmfile if one of these runs, else paths. */

@@ -1,14 +1,14 @@
 import type { Finding } from '../../core/finding.js';
+import type { RunOptions } from '../../core/options/run-options.js';
 import type { Report } from '../../core/report.js';
+import { formatNames } from '../../core/util/format-names.js';
 import { VERSION } from '../../core/version.js';
 import type { FunctionBehaviour } from '../../functions/definition.js';
+import type { OpenedInput } from '../../hosts/read-input.js';
 import { toStream } from '../../hosts/sinks/stream.js';
-import type { RunOptions } from '../../options/run-options.js';
 import { writeStdout } from '../../system/standard-streams.js';
-import { formatNames } from '../../util/format-names.js';
 import type { FindingsFormat, InputOutput } from './options.js';
 import { printFindings } from './print.js';
-import type { OpenedInput } from './read-input.js';
 import { adviseExclusions, foldRepeatedFindings } from './summarize-findings.js';
 
 /** Hands the sources' new texts to the sink that the flags name, and gives what is left to print. */

@@ -1,10 +1,10 @@
 import { replaceControlCharacters } from '../../core/finding.js';
 import type { Report } from '../../core/report.js';
-import { listAccess, type RecipientAccess } from '../../stores/sops/index.js';
+import { describeFiles, fromWorkingDirectory, readSopsTree } from '../../operations/keys/read-tree.js';
+import { listAccess, type RecipientAccess } from '../../sops/index.js';
 import { printResult } from '../io/print.js';
 import { runAndReport } from '../run-and-report.js';
 import type { KeysListOptions } from './options.js';
-import { describeFiles, fromWorkingDirectory, readSopsTree } from './read-tree.js';
 
 /** SSH and post-quantum keys are longer than a line, and would push the other columns out of sight. */
 const MAX_KEY_COLUMN = 100;

@@ -1,5 +1,5 @@
-import type { OptionDefinitions, OptionValues } from '../../options/option.js';
-import { DRY_RUN_OPTION, RUN_OPTIONS, YES_OPTION } from '../../options/run-options.js';
+import type { OptionDefinitions, OptionValues } from '../../core/options/option.js';
+import { DRY_RUN_OPTION, RUN_OPTIONS, YES_OPTION } from '../../core/options/run-options.js';
 import { TABLE_OUTPUT_OPTION } from '../io/options.js';
 
 const FILE_OPTIONS = {

@@ -1,4 +1,6 @@
 import { SecretRefError } from '../../core/errors.js';
+import type { OptionValues } from '../../core/options/option.js';
+import type { RunOptions } from '../../core/options/run-options.js';
 import { Report } from '../../core/report.js';
 import type { FunctionDefinition } from '../../functions/definition.js';
 import { processResourceList } from '../../hosts/krm/process-resource-list.js';
@@ -6,8 +8,6 @@ import type { ResourceList } from '../../hosts/krm/resource-list.js';
 import { asResourceList } from '../../hosts/krm/resource-list.js';
 import { runOnStream } from '../../hosts/prepare-input.js';
 import { readPaths } from '../../hosts/sources/read-paths.js';
-import type { OptionValues } from '../../options/option.js';
-import type { RunOptions } from '../../options/run-options.js';
 import { writeStdout } from '../../system/standard-streams.js';
 import { EXIT } from '../exit-codes.js';
 import { printFindings } from '../io/print.js';

@@ -21,7 +21,7 @@ export async function runLegacyPlugin(args: readonly string[]): Promise<number> 
   }
   const configText = process.env.KUSTOMIZE_PLUGIN_CONFIG_STRING ?? '';
   const config: unknown = JSON.parse(toJson(parseValue(configText, 'the plugin config')));
-  const { readFunctionConfig } = await import('../../config/function-config.js');
+  const { readFunctionConfig } = await import('../../hosts/krm/function-config.js');
   const { configured, runOptions } = readFunctionConfig(config, undefined, {});
 
   const output = await runAndReport(

@@ -1,14 +1,14 @@
 import { inputFoldersOf } from '../../hosts/sources/read-paths.js';
+import { listEntries } from '../../operations/ls/list-entries.js';
+import { type ListedKey, listEncryptedKeys, listKeysOfEntry } from '../../operations/ls/listed-keys.js';
+import { requireExistingPath, requireOneRoot } from '../../operations/require-root.js';
+import { surveyTree } from '../../project/survey-tree.js';
 import { formatReference } from '../../reference/format.js';
 import { isWithin } from '../../system/paths.js';
 import { Workspace } from '../../system/workspace.js';
 import { printResult } from '../io/print.js';
-import { requireExistingPath, requireOneRoot } from '../io/require-root.js';
 import { formatTable } from '../io/table.js';
 import { runAndReport } from '../run-and-report.js';
-import { surveyTree } from '../uses/survey-tree.js';
-import { listEntries } from './list-entries.js';
-import { type ListedKey, listEncryptedKeys, listKeysOfEntry } from './listed-keys.js';
 import type { LsOptions } from './options.js';
 
 export async function listStoredKeys(options: LsOptions): Promise<number> {

@@ -1,5 +1,5 @@
-import type { OptionDefinitions, OptionValues } from '../../options/option.js';
-import { RUN_OPTIONS } from '../../options/run-options.js';
+import type { OptionDefinitions, OptionValues } from '../../core/options/option.js';
+import { RUN_OPTIONS } from '../../core/options/run-options.js';
 import { TABLE_OUTPUT_OPTION } from '../io/options.js';
 
 export const LS_OPTIONS = {

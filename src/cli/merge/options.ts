@@ -1,5 +1,5 @@
-import type { OptionDefinitions, OptionValues } from '../../options/option.js';
-import { RUN_OPTIONS } from '../../options/run-options.js';
+import type { OptionDefinitions, OptionValues } from '../../core/options/option.js';
+import { RUN_OPTIONS } from '../../core/options/run-options.js';
 
 export const MERGE_OPTIONS = {
   ours: { type: 'list', value: 'KEY', description: 'where both sides changed this key, or FILE#/KEY, take our value' },

@@ -1,5 +1,5 @@
-import type { OptionDefinitions, OptionValues } from '../../options/option.js';
-import { DRY_RUN_OPTION, RUN_OPTIONS } from '../../options/run-options.js';
+import type { OptionDefinitions, OptionValues } from '../../core/options/option.js';
+import { DRY_RUN_OPTION, RUN_OPTIONS } from '../../core/options/run-options.js';
 import { SOURCE_OPTIONS } from '../io/options.js';
 
 export const MOVE_OPTIONS = {

@@ -2,8 +2,8 @@ import { existsSync } from 'node:fs';
 import { homedir } from 'node:os';
 import { isAbsolute, join } from 'node:path';
 import { SecretRefError } from '../../core/errors.js';
+import type { OptionDefinitions, OptionValues } from '../../core/options/option.js';
 import type { SanitizeRequest } from '../../functions/sanitize/options.js';
-import type { OptionDefinitions, OptionValues } from '../../options/option.js';
 import { formatReference } from '../../reference/format.js';
 import { requireArgument } from '../require-argument.js';
 

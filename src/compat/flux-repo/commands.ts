@@ -1,6 +1,7 @@
 import { printResult } from '../../cli/io/print.js';
 import { runAndReport } from '../../cli/run-and-report.js';
 import { SecretRefError } from '../../core/errors.js';
+import { LOG_OPTIONS, STORE_OPTIONS } from '../../core/options/run-options.js';
 import { createHydrateStage } from '../../functions/hydrate/hydrate.js';
 import { runStages, transformSources } from '../../functions/pipeline/run-stages.js';
 import type { Stage } from '../../functions/pipeline/stage.js';
@@ -8,7 +9,6 @@ import { createSanitizeStage } from '../../functions/sanitize/sanitize.js';
 import { toStream } from '../../hosts/sinks/stream.js';
 import { mayHoldSecret } from '../../manifest/parse-filters.js';
 import { isSecret } from '../../manifest/resource.js';
-import { LOG_OPTIONS, STORE_OPTIONS } from '../../options/run-options.js';
 import { requireArgument } from '../require-argument.js';
 import type { CompatTool } from '../tool.js';
 import { defineCompatCommand } from '../tool.js';

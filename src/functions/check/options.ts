@@ -1,5 +1,5 @@
 import { SecretRefError } from '../../core/errors.js';
-import type { OptionDefinitions, OptionValues } from '../../options/option.js';
+import type { OptionDefinitions, OptionValues } from '../../core/options/option.js';
 import type { FunctionDescription } from '../definition.js';
 import { NAMESPACE_FLAG, VALUE_KEY_OPTION } from '../definition.js';
 

@@ -1,6 +1,8 @@
 import { StoreWideError } from '../../core/errors.js';
 import type { FieldPath } from '../../core/field-path.js';
 import { formatSize, LIMITS } from '../../core/limits.js';
+import { getOrCreate } from '../../core/util/get-or-create.js';
+import { mapStaggered } from '../../core/util/staggered.js';
 import { approximateSize, type Value, type ValueMap } from '../../core/value.js';
 import { NOT_BASE64 } from '../../manifest/entry-content.js';
 import { isPlaceholder } from '../../manifest/placeholders.js';
@@ -11,8 +13,6 @@ import { applyPastes, type Paste, type PastedContent, planPastes } from '../../r
 import type { Requester } from '../../resolver/authorizer.js';
 import { planValuePastes, toPastedContent } from '../../resolver/pasting/paste-values.js';
 import { requireMap } from '../../resolver/pick-value.js';
-import { getOrCreate } from '../../util/get-or-create.js';
-import { mapStaggered } from '../../util/staggered.js';
 import type { Node } from '../../yaml/tree.js';
 import { textAt } from '../../yaml/tree.js';
 import type { StageContext } from '../pipeline/stage.js';

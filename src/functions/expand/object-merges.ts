@@ -1,8 +1,8 @@
+import { getOrCreate } from '../../core/util/get-or-create.js';
 import { isSameValue, type ValueMap } from '../../core/value.js';
 import { isObjectReference } from '../../manifest/reference-sites.js';
 import { isSecret } from '../../manifest/resource.js';
 import { isSecretField, secretEntries } from '../../manifest/secret.js';
-import { getOrCreate } from '../../util/get-or-create.js';
 import { effectivePairs, type MapNode, type Node, type Pair } from '../../yaml/tree.js';
 import type { StageContext } from '../pipeline/stage.js';
 import { type ResourceSite, siteLocation } from './scan-references.js';

@@ -1,8 +1,8 @@
 import { isSopsCiphertext } from '../../core/sops-ciphertext.js';
+import { getOrCreate } from '../../core/util/get-or-create.js';
 import type { Value } from '../../core/value.js';
 import { isSopsEncrypted, type Resource } from '../../manifest/resource.js';
 import type { Source } from '../../manifest/source.js';
-import { getOrCreate } from '../../util/get-or-create.js';
 import { requireText } from '../../yaml/json.js';
 import { type MapNode, nodeAt } from '../../yaml/tree.js';
 import type { PendingBinaryValues } from '../expand/pending-binary-values.js';

@@ -1,9 +1,9 @@
+import { getOrCreate } from '../../core/util/get-or-create.js';
 import { decodeBase64 } from '../../core/value.js';
 import { mayHoldSecret } from '../../manifest/parse-filters.js';
 import type { Resource } from '../../manifest/resource.js';
 import { annotationOf, isConfigMap, isSecret } from '../../manifest/resource.js';
 import { secretEntries } from '../../manifest/secret.js';
-import { getOrCreate } from '../../util/get-or-create.js';
 import { nodeAt, textAt } from '../../yaml/tree.js';
 import type { Stage, StageContext } from '../pipeline/stage.js';
 import { contentHashOf, HASH_SUFFIX, wrapLikeGenerator } from './name-hash.js';

@@ -1,4 +1,4 @@
-import type { OptionDefinitions } from '../../options/option.js';
+import type { OptionDefinitions } from '../../core/options/option.js';
 import type { FunctionDescription } from '../definition.js';
 
 const OPTIONS = {} as const satisfies OptionDefinitions;

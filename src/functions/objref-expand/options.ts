@@ -1,4 +1,4 @@
-import type { OptionDefinitions, OptionValues } from '../../options/option.js';
+import type { OptionDefinitions, OptionValues } from '../../core/options/option.js';
 import { type FunctionDescription, NAMESPACE_FLAG, PLAINTEXT_OUTPUT_OPTION } from '../definition.js';
 
 const OPTIONS = {

@@ -1,4 +1,4 @@
-import type { OptionDefinitions, OptionValues } from '../../options/option.js';
+import type { OptionDefinitions, OptionValues } from '../../core/options/option.js';
 import type { FunctionDescription } from '../definition.js';
 import { NAMESPACE_FLAG } from '../definition.js';
 

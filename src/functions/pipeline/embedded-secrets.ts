@@ -1,5 +1,6 @@
 import { parseKeyPattern } from '../../core/key-pattern.js';
 import { pathBelow } from '../../core/project.js';
+import { getOrCreate } from '../../core/util/get-or-create.js';
 import type { EmbeddedSecret, EmbeddedValue } from '../../manifest/embedded/embedded-secret.js';
 import { envFileValues, findFileSecrets, findLiteralSecrets } from '../../manifest/embedded/generator-secrets.js';
 import { hideScalars } from '../../manifest/embedded/hide-scalars.js';
@@ -15,7 +16,6 @@ import type { Resource } from '../../manifest/resource.js';
 import { isIgnored, isSecret } from '../../manifest/resource.js';
 import type { Edit, Source } from '../../manifest/source.js';
 import { applyEdits } from '../../manifest/source.js';
-import { getOrCreate } from '../../util/get-or-create.js';
 import type { Node } from '../../yaml/tree.js';
 import type { StageServices, SurroundingFiles } from './stage.js';
 

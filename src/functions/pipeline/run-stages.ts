@@ -1,3 +1,4 @@
+import { getOrCreate } from '../../core/util/get-or-create.js';
 import { ResourceEditor } from '../../manifest/edit/editor.js';
 import { ParseBudget } from '../../manifest/parse-budget.js';
 import type { ParseFilter } from '../../manifest/read.js';
@@ -5,7 +6,6 @@ import { readResources } from '../../manifest/read.js';
 import type { Resource } from '../../manifest/resource.js';
 import type { Edit, Source } from '../../manifest/source.js';
 import { applyEdits } from '../../manifest/source.js';
-import { getOrCreate } from '../../util/get-or-create.js';
 import type { EmbeddedSecrets } from './embedded-secrets.js';
 import type { Stage, StageServices } from './stage.js';
 /** Runs a stage and those that follow it. Gives the new text of each source, or undefined if anything failed. */

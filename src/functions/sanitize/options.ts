@@ -1,7 +1,7 @@
 import { SecretRefError } from '../../core/errors.js';
+import type { OptionDefinitions, OptionValues } from '../../core/options/option.js';
+import { DRY_RUN_OPTION } from '../../core/options/run-options.js';
 import { FIELD_CHOICES } from '../../core/project.js';
-import type { OptionDefinitions, OptionValues } from '../../options/option.js';
-import { DRY_RUN_OPTION } from '../../options/run-options.js';
 import type { FunctionDescription } from '../definition.js';
 import { VALUE_KEY_OPTION } from '../definition.js';
 

@@ -22,13 +22,13 @@ import {
   notePlaceholders,
   secretValues,
 } from '../secrets/secret-values.js';
-import { adaptPlanToKustomizations } from './adapt-to-kustomizations.js';
+import { adaptPlanToKustomizations } from '../storing/adapt-to-kustomizations.js';
+import type { SecretPlan } from '../storing/plan.js';
+import { rewriteSecret } from '../storing/plan.js';
+import type { Route } from '../storing/route.js';
+import { chooseRoute } from '../storing/route.js';
+import { storedFormOf } from '../storing/stored-form.js';
 import type { SanitizeRequest } from './options.js';
-import type { SecretPlan } from './plan.js';
-import { rewriteSecret } from './plan.js';
-import type { Route } from './route.js';
-import { chooseRoute } from './route.js';
-import { storedFormOf } from './stored-form.js';
 
 /** Reports everything that stands in the way, so that nothing is stored for a run that cannot finish. */
 export function planSecrets(context: StageContext, request: SanitizeRequest): SecretPlan[] {

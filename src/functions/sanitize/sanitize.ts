@@ -1,6 +1,7 @@
 import { type SecretRefError, toSafeError } from '../../core/errors.js';
-import { coversField, parseKeyPattern } from '../../core/key-pattern.js';
+import { parseKeyPattern } from '../../core/key-pattern.js';
 import { effectiveNamespace } from '../../core/secret-name.js';
+import { getOrCreate } from '../../core/util/get-or-create.js';
 import type { EntryMove } from '../../manifest/edit/move-entries.js';
 import { mayHoldValues } from '../../manifest/parse-filters.js';
 import type { Resource } from '../../manifest/resource.js';
@@ -10,24 +11,24 @@ import type { Reference } from '../../reference/reference.js';
 import { withParam } from '../../reference/reference.js';
 import { parseDestination } from '../../resolver/destination-template.js';
 import { pinnedReference } from '../../resolver/versions.js';
-import { getOrCreate } from '../../util/get-or-create.js';
 import { inspectReferences } from '../expand/inspect-references.js';
 import { requesterFor } from '../pipeline/requester.js';
 import { unignoredResources } from '../pipeline/select-resources.js';
 import type { Stage, StageContext } from '../pipeline/stage.js';
 import { chainStages } from '../pipeline/stage.js';
 import { createVerifyStage } from '../secrets/verify-moves.js';
-import { warnOfLeftovers } from './leftovers.js';
+import { warnOfLeftovers } from '../storing/leftovers.js';
+import type { SecretPlan } from '../storing/plan.js';
+import { rewriteSecret } from '../storing/plan.js';
+import { createRepinStage } from '../storing/repin.js';
 import type { SanitizeRequest } from './options.js';
-import type { SecretPlan } from './plan.js';
-import { rewriteSecret } from './plan.js';
 import { planSecrets } from './plan-secrets.js';
-import { createRepinStage } from './repin.js';
 import type { SlotAssignment } from './slot-assignments.js';
 import { assignSlots } from './slot-assignments.js';
 import type { StoredEntry } from './store-values.js';
 import { storeValues } from './store-values.js';
 import { summarizeStored } from './summary.js';
+import { warnOfUnusedKeys } from './unused-keys.js';
 
 export function createSanitizeStage(
   settings: Omit<SanitizeRequest, 'fromInput'>,
@@ -53,7 +54,7 @@ export function createSanitizeStage(
       const toStore = plans.filter((plan) => !isEncrypted(plan));
       if (toEncrypt.length === 0 && !request.encrypt) return moveToStores(context, toStore, request);
 
-      const { encryptSecretsAndFiles } = await import('./encrypt.js');
+      const { encryptSecretsAndFiles } = await import('../storing/encrypt.js');
       const encryptStage = encryptSecretsAndFiles(context, toEncrypt, request);
       const verifyStage = request.encrypt ? undefined : await moveToStores(context, toStore, request, false);
       return chainStages(verifyStage, () => encryptStage);
@@ -136,17 +137,5 @@ async function warnIfHydrateWillRefuse(
       `the Secret names no namespace, so the policy allows its references only if hydrate gets -n ${namespace} too`,
       { resource },
     );
-  }
-}
-
-/** A misspelled `--key` would leave its value in clear. */
-function warnOfUnusedKeys(context: StageContext, keys: readonly string[]): void {
-  if (keys.length === 0) return;
-  const embedded = context.resources.flatMap((resource) => context.embeddedSecretOf(resource) ?? []);
-  const paths = embedded.flatMap(({ role, values }) => (role === 'values' ? values.map(({ path = [] }) => path) : []));
-  for (const key of keys) {
-    const pattern = parseKeyPattern(key);
-    if (!paths.some((path) => coversField(pattern, path)))
-      context.report.warn('usage', `--key ${key} names no value in the input`);
   }
 }

@@ -1,21 +1,21 @@
 import { SecretRefError } from '../../core/errors.js';
 import type { FindingLocation } from '../../core/finding-location.js';
 import { PROJECT_FILE } from '../../core/project.js';
+import { formatNames } from '../../core/util/format-names.js';
+import { getOrCreate } from '../../core/util/get-or-create.js';
 import type { Resource } from '../../manifest/resource.js';
 import { folderOf } from '../../manifest/resource-file.js';
 import type { Destination } from '../../resolver/destination.js';
-import { formatNames } from '../../util/format-names.js';
-import { getOrCreate } from '../../util/get-or-create.js';
 import { requesterFor } from '../pipeline/requester.js';
 import type { StageContext } from '../pipeline/stage.js';
 import type { SecretValue } from '../secrets/secret-values.js';
 import { entryLocation } from '../secrets/secret-values.js';
+import type { SecretPlan } from '../storing/plan.js';
+import type { StoreRoute } from '../storing/route.js';
+import type { StoredForm } from '../storing/stored-form.js';
+import { storedFormOf } from '../storing/stored-form.js';
 import type { SanitizeRequest } from './options.js';
-import type { SecretPlan } from './plan.js';
-import type { StoreRoute } from './route.js';
 import { SlotUsers } from './slot-users.js';
-import type { StoredForm } from './stored-form.js';
-import { storedFormOf } from './stored-form.js';
 
 /** A value and the slot that it wants in an entry. */
 export interface SlotAssignment {

@@ -1,12 +1,12 @@
 import { dirname, join, parse } from 'node:path';
 import { pathBelow } from '../../core/project.js';
+import { getOrCreate } from '../../core/util/get-or-create.js';
 import { referenceIdentitiesIn, referenceIdentity } from '../../manifest/kustomization/built-references.js';
 import { isKustomizationFile } from '../../manifest/kustomization/kustomization.js';
 import { folderOf } from '../../manifest/resource-file.js';
 import type { Reference } from '../../reference/reference.js';
-import { getOrCreate } from '../../util/get-or-create.js';
 import type { StageContext } from '../pipeline/stage.js';
-import type { SecretPlan } from './plan.js';
+import type { SecretPlan } from '../storing/plan.js';
 
 /** A Secret, patch or generator that keeps a value in a slot. */
 interface SlotUser {

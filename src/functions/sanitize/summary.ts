@@ -1,9 +1,9 @@
+import { formatNames } from '../../core/util/format-names.js';
+import { getOrCreate } from '../../core/util/get-or-create.js';
 import { folderOf } from '../../manifest/resource-file.js';
-import { formatNames } from '../../util/format-names.js';
-import { getOrCreate } from '../../util/get-or-create.js';
 import type { StageContext } from '../pipeline/stage.js';
+import type { SecretPlan } from '../storing/plan.js';
 import type { SanitizeRequest } from './options.js';
-import type { SecretPlan } from './plan.js';
 import type { SlotOutcome, StoredEntry } from './store-values.js';
 
 /** Says for each Secret which keys were new, changed or unchanged. */

@@ -1,6 +1,7 @@
 import type { FindingLocation } from '../../core/finding-location.js';
 import type { Report } from '../../core/report.js';
 import { isSopsCiphertext } from '../../core/sops-ciphertext.js';
+import { formatNames } from '../../core/util/format-names.js';
 import type { EmbeddedSecret, EmbeddedValue } from '../../manifest/embedded/embedded-secret.js';
 import { entryContent } from '../../manifest/entry-content.js';
 import { isPlaceholder } from '../../manifest/placeholders.js';
@@ -10,7 +11,6 @@ import type { SecretEntry } from '../../manifest/secret.js';
 import { secretEntries } from '../../manifest/secret.js';
 import { findReferences } from '../../reference/find.js';
 import { isOnlyReferences } from '../../reference/match.js';
-import { formatNames } from '../../util/format-names.js';
 import { textAt } from '../../yaml/tree.js';
 
 /**

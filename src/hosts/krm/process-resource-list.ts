@@ -1,9 +1,9 @@
-import type { FunctionInvocation } from '../../config/function-config.js';
 import { SecretRefError } from '../../core/errors.js';
 import type { Finding } from '../../core/finding.js';
+import type { OptionValues } from '../../core/options/option.js';
 import { Report } from '../../core/report.js';
 import type { ConfiguredFunction, FunctionDefinition } from '../../functions/definition.js';
-import type { OptionValues } from '../../options/option.js';
+import type { FunctionInvocation } from './function-config.js';
 import { asResourceList, functionConfigOf, isFromKpt, type ResourceList, withResults } from './resource-list.js';
 
 export interface ResourceListReply {
@@ -35,7 +35,7 @@ export async function processResourceList(
   let invocation: FunctionInvocation | undefined;
   let text: string | undefined;
   try {
-    const { readFunctionConfig } = await import('../../config/function-config.js');
+    const { readFunctionConfig } = await import('./function-config.js');
     invocation = readFunctionConfig(functionConfigOf(list), called, flags);
     report = new Report(invocation.configured.strict);
     if (fromKpt) requireSafeUnderKpt(invocation.configured);

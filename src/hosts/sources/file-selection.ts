@@ -1,11 +1,11 @@
 import { existsSync } from 'node:fs';
 import { dirname, join, sep } from 'node:path';
-import { compileGlobs } from '../../config/globs.js';
 import type { ProjectLookup } from '../../core/project.js';
+import { getOrCreate } from '../../core/util/get-or-create.js';
 import type { Source } from '../../manifest/source.js';
+import { compileGlobs } from '../../project/config/globs.js';
 import { slashedRelative } from '../../system/paths.js';
 import type { Workspace } from '../../system/workspace.js';
-import { getOrCreate } from '../../util/get-or-create.js';
 
 export interface SelectionSettings {
   readonly workspace: Workspace;

@@ -1,10 +1,10 @@
 import type { Report } from '../../core/report.js';
+import { getOrCreate } from '../../core/util/get-or-create.js';
 import type { Source } from '../../manifest/source.js';
-import { listGitIgnored } from '../../system/git-ignored.js';
+import { listGitIgnored } from '../../project/git/ignored.js';
 import { isWithin } from '../../system/paths.js';
 import { readRegularFile } from '../../system/read-file.js';
 import type { Workspace } from '../../system/workspace.js';
-import { getOrCreate } from '../../util/get-or-create.js';
 import type { Input, OtherFile } from './input.js';
 
 const KEY_START = 'AGE-SECRET-KEY-';

@@ -1,7 +1,6 @@
+import { getOrCreate } from '../../core/util/get-or-create.js';
+import { matchFrom } from '../../core/util/match-from.js';
 import type { Value } from '../../core/value.js';
-import { getOrCreate } from '../../util/get-or-create.js';
-
-import { matchFrom } from '../../util/match-from.js';
 import { quoteString } from '../../yaml/json.js';
 import { YamlError } from '../../yaml/syntax-error.js';
 import { type AliasNode, type ListNode, type MapNode, type Node, type Pair, visitNodes } from '../../yaml/tree.js';

@@ -1,6 +1,6 @@
 import type { FieldPath } from '../../core/field-path.js';
 import type { FindingLocation } from '../../core/finding-location.js';
-import { getOrCreate } from '../../util/get-or-create.js';
+import { getOrCreate } from '../../core/util/get-or-create.js';
 import { YamlError } from '../../yaml/syntax-error.js';
 import type { Node } from '../../yaml/tree.js';
 import { aliasesIn } from '../edit/editor.js';
@@ -49,6 +49,8 @@ export interface GeneratorUse {
 export interface EmbeddedValue {
   readonly field: SecretField;
   readonly key: string;
+  /** Its name in a store, where that differs from `key`. */
+  readonly storedKey?: string;
   /** The value as it would stand under that field of a Secret. */
   readonly text: string;
   /** Its range in the host's text. For a value inside a longer string, this is all of that string. */

@@ -1,7 +1,7 @@
 import type { FindingLocation } from '../../core/finding-location.js';
 import { containsSopsCiphertext, isSopsCiphertext } from '../../core/sops-ciphertext.js';
+import { getOrCreate } from '../../core/util/get-or-create.js';
 import { encodeBase64 } from '../../core/value.js';
-import { getOrCreate } from '../../util/get-or-create.js';
 import type { KustomizationGraph } from '../kustomization/graph.js';
 import type { GeneratorFile, Kustomization, KustomizeGenerator } from '../kustomization/kustomization.js';
 import type { ResourceScalar } from '../kustomization/nested-yaml.js';

@@ -1,4 +1,4 @@
-import { getOrCreate } from '../../util/get-or-create.js';
+import { getOrCreate } from '../../core/util/get-or-create.js';
 import type { Node } from '../../yaml/tree.js';
 import { resolveAlias } from '../../yaml/tree.js';
 import type { Resource } from '../resource.js';

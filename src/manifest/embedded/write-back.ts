@@ -1,4 +1,4 @@
-import { getOrCreate } from '../../util/get-or-create.js';
+import { getOrCreate } from '../../core/util/get-or-create.js';
 import { indentLines } from '../../yaml/write.js';
 import { ResourceEditor } from '../edit/editor.js';
 import { hasKeepOrIndentIndicator, isBlockScalar, lineBreak, nextLine } from '../edit/lines.js';

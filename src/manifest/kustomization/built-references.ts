@@ -1,6 +1,6 @@
+import { getOrCreate } from '../../core/util/get-or-create.js';
 import { parseReference } from '../../reference/parse.js';
 import type { Reference } from '../../reference/reference.js';
-import { getOrCreate } from '../../util/get-or-create.js';
 import type { Source } from '../source.js';
 
 const foldersByReference = new WeakMap<readonly Source[], Map<string, string[]>>();

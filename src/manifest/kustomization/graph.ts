@@ -1,5 +1,5 @@
 import { dirname, join, resolve } from 'node:path';
-import { getOrCreate } from '../../util/get-or-create.js';
+import { getOrCreate } from '../../core/util/get-or-create.js';
 import { readResourcesAhead } from '../read.js';
 import type { Resource, TypeMeta } from '../resource.js';
 import { isSopsEncrypted } from '../resource.js';

@@ -1,5 +1,5 @@
+import { getOrCreate } from '../../core/util/get-or-create.js';
 import { Literal } from '../../core/value.js';
-import { getOrCreate } from '../../util/get-or-create.js';
 import { plainScalarValue } from '../../yaml/to-value.js';
 import type { SecretField } from '../secret.js';
 import { isSecretField } from '../secret.js';

@@ -1,4 +1,4 @@
-import { matchFrom } from '../../util/match-from.js';
+import { matchFrom } from '../../core/util/match-from.js';
 import { nextLine } from '../edit/lines.js';
 import { addSpan, type Span } from '../source.js';
 import { splitJson } from './json-spans.js';

@@ -1,6 +1,6 @@
 import { LIMITS } from '../../core/limits.js';
-import { getOrCreate } from '../../util/get-or-create.js';
-import { matchFrom } from '../../util/match-from.js';
+import { getOrCreate } from '../../core/util/get-or-create.js';
+import { matchFrom } from '../../core/util/match-from.js';
 import { tryParseJson } from '../../yaml/to-value.js';
 import type { Span } from '../source.js';
 import { jsonMembers } from './json-spans.js';

@@ -1,4 +1,4 @@
-import { getOrCreate } from '../../util/get-or-create.js';
+import { getOrCreate } from '../../core/util/get-or-create.js';
 import { parseYaml } from '../../yaml/parse.js';
 import { YamlError } from '../../yaml/syntax-error.js';
 import { effectivePairs, type Node, textAt } from '../../yaml/tree.js';

@@ -1,4 +1,4 @@
-import { getOrCreate } from '../../util/get-or-create.js';
+import { getOrCreate } from '../../core/util/get-or-create.js';
 import type { EntryLookup } from '../store.js';
 import { AwsRefusalError } from './errors.js';
 

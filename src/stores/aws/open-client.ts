@@ -1,5 +1,5 @@
 import { SecretRefError, StoreWideError } from '../../core/errors.js';
-import { getOrCreate } from '../../util/get-or-create.js';
+import { getOrCreate } from '../../core/util/get-or-create.js';
 import { type Login, LoginCache } from '../shared/login-cache.js';
 import type { StoreContext } from '../store.js';
 import type { AwsAccess } from './access.js';

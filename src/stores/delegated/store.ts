@@ -1,6 +1,6 @@
 import { SecretRefError } from '../../core/errors.js';
+import { getOrCreate } from '../../core/util/get-or-create.js';
 import type { Reference } from '../../reference/reference.js';
-import { getOrCreate } from '../../util/get-or-create.js';
 import type { CreateStore, StoreContext } from '../store.js';
 import { ValsBatch } from './batch.js';
 

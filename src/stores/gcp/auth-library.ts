@@ -1,6 +1,6 @@
 import type { Agent } from 'node:https';
 import type { GoogleAuth, gaxios } from 'google-auth-library';
-import { getOrCreate } from '../../util/get-or-create.js';
+import { getOrCreate } from '../../core/util/get-or-create.js';
 import { Transport } from '../http/transport.js';
 
 const SCOPE = 'https://www.googleapis.com/auth/cloud-platform';

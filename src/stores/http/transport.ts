@@ -1,7 +1,7 @@
 import type { IncomingMessage } from 'node:http';
 import { SecretRefError } from '../../core/errors.js';
 import { formatSize, LIMITS } from '../../core/limits.js';
-import { PromiseCache } from '../../util/promise-cache.js';
+import { PromiseCache } from '../../core/util/promise-cache.js';
 import { type ConnectionRoute, createRoute, type RouteOptions } from './agent.js';
 import { connectionError, isTlsFailure, transientStatusError } from './errors.js';
 import type { HttpRequest, HttpResponse } from './messages.js';

@@ -1,6 +1,6 @@
 import type { ConnectionOptions, SecureContext, SecureContextOptions } from 'node:tls';
 import { StoreWideError } from '../../core/errors.js';
-import { PromiseCache } from '../../util/promise-cache.js';
+import { PromiseCache } from '../../core/util/promise-cache.js';
 import { readSystemRoots } from './system-roots.js';
 import { bareHostname } from './urls.js';
 

@@ -1,9 +1,9 @@
 import { SecretRefError } from '../../core/errors.js';
 import { containsSopsCiphertext } from '../../core/sops-ciphertext.js';
 import { holdsSopsValue } from '../../core/sops-manifests.js';
+import { getOrCreate } from '../../core/util/get-or-create.js';
 import { type Value, valueAt } from '../../core/value.js';
 import { readRegularFile } from '../../system/read-file.js';
-import { getOrCreate } from '../../util/get-or-create.js';
 import { flattenValue } from '../../yaml/json.js';
 import { parseValue } from '../../yaml/to-value.js';
 import type { CreateStore } from '../store.js';

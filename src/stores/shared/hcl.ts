@@ -1,6 +1,6 @@
 import { LIMITS } from '../../core/limits.js';
+import { getOrCreate } from '../../core/util/get-or-create.js';
 import type { Value, ValueMap } from '../../core/value.js';
-import { getOrCreate } from '../../util/get-or-create.js';
 import { tryParseExactJson } from '../../yaml/exact-json.js';
 
 const COMMENT = /#.*|\/\/.*|\/\*[\s\S]*?\*\//;

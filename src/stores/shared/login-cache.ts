@@ -1,4 +1,4 @@
-import { PromiseCache } from '../../util/promise-cache.js';
+import { PromiseCache } from '../../core/util/promise-cache.js';
 
 export interface Login<T> {
   readonly credential: T;

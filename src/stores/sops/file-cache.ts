@@ -1,10 +1,10 @@
+import type { SopsFormat } from '../../sops/document/types.js';
+import { fileRevision } from '../../sops/files/revision.js';
+import { formatOfPath, SOPS_FORMATS } from '../../sops/formats/index.js';
+import type { KeyAccess } from '../../sops/keys/master-key.js';
+import { type DecryptedFile, openSopsFile, withFileNameInErrors } from '../../sops/open.js';
 import { readRegularFile } from '../../system/read-file.js';
 import type { EntryLocator, StoreContext } from '../store.js';
-import type { SopsFormat } from './document/types.js';
-import { fileRevision } from './files/revision.js';
-import { formatOfPath, SOPS_FORMATS } from './formats/index.js';
-import type { KeyAccess } from './keys/master-key.js';
-import { type DecryptedFile, openSopsFile, withFileNameInErrors } from './open.js';
 
 export interface FileSnapshot {
   /** It is absent if there is no file, or an empty one. */

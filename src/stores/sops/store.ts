@@ -1,16 +1,16 @@
 import { SecretRefError } from '../../core/errors.js';
+import { getOrCreate } from '../../core/util/get-or-create.js';
 import { decodeBase64, isNullLiteral, type Value, type ValueMap, valueAt } from '../../core/value.js';
 import { type Params, type Reference, withParam } from '../../reference/reference.js';
-import { getOrCreate } from '../../util/get-or-create.js';
+import { unwrapFragileText } from '../../sops/document/fragile-text.js';
+import { EMPTY_SOPS_MAP, type SopsFormat } from '../../sops/document/types.js';
+import { sopsMapToValue } from '../../sops/document/values.js';
+import { selectsEverything } from '../../sops/encryption/selection.js';
+import { emitPlain, SOPS_FORMATS } from '../../sops/formats/index.js';
+import { type DecryptedFile, openSopsFile, withFileNameInErrors } from '../../sops/open.js';
 import { parseValue } from '../../yaml/to-value.js';
 import type { CreateStore, EntryLocator, EntryLookup, EntrySelection, StoreContext } from '../store.js';
-import { unwrapFragileText } from './document/fragile-text.js';
-import { EMPTY_SOPS_MAP, type SopsFormat } from './document/types.js';
-import { sopsMapToValue } from './document/values.js';
-import { selectsEverything } from './encryption/selection.js';
 import { DecryptedFileCache, formatOfEntry, keyAccessFor } from './file-cache.js';
-import { emitPlain, SOPS_FORMATS } from './formats/index.js';
-import { type DecryptedFile, openSopsFile, withFileNameInErrors } from './open.js';
 import { createSopsWriter } from './writer.js';
 
 /** Marks an entry that is wanted as a map, which saves printing it and parsing it again. */
@@ -30,7 +30,7 @@ export const createSopsStore: CreateStore = (context) => {
     extract: extractValue,
     read: (entry) => (isInline(entry) ? readInline(entry, context) : readFile(entry, files)),
     async examine(selections) {
-      const { examineFiles } = await import('./files/examine.js');
+      const { examineFiles } = await import('../../sops/files/examine.js');
       return examineFiles(
         selections.map((each) => (isInline(each.entry) ? undefined : each)),
         context,

@@ -1,6 +1,6 @@
 import { SecretRefError } from '../../core/errors.js';
+import { parseGoBoolean } from '../../core/util/go-boolean.js';
 import { readRegularFile } from '../../system/read-file.js';
-import { parseGoBoolean } from '../../util/go-boolean.js';
 import { BlobReader, parseBlobPath } from '../azure/blob.js';
 import { createObjectReader, splitObjectPath } from '../gcp/storage/read.js';
 import { encodePath } from '../http/urls.js';

@@ -1,4 +1,4 @@
-import { PromiseCache } from '../../util/promise-cache.js';
+import { PromiseCache } from '../../core/util/promise-cache.js';
 import type { VaultMount } from './mounts.js';
 import { formatVaultPath } from './paths.js';
 import type { KvRevision } from './read.js';

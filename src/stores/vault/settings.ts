@@ -1,8 +1,8 @@
 import { StoreWideError } from '../../core/errors.js';
+import { parseGoBoolean } from '../../core/util/go-boolean.js';
+import { parseDurationMs } from '../../core/util/go-duration.js';
 import type { Params } from '../../reference/reference.js';
 import type { NamedSetting } from '../../system/environment.js';
-import { parseGoBoolean } from '../../util/go-boolean.js';
-import { parseDurationMs } from '../../util/go-duration.js';
 import { parseHttpUrl } from '../http/urls.js';
 import { readJson } from '../shared/json-fields.js';
 import { readClientVariable, type VaultProduct } from './product.js';

@@ -1,5 +1,5 @@
 import { StoreWideError } from '../../core/errors.js';
-import { PromiseCache } from '../../util/promise-cache.js';
+import { PromiseCache } from '../../core/util/promise-cache.js';
 import { parseHttpUrl } from '../http/urls.js';
 import type { VaultRequest } from './client.js';
 import type { VaultResponse } from './response.js';

@@ -1,5 +1,5 @@
+import { getOrCreate } from '../../core/util/get-or-create.js';
 import type { Params } from '../../reference/reference.js';
-import { getOrCreate } from '../../util/get-or-create.js';
 import { ListingCache } from '../shared/listing-cache.js';
 import type { CreateStore, EntryLocator, EntryLookup, ListedSecret, Store, StoreContext } from '../store.js';
 import { chooseVaultIdentity } from './identity.js';

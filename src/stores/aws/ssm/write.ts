@@ -1,6 +1,6 @@
 import type { ParameterTier, PutParameterRequest } from '@aws-sdk/client-ssm';
+import { PromiseCache } from '../../../core/util/promise-cache.js';
 import type { ValueMap } from '../../../core/value.js';
-import { PromiseCache } from '../../../util/promise-cache.js';
 import { appendVersion, findNewerVersion } from '../../shared/append-version.js';
 import { formatDocument } from '../../shared/document.js';
 import { ENTRY_DESCRIPTION } from '../../shared/ownership.js';

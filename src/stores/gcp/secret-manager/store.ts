@@ -1,5 +1,5 @@
+import { parseGoBoolean } from '../../../core/util/go-boolean.js';
 import { type Reference, withParam } from '../../../reference/reference.js';
-import { parseGoBoolean } from '../../../util/go-boolean.js';
 import { ListingCache } from '../../shared/listing-cache.js';
 import { TAG_PARAMS } from '../../shared/tags.js';
 import type { EntryLocator, EntryLookup, EntrySelection, ListedSecret, Store, StoreContext } from '../../store.js';

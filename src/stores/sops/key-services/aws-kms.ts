@@ -1,9 +1,8 @@
 import { SecretRefError } from '../../../core/errors.js';
 import { decodeBase64, encodeBase64 } from '../../../core/value.js';
+import { textMapSetting, textSetting } from '../../../sops/document/settings.js';
+import { type KeyAccess, keyField, type MasterKey, withWrappedKey } from '../../../sops/keys/master-key.js';
 import { type KmsEncryptRequest, kmsDecrypt, kmsEncrypt } from '../../aws/kms/client.js';
-
-import { textMapSetting, textSetting } from '../document/settings.js';
-import { type KeyAccess, keyField, type MasterKey, withWrappedKey } from '../keys/master-key.js';
 
 export async function unwrap(key: MasterKey, access: KeyAccess): Promise<Uint8Array> {
   const ciphertext = decodeBase64(keyField(key, 'enc'));

@@ -1,11 +1,11 @@
 import { asBuffer } from '../../../core/value.js';
+import { requireAllowedAddress } from '../../../sops/key-services/allowed-address.js';
+import { type KeyAccess, keyField, type MasterKey, withWrappedKey } from '../../../sops/keys/master-key.js';
+import { PerRunCache } from '../../../sops/keys/per-run-cache.js';
 import { type AzureCredentials, azureCredentials, azureLogInAdvice } from '../../azure/credentials.js';
 import { type KeyVaultAddress, keyVaultBaseUrl, parseKeyVaultAddress } from '../../azure/key-vault/names.js';
 import { RestClient } from '../../http/rest-client.js';
 import type { StoreContext } from '../../store.js';
-import { type KeyAccess, keyField, type MasterKey, withWrappedKey } from '../keys/master-key.js';
-import { PerRunCache } from '../keys/per-run-cache.js';
-import { requireAllowedAddress } from './allowed-address.js';
 
 const MANAGED_HSM_HOST = /^([a-z\d-]+)\.(managedhsm\.(?:azure\.net|azure\.cn|usgovcloudapi\.net))$/;
 

@@ -1,12 +1,12 @@
 import { decodeBase64, encodeBase64 } from '../../../core/value.js';
+import { requireAllowedAddress } from '../../../sops/key-services/allowed-address.js';
+import * as sopsProgram from '../../../sops/key-services/sops-program.js';
+import { type KeyAccess, keyField, type MasterKey, withWrappedKey } from '../../../sops/keys/master-key.js';
+import { PerRunCache } from '../../../sops/keys/per-run-cache.js';
 import { GOOGLE_LOGIN_ADVICE, googleCredentials } from '../../gcp/credentials.js';
 import { RestClient } from '../../http/rest-client.js';
 import { readEndpointVariable } from '../../http/urls.js';
 import type { StoreContext } from '../../store.js';
-import { type KeyAccess, keyField, type MasterKey, withWrappedKey } from '../keys/master-key.js';
-import { PerRunCache } from '../keys/per-run-cache.js';
-import { requireAllowedAddress } from './allowed-address.js';
-import * as sopsProgram from './sops-program.js';
 
 const GCLOUD_ENDPOINT = 'CLOUDSDK_API_ENDPOINT_OVERRIDES_CLOUDKMS';
 

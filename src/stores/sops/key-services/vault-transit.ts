@@ -1,12 +1,12 @@
 import { SecretRefError } from '../../../core/errors.js';
 import { decodeBase64, encodeBase64 } from '../../../core/value.js';
+import { requireAllowedAddress } from '../../../sops/key-services/allowed-address.js';
+import { type KeyAccess, keyField, type MasterKey, withWrappedKey } from '../../../sops/keys/master-key.js';
+import { PerRunCache } from '../../../sops/keys/per-run-cache.js';
 import type { StoreContext } from '../../store.js';
 import type { VaultRequest } from '../../vault/client.js';
 import { VAULT } from '../../vault/product.js';
 import { openVaultSession, type VaultSession } from '../../vault/session.js';
-import { type KeyAccess, keyField, type MasterKey, withWrappedKey } from '../keys/master-key.js';
-import { PerRunCache } from '../keys/per-run-cache.js';
-import { requireAllowedAddress } from './allowed-address.js';
 
 const sessions = new PerRunCache<VaultSession>();
 

@@ -1,8 +1,8 @@
 import { SecretRefError } from '../../../core/errors.js';
+import { parseGoBoolean } from '../../../core/util/go-boolean.js';
 import { type Value, valueAt } from '../../../core/value.js';
 import type { Params } from '../../../reference/reference.js';
 import { type NamedSetting, readFirstVariable } from '../../../system/environment.js';
-import { parseGoBoolean } from '../../../util/go-boolean.js';
 import { parseHttpUrl } from '../../http/urls.js';
 import { getText, isTrueAt } from '../../shared/value-fields.js';
 

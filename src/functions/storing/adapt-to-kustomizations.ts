@@ -1,0 +1,176 @@
+import type { Report } from '../../core/report.js';
+import { getOrCreate } from '../../core/util/get-or-create.js';
+import { encodeBase64 } from '../../core/value.js';
+import type { EmbeddedSecret } from '../../manifest/embedded/embedded-secret.js';
+import type { KustomizationGraph } from '../../manifest/kustomization/graph.js';
+import type { KustomizeGenerator } from '../../manifest/kustomization/kustomization.js';
+import {
+  hasAddedLineBreak,
+  isRetypedByKustomize,
+  RETYPED_BY_KUSTOMIZE,
+} from '../../manifest/kustomization/scalar-text.js';
+import { SecretInBuilds } from '../../manifest/kustomization/secret-in-builds.js';
+import { containsSubstitution } from '../../manifest/placeholders.js';
+import type { Resource } from '../../manifest/resource.js';
+import { IGNORE_ANNOTATION, isIgnored, isSecret } from '../../manifest/resource.js';
+import { folderOf } from '../../manifest/resource-file.js';
+import { resolveAlias } from '../../yaml/tree.js';
+import type { StageContext } from '../pipeline/stage.js';
+import type { SanitizeRequest } from '../sanitize/options.js';
+import type { SecretValue } from '../secrets/secret-values.js';
+import { embeddedValueOf, entryLocation } from '../secrets/secret-values.js';
+import { refusalToEncryptFile } from './encrypt-generator-files.js';
+import type { SecretPlan } from './plan.js';
+
+/**
+ * Completes a plan with what the tree's kustomizations do to the Secret, so that they build the same objects afterwards.
+ * Where they could not, that is reported as an error.
+ */
+export function adaptPlanToKustomizations(
+  context: StageContext,
+  plan: SecretPlan,
+  request: SanitizeRequest,
+): SecretPlan {
+  const { resource, embedded } = plan;
+  const { kustomizations: graph, report } = context;
+  const project = context.projects?.projectAt(folderOf(resource));
+  const file = graph?.fileOf(resource);
+  const isPatch = file !== undefined && graph?.isPatchFile(file) === true;
+  const isLayer = project !== undefined && (embedded !== undefined || isPatch);
+  if (plan.plain.length === 0) return { ...plan, isLayer };
+
+  const isNameKnown = embedded === undefined || embedded.isNameExact;
+  const builds = graph && new SecretInBuilds(graph, file, isNameKnown ? resource.name : undefined);
+  const plain =
+    builds?.isBuilt && !embedded ? plan.plain.map((value) => asKustomizeReads(resource, value)) : plan.plain;
+  const refusalOfAll = embedded?.refusal ?? refusalOfSecret(context, plan, file, builds);
+  if (refusalOfAll) report.error('refused', refusalOfAll, { resource });
+  for (const value of refusalOfAll ? [] : plain) {
+    const refusal = refusalOfValue(plan, value, builds, project !== undefined);
+    if (refusal) report.error('refused', refusal, entryLocation(resource, value.entry));
+  }
+  if (plan.route?.kind === 'store') warnOfSubstitutions(resource, plain, report);
+
+  const chosenField = request.field ?? project?.field;
+  const mustKeepFields = embedded?.role === 'patch' || builds?.dependsOnFields === true;
+  const hasTextUnderData = plain.some(({ entry, content }) => entry.field === 'data' && typeof content === 'string');
+  if (
+    chosenField === 'stringData' &&
+    mustKeepFields &&
+    hasTextUnderData &&
+    !embedded?.refusal &&
+    embedded?.role !== 'generator'
+  ) {
+    report.warn(
+      'invalid-input',
+      'the keys stay under data, where a kustomization looks for them; vals cannot resolve such references',
+      { resource },
+    );
+  }
+  const keepsFields = mustKeepFields || (chosenField ?? (project ? 'keep' : 'stringData')) === 'keep';
+  return { ...plan, plain, keepsFields, isLayer };
+}
+
+function asKustomizeReads({ source }: Resource, value: SecretValue): SecretValue {
+  const { entry, content } = value;
+  const endsWithoutLineBreak =
+    entry.field === 'stringData' && hasAddedLineBreak(source.text, resolveAlias(entry.pair.value));
+  return endsWithoutLineBreak && typeof content === 'string' ? { ...value, content: content.slice(0, -1) } : value;
+}
+
+function refusalOfSecret(
+  context: StageContext,
+  plan: SecretPlan,
+  file: string | undefined,
+  builds: SecretInBuilds | undefined,
+): string | undefined {
+  const { embedded, route } = plan;
+  const graph = context.kustomizations;
+  if (route?.kind === 'encrypt' && embedded) return refusalToEncryptEmbedded(embedded, graph, builds);
+  if (!graph || file === undefined || !builds?.isBuilt) return undefined;
+
+  const steps = graph.stepsActingOn(file);
+  const readsFile = ({ kind, files }: KustomizeGenerator): boolean =>
+    kind === 'ConfigMap' && files.some(({ path }) => graph.realPathOf(path) === file);
+  const configMapStep = steps.find(({ generators }) => generators.some(readsFile));
+  if (configMapStep) {
+    return `a configMapGenerator of ${configMapStep.resource.source.name} also reads this file, and its text would change; use a secretGenerator there, or leave this Secret as it is with the annotation ${IGNORE_ANNOTATION}: "true" or with exclude`;
+  }
+  const isInProject = context.projects?.projectAt(folderOf(plan.resource)) !== undefined;
+  if (route?.kind === 'encrypt' && isInProject && builds.dependsOnValues) {
+    return 'a kustomization patches, merges into or reads the values of this Secret, and Flux decrypts it only after that; give each overlay a whole Secret, or keep the values in a store';
+  }
+  // hydrate leaves an ignored Secret alone, with whatever references have been merged into it.
+  const isIgnoredNamesake = (other: Resource): boolean => {
+    if (!isSecret(other) || other.name !== plan.name || !isIgnored(other)) return false;
+    const otherFile = graph.fileOf(other);
+    return otherFile !== undefined && graph.stepsActingOn(otherFile).some((step) => steps.includes(step));
+  };
+  const ignored = ignoredSecretsOf(context).find(isIgnoredNamesake);
+  return (
+    ignored &&
+    `this Secret is annotated ${IGNORE_ANNOTATION} in ${ignored.source.name}, so hydrate would leave its references; annotate it in both places or in neither`
+  );
+}
+
+const ignoredSecretsByResources = new WeakMap<readonly Resource[], Resource[]>();
+
+function ignoredSecretsOf({ resources }: StageContext): Resource[] {
+  return getOrCreate(ignoredSecretsByResources, resources, () =>
+    resources.filter((resource) => isSecret(resource) && isIgnored(resource)),
+  );
+}
+
+/** Flux decrypts a generator's file before the build, so patches and merges may act on its values. */
+function refusalToEncryptEmbedded(
+  embedded: EmbeddedSecret,
+  graph: KustomizationGraph | undefined,
+  builds: SecretInBuilds | undefined,
+): string | undefined {
+  if (!embedded.generatorUses) return UNENCRYPTABLE[embedded.role];
+  if (!builds?.copiesValues) return refusalToEncryptFile(embedded, graph);
+  return 'a kustomization copies a value of this Secret, and ciphertext opens only under its own key; write the value out there, or keep the values in a store';
+}
+
+const UNENCRYPTABLE: Readonly<Partial<Record<EmbeddedSecret['role'], string>>> = {
+  generator:
+    "a generator's literal cannot be encrypted in place; move it to an env file under envs, or keep the values in a store",
+  patch:
+    'an inline or JSON patch cannot be encrypted in place; write it as a Secret in a file of its own, or keep the values in a store',
+  values:
+    'a value outside a Secret cannot be encrypted in place; move it into a Secret, or give this file a destination with "to"',
+};
+
+function refusalOfValue(
+  plan: SecretPlan,
+  value: SecretValue,
+  builds: SecretInBuilds | undefined,
+  isInProject: boolean,
+): string | undefined {
+  const { embedded } = plan;
+  const { entry, content } = value;
+  const ownRefusal = embeddedValueOf(embedded, value)?.refusal;
+  if (ownRefusal || !builds?.isBuilt || embedded?.role === 'values') return ownRefusal;
+  if (isInProject && !embedded && isRetypedByKustomize(resolveAlias(entry.pair.value))) return RETYPED_BY_KUSTOMIZE;
+
+  const isGenerated = embedded?.role === 'generator';
+  const field = isGenerated ? 'data' : entry.field;
+  const text = field === 'data' ? encodeBase64(content) : String(content);
+  const inspection = builds.describeInspection({ field, key: entry.key, text, isGenerated });
+  return (
+    inspection &&
+    `the build looks into this value: ${inspection}; give the build a key of its own that is no secret, or annotate the Secret ${IGNORE_ANNOTATION}: "true"`
+  );
+}
+
+/** The other tool runs on the manifests, and will no longer see the text. */
+function warnOfSubstitutions(resource: Resource, plain: readonly SecretValue[], report: Report): void {
+  for (const { entry, content } of plain) {
+    if (typeof content !== 'string' || !containsSubstitution(content)) continue;
+    report.warn(
+      'invalid-value',
+      'part of this value looks like a placeholder for Flux, envsubst or Argo CD, and is stored as it is; if one of them fills it in, run that after hydrate',
+      entryLocation(resource, entry),
+    );
+  }
+}

@@ -1,0 +1,183 @@
+import { SecretRefError } from '../../core/errors.js';
+import { isLostBySopsEdit } from '../../core/sops-manifests.js';
+import { getOrCreate } from '../../core/util/get-or-create.js';
+import type { ValueMap } from '../../core/value.js';
+import { aliasesIn } from '../../manifest/edit/editor.js';
+import { leavesOf } from '../../manifest/leaves.js';
+import { mayHoldValues } from '../../manifest/parse-filters.js';
+import { isSecret, isSopsEncrypted, type Resource } from '../../manifest/resource.js';
+import { folderOf } from '../../manifest/resource-file.js';
+import { nonEmptyDocumentsOf } from '../../manifest/split/raw-document.js';
+import { findReferences } from '../../reference/find.js';
+import { YamlError } from '../../yaml/syntax-error.js';
+import { type MapNode, nodeAt, type ScalarNode } from '../../yaml/tree.js';
+import type { Stage, StageContext } from '../pipeline/stage.js';
+import type { SanitizeRequest } from '../sanitize/options.js';
+import { mayHoldCiphertext } from '../secrets/ciphertext.js';
+import { entryLocation } from '../secrets/secret-values.js';
+import { createEncryptFilesStage } from './encrypt-generator-files.js';
+import { warnOfLeftovers } from './leftovers.js';
+import { rewriteSecret, type SecretPlan } from './plan.js';
+
+const REFERENCE_IN_SECRET =
+  'a reference cannot stand in an encrypted Secret, since decrypted values are not searched; hydrate first, or sanitize into a store';
+const LOST_BY_SOPS_EDIT =
+  '`sops edit` would turn this value into null, as it begins with a tab and has a line break; put it under data, in base64';
+const NOT_FOR_SOPS =
+  'hydrate and Flux decrypt this, but the sops program opens only a file whose documents were all encrypted together; ' +
+  'for `sops edit`, keep the Secrets in a file of their own';
+const ONLY_AS_A_WHOLE =
+  "a generator's file is encrypted as a whole; write the value into it and run sanitize, or use `sops edit` once it is encrypted";
+
+/** What a Secret needs. One without values is encrypted only where sops could not open its file otherwise. */
+type EncryptionNeed = 'has-plain-values' | 'has-no-values' | 'none';
+
+type MapResource = Resource & { readonly root: MapNode };
+
+/** Serves a command that changes single values. It reports a generator's file, which is encrypted only as a whole. */
+export function encryptSecrets(
+  context: StageContext,
+  plans: readonly SecretPlan[],
+  options: SanitizeRequest,
+): Stage | undefined {
+  const filePlans = plans.filter(({ embedded }) => embedded?.generatorUses);
+  for (const { resource } of filePlans) context.report.error('refused', ONLY_AS_A_WHOLE, { resource });
+  return filePlans.length > 0 ? undefined : encryptSecretsAndFiles(context, plans, options);
+}
+
+/** Takes the stray copies away first, since the MAC covers the Secret as it will stand, and then encrypts. */
+export function encryptSecretsAndFiles(
+  context: StageContext,
+  plans: readonly SecretPlan[],
+  options: SanitizeRequest,
+): Stage | undefined {
+  const { report } = context;
+  const exposed = plans.filter(({ plain }) => plain.length > 0);
+  for (const plan of exposed) reportUnfitValues(context, plan);
+  if (exposed.length === 0) report.info('no plain values to encrypt');
+  warnOfLeftovers(context, plans);
+  if (report.failed) return undefined;
+  if (options.dryRun) return summarize(context, exposed, 'would encrypt');
+
+  // A generator's file is encrypted as a whole, in a stage of its own.
+  const secretPlans = plans.filter(({ embedded }) => !embedded);
+  for (const plan of secretPlans) rewriteSecret(context.editor(plan.resource), plan, []);
+  // The next stage parses the edited text anew, and finds the same Secrets in the same order.
+  const needsByResource = new Map(secretPlans.map((plan) => [plan.resource, needOf(plan)]));
+  const needsInOrder = secretsInFiles(context).map((secret) => needsByResource.get(secret));
+  const secretsStage: Stage = {
+    parseFilter: (document) => mayHoldValues(document) || mayHoldCiphertext(document),
+    async run(next) {
+      const needs = new Map(secretsInFiles(next).map((secret, index) => [secret, needsInOrder[index]]));
+      await Promise.all(groupByOutputFile(next).map((resources) => encryptFile(next, resources, needs, options)));
+      return report.failed ? undefined : summarize(context, exposed, 'encrypted');
+    },
+  };
+  return createEncryptFilesStage(plans, options, secretsStage);
+}
+
+/** The Secrets that stand in for generators and patches come and go as their files are encrypted. */
+function secretsInFiles({ resources, embeddedSecretOf }: StageContext): Resource[] {
+  return resources.filter((resource) => isSecret(resource) && !embeddedSecretOf(resource));
+}
+
+function reportUnfitValues({ report }: StageContext, { resource, values, embedded }: SecretPlan): void {
+  for (const { entry, content } of values) {
+    const text = `${entry.key} ${typeof content === 'string' ? content : ''}`;
+    if (findReferences(text).length > 0)
+      report.error('invalid-input', REFERENCE_IN_SECRET, entryLocation(resource, entry));
+    const isTextInYaml = !embedded && entry.field === 'stringData' && typeof content === 'string';
+    if (isTextInYaml && isLostBySopsEdit(content)) {
+      report.warn('invalid-value', LOST_BY_SOPS_EDIT, entryLocation(resource, entry));
+    }
+  }
+}
+
+function needOf({ plain, values }: SecretPlan): EncryptionNeed {
+  if (plain.length > 0) return 'has-plain-values';
+  const isEmpty = values.every(({ entry, content }) => content.length === 0 && findReferences(entry.key).length === 0);
+  return isEmpty ? 'has-no-values' : 'none';
+}
+
+function summarize({ report }: StageContext, plans: readonly SecretPlan[], done: string): undefined {
+  for (const { resource, values, plain } of plans) {
+    const named = isSopsEncrypted(resource) ? plain : values.filter(({ entry }) => !entry.shadowed);
+    report.info(`${done}: ${named.map(({ entry }) => entry.key).join(', ')}`, { resource });
+  }
+}
+
+/** sops has one data key and one MAC for a file, so the resources that end up in one file are encrypted together. */
+function groupByOutputFile({ resources, splitsStreams }: StageContext): MapResource[][] {
+  const outputFileOf = (resource: Resource): unknown => {
+    if (resource.inResourceList) return resource.hostFile ? `${folderOf(resource)} ${resource.hostFile}` : resource;
+    const isSplitOff = splitsStreams && resource.source.path === undefined;
+    return isSplitOff || resource.inApplicableList ? resource : resource.source;
+  };
+  const groups = new Map<unknown, MapResource[]>();
+  for (const resource of resources.filter((each): each is MapResource => each.root.kind === 'map')) {
+    getOrCreate(groups, outputFileOf(resource), () => []).push(resource);
+  }
+  return [...groups.values()];
+}
+
+async function encryptFile(
+  context: StageContext,
+  resources: readonly MapResource[],
+  needs: ReadonlyMap<Resource, EncryptionNeed | undefined>,
+  { recipient = [], kmsContext }: SanitizeRequest,
+): Promise<void> {
+  const { report, resolver } = context;
+  const pending = resources.filter((resource) => needs.get(resource) === 'has-plain-values');
+  const [first] = pending;
+  if (!first) return;
+  for (const resource of pending) {
+    await resolver.sops
+      .requireEncryptable(resource.root)
+      .catch((error: unknown) => report.addCaught(error, { resource }));
+  }
+  if (report.failed) return;
+
+  const needed = resources.filter((resource) => pending.includes(resource) || isSopsEncrypted(resource));
+  const withEmpty = resources.filter(
+    (resource) => needed.includes(resource) || needs.get(resource) === 'has-no-values',
+  );
+  const fillsFile = withEmpty.length === nonEmptyDocumentsOf(first.source).length;
+  const members = fillsFile ? withEmpty : needed;
+  try {
+    const { ciphertexts, metadata } = await resolver.sops.encryptResources({
+      roots: members.map(({ root }) => root),
+      pending: new Set(pending.map(({ root }) => root)),
+      file: first.inResourceList ? first.hostFile : first.source.path,
+      inResourceList: first.inResourceList,
+      encryption: { recipients: recipient, kmsContext },
+    });
+    for (const resource of members) writeEncrypted(context, resource, ciphertexts, metadata.get(resource.root));
+  } catch (error) {
+    const offset = error instanceof YamlError ? error.offset : first.root.start;
+    report.addCaught(error, { resource: members.findLast(({ root }) => root.start <= offset) });
+  }
+  if (!fillsFile && first.source.path !== undefined) report.info(NOT_FOR_SOPS, { source: first.source });
+}
+
+function writeEncrypted(
+  context: StageContext,
+  resource: MapResource,
+  ciphertexts: ReadonlyMap<ScalarNode, string>,
+  metadata: ValueMap | undefined,
+): void {
+  if (!metadata) return;
+  if (aliasesIn(resource.anchorScope).some(({ target }) => target.kind === 'scalar' && ciphertexts.has(target))) {
+    throw new SecretRefError(
+      'invalid-input',
+      'a value is bound to its key when it is encrypted, so no alias may repeat it; write it out',
+    );
+  }
+  const editor = context.editor(resource);
+  const oldMetadata = nodeAt(resource.root, 'sops');
+  if (!oldMetadata) editor.add(resource.root, { key: 'sops', value: metadata });
+  for (const leaf of leavesOf(resource.root)) {
+    const isSetting = oldMetadata !== undefined && leaf.parent === oldMetadata;
+    const text = isSetting ? metadata.get(String(leaf.path.at(-1))) : ciphertexts.get(leaf.node);
+    if (typeof text === 'string' && text !== leaf.node.text) editor.replace(leaf, text);
+  }
+}

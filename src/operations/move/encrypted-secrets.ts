@@ -1,0 +1,123 @@
+import { pathBelow } from '../../core/project.js';
+import { isSopsCiphertext } from '../../core/sops-ciphertext.js';
+import type { StageContext } from '../../functions/pipeline/stage.js';
+import {
+  ciphertextLocation,
+  findCiphertext,
+  holdsOnlyMetadata,
+  removeSopsMetadata,
+} from '../../functions/secrets/ciphertext.js';
+import { entryLocation } from '../../functions/secrets/secret-values.js';
+import { formatPlacedReference, type PlacedValue, type Placement } from '../../functions/storing/place-values.js';
+import { rewriteSecret, type SecretPlan } from '../../functions/storing/plan.js';
+import type { StoreRoute } from '../../functions/storing/route.js';
+import type { StoredForm } from '../../functions/storing/stored-form.js';
+import { ResourceEditor } from '../../manifest/edit/editor.js';
+import type { EntryMove } from '../../manifest/edit/move-entries.js';
+import { isIgnored, isSecret, isSopsEncrypted, type Resource } from '../../manifest/resource.js';
+import { type SecretEntry, secretEntries } from '../../manifest/secret.js';
+import { textAt } from '../../yaml/tree.js';
+import { encryptedGeneratorFilesOf } from '../sites/encrypted-files.js';
+import { findDestinationFor, type NewValue, planValues } from '../sites/plan-values.js';
+import { decodeEntryText, decryptEntryText } from '../sites/read-key.js';
+import { type MoveRequest, routeOf } from './request.js';
+
+/** A document of an encrypted file whose values go to a store. It loses its `sops` field, whether it has values or not. */
+export interface DecryptedDocument {
+  readonly resource: Resource;
+  readonly plan?: SecretPlan;
+  readonly values: readonly { readonly entry: SecretEntry; readonly form: StoredForm; readonly placement: Placement }[];
+}
+
+const OTHER_CIPHERTEXT =
+  "this is encrypted too, and only a Secret's values can move to a store; take it out of the file or decrypt it, or pass --exclude";
+
+/** Decrypts, in memory, the encrypted Secrets whose values belong in a store. It writes nothing. */
+export async function planEncryptedSecrets(context: StageContext, request: MoveRequest): Promise<DecryptedDocument[]> {
+  const encrypted = context.resources.filter(isSopsEncrypted);
+  const secrets = encrypted.filter((each) => isSecret(each) && !isIgnored(each) && !each.source.isGitIgnored);
+  // The documents of a file share one MAC, so they leave it together.
+  const sources = new Set(secrets.map(({ source }) => source));
+  const planning = encrypted
+    .filter(({ source }) => sources.has(source))
+    .map(async (resource) => {
+      const route = routeOf(context, resource, request);
+      if (route?.kind !== 'store') return undefined;
+      return planDocument(context, resource, route, request).catch(
+        (error: unknown) => void context.report.addCaught(error, { resource }),
+      );
+    });
+  return (await Promise.all(planning)).filter((each) => each !== undefined);
+}
+
+async function planDocument(
+  context: StageContext,
+  resource: Resource,
+  route: StoreRoute,
+  { overwrite }: MoveRequest,
+): Promise<DecryptedDocument | undefined> {
+  const entries = isSecret(resource) && !isIgnored(resource) ? secretEntries(resource) : [];
+  const moving = entries.filter(({ pair, shadowed }) => !shadowed && isSopsCiphertext(textAt(pair.value) ?? ''));
+  const leaving = new Set(
+    entries.filter(({ key }) => moving.some((each) => each.key === key)).map(({ pair }) => pair.value),
+  );
+  const staying = findCiphertext(resource).find(({ leaf }) => !leaving.has(leaf.node));
+  if (staying)
+    return void context.report.error('invalid-input', OTHER_CIPHERTEXT, ciphertextLocation(resource, staying));
+  if (moving.length === 0) return { resource, values: [] };
+
+  const newValues = await Promise.all(moving.map((entry) => decryptEntry(context, resource, entry)));
+  const { plan, formOf } = planValues(context, { resource }, newValues, route);
+  const destination = await findDestinationFor(context, { resource }, route);
+  const ifTaken = overwrite ? 'overwrite' : 'refuse';
+  const values = newValues.map((value) => {
+    const { entry } = value;
+    const form = formOf(value);
+    const location = entryLocation(resource, entry);
+    return { entry, form, placement: { destination, key: entry.key, value: form.text, ifTaken, location } as const };
+  });
+  // This throws for an alias that is in the way, before anything is stored.
+  const trialMoves = values.map(({ entry, form }) => ({ entry, to: { field: form.field, text: 'ref' } }));
+  rewriteSecret(new ResourceEditor(resource), plan, trialMoves);
+  return { resource, plan, values };
+}
+
+async function decryptEntry(context: StageContext, resource: Resource, entry: SecretEntry): Promise<NewValue> {
+  const spelling = await decryptEntryText(context, { resource, entry });
+  const content = decodeEntryText(entry, spelling);
+  return { entry, content, spelling: entry.field === 'data' && typeof spelling === 'string' ? spelling : undefined };
+}
+
+/** Writes references in the place of the ciphertext, and gives the moves that were made. */
+export function rewriteDecryptedDocument(
+  context: StageContext,
+  { resource, plan, values }: DecryptedDocument,
+  placed: ReadonlyMap<Placement, PlacedValue>,
+  request: MoveRequest,
+): EntryMove[] {
+  const editor = context.editor(resource);
+  const { root } = resource;
+  const moves = values.flatMap(({ entry, form, placement }) => {
+    const placedValue = placed.get(placement);
+    if (!placedValue) return [];
+    const uri = formatPlacedReference(placement.destination, placedValue, new Map(form.param && [form.param]), request);
+    return [{ entry, to: { field: form.field, text: `ref+${uri}` } }];
+  });
+  if (plan) rewriteSecret(editor, plan, moves);
+  // Without its metadata such a document would be `{}`, which kubectl refuses.
+  if (holdsOnlyMetadata(resource)) editor.replaceText(root, '');
+  else removeSopsMetadata(context, resource);
+  return moves;
+}
+
+/** A generator's file that is encrypted as a whole stays so, which must not pass for a finished move. */
+export function warnOfEncryptedFiles(context: StageContext, { to }: MoveRequest): void {
+  for (const source of new Set(encryptedGeneratorFilesOf(context).map((file) => file.source))) {
+    const project = context.projects?.projectAt(source.folder);
+    const rule = project?.destinationOf(source.realPath && pathBelow(project.root, source.realPath));
+    if ((to ?? rule?.to) === undefined) continue;
+    const message =
+      "not moved, since a generator's file is encrypted; run `sops decrypt --in-place` on it, and then sanitize";
+    context.report.warn('invalid-input', message, { source });
+  }
+}

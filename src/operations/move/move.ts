@@ -1,0 +1,78 @@
+import { unignoredResources } from '../../functions/pipeline/select-resources.js';
+import { chainStages, type Stage, type StageContext } from '../../functions/pipeline/stage.js';
+import { mayHoldCiphertext } from '../../functions/secrets/ciphertext.js';
+import { createVerifyStage } from '../../functions/secrets/verify-moves.js';
+import { type PlacedValue, type Placement, storeInFreeSlots } from '../../functions/storing/place-values.js';
+import type { ParseFilter } from '../../manifest/read.js';
+import { isSopsEncrypted, type Resource } from '../../manifest/resource.js';
+import { encryptValues } from '../sites/encrypt-values.js';
+import { mayHoldKeys } from '../sites/find-key.js';
+import { readSecretsToEncrypt } from './encrypt-referenced.js';
+import {
+  type DecryptedDocument,
+  planEncryptedSecrets,
+  rewriteDecryptedDocument,
+  warnOfEncryptedFiles,
+} from './encrypted-secrets.js';
+import { findMovableReferences } from './find-references.js';
+import { planCopies } from './plan-copies.js';
+import type { MoveRequest } from './request.js';
+import { rewriteCopiedReferences } from './rewrite-copied.js';
+import { reportSplitValues, summarizeCopies, warnIfHydrateWillRefuse } from './summary.js';
+
+const mayHoldMovables: ParseFilter = (document) => mayHoldKeys(document) || mayHoldCiphertext(document);
+
+/** Reads every value, writes the destinations and reads them back, and only then edits the manifests. */
+export function createMoveStage(request: MoveRequest): Stage {
+  return {
+    parseFilter: mayHoldMovables,
+    async run(context) {
+      const { report } = context;
+      if (report.failed) return undefined;
+      const decrypted = request.from?.length ? [] : await planEncryptedSecrets(context, request);
+      const movables = await findMovableReferences(context, editableResources(context, decrypted), request);
+      const copies = await planCopies(context, movables, request);
+      const toEncrypt = await readSecretsToEncrypt(context, movables);
+      if (!request.from?.length) warnOfEncryptedFiles(context, request);
+      if (report.failed) return undefined;
+      if (decrypted.length + copies.length + toEncrypt.length === 0) return void report.info('nothing to move');
+
+      const ofEncrypted = decrypted.flatMap(({ values }) => values.map(({ placement }) => placement));
+      const placements = new Set([...ofEncrypted, ...copies.map(({ placement }) => placement)]);
+      const placed = await storeInFreeSlots(context, [...placements], request);
+      if (!placed) return undefined;
+      summarizeCopies(context, placed, request);
+      reportSplitValues(context, copies, placed, request);
+      await warnIfHydrateWillRefuse(context, placements);
+      announceWrittenEntries(placed, request);
+
+      await rewriteCopiedReferences(context, copies, placed, request);
+      const moves = new Map(
+        decrypted.map((each) => [each.resource, rewriteDecryptedDocument(context, each, placed, request)]),
+      );
+      // The check expects no other change in a Secret, so one that also had references is left to their own proof.
+      for (const { movable } of copies) moves.delete(movable.resourceSite.resource);
+      const verifyStage = createVerifyStage(context, moves, { parseFilter: mayHoldMovables });
+      const encryptStage = toEncrypt.length > 0 ? encryptValues(context, toEncrypt, request.dryRun) : undefined;
+      return chainStages(verifyStage, () => encryptStage);
+    },
+  };
+}
+
+/** A change to a resource that stays encrypted would break its file's MAC. */
+function editableResources(context: StageContext, decrypted: readonly DecryptedDocument[]): Resource[] {
+  const losingEncryption = new Set(decrypted.map(({ resource }) => resource));
+  return unignoredResources(context).filter((resource) => {
+    const host = context.embeddedSecretOf(resource)?.host ?? resource.source;
+    if (host.isGitIgnored || context.surroundingFiles?.keepsChangesTo(host) === false) return false;
+    return !isSopsEncrypted(resource) || losingEncryption.has(resource);
+  });
+}
+
+function announceWrittenEntries(placed: ReadonlyMap<Placement, PlacedValue>, { onWritten }: MoveRequest): void {
+  const byEntry = new Map(
+    [...placed].map(([{ destination }, { version }]) => [destination.id, { destination, version }]),
+  );
+  // A run that was killed after its write has left the pins behind, so they are moved even if nothing changed now.
+  for (const entry of byEntry.values()) onWritten({ ...entry, written: true });
+}

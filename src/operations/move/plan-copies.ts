@@ -1,0 +1,187 @@
+import { parse, sep } from 'node:path';
+import { SecretRefError } from '../../core/errors.js';
+import { getOrCreate } from '../../core/util/get-or-create.js';
+import { encodeBase64, isNullLiteral, isSameValue, Literal, textOrBytes, type Value } from '../../core/value.js';
+import { attemptReference } from '../../functions/expand/attempt-reference.js';
+import { siteLocation } from '../../functions/expand/scan-references.js';
+import type { StageContext } from '../../functions/pipeline/stage.js';
+import type { Placement } from '../../functions/storing/place-values.js';
+import { fileOf } from '../../manifest/resource-file.js';
+import { formatReference } from '../../reference/format.js';
+import { type Params, withParam } from '../../reference/reference.js';
+import type { AuthorizedReference } from '../../resolver/authorizer.js';
+import type { Destination } from '../../resolver/destination.js';
+import { entryIdentity } from '../../resolver/entry-identity.js';
+import { COMMON_PARAM_NAMES } from '../../resolver/params.js';
+import { resolveInText } from '../../resolver/resolve-in-text.js';
+import { flattenValue } from '../../yaml/json.js';
+import { findDestinationFor } from '../sites/plan-values.js';
+import type { MovableReference } from './find-references.js';
+import type { MoveRequest } from './request.js';
+
+/** A reference, and the place that it is going to read. References that go on sharing a value share the placement. */
+export interface PlannedCopy {
+  readonly movable: MovableReference;
+  readonly placement: Placement;
+  /** What the reference gives today, and has to give afterwards. */
+  readonly expected: Value;
+  /** The new reference's parameters that do not depend on the store. */
+  readonly params: Params;
+}
+
+interface RoutedReference {
+  readonly movable: MovableReference;
+  readonly destination: Destination;
+  readonly file: string;
+  /** It is equal for the references that one rule of the project covers. */
+  readonly ruleId: string;
+}
+
+/** Reads the values that are not at their destination yet. It writes nothing. */
+export async function planCopies(
+  context: StageContext,
+  movables: readonly MovableReference[],
+  request: MoveRequest,
+): Promise<PlannedCopy[]> {
+  const routing = movables.map((movable) => attemptFor(context, movable, () => routeReference(context, movable)));
+  const routed = (await Promise.all(routing)).filter((each) => each !== undefined);
+  const bySource = new Map<string, RoutedReference[]>();
+  for (const each of routed) getOrCreate(bySource, each.movable.sourceId, () => []).push(each);
+
+  const reading = routed.map((each) =>
+    attemptFor(context, each.movable, async () => {
+      const leader = findLeader(each, bySource.get(each.movable.sourceId) ?? []);
+      if (entryIdentity(leader.destination.target) === entryIdentity(each.movable.source)) return undefined;
+      const movable = followRename(context, each.movable, leader.destination, request);
+      const read = await readStoredForm(context, movable);
+      return read && { ...read, movable, leader };
+    }),
+  );
+  const reads = (await Promise.all(reading)).filter((each) => each !== undefined);
+
+  // A Secret's own keys choose first, so that a slot has the name of its key.
+  const rankOf = ({ movable }: { readonly movable: MovableReference }): number => {
+    if (isKeyOfRealSecret(context, movable)) return 0;
+    return movable.ownKey === undefined ? 2 : 1;
+  };
+  const placementsByLeader = new Map<RoutedReference, Placement[]>();
+  return reads
+    .toSorted((a, b) => rankOf(a) - rankOf(b))
+    .map(({ movable, leader, stored, expected, params }) => {
+      const placements = getOrCreate(placementsByLeader, leader, () => []);
+      // Pinned references to one key may read different versions of it.
+      const shared = placements.find(({ value }) => isSameValue(value, stored));
+      const placement = shared ?? placementOf(context, movable, leader, stored, request);
+      if (!shared) placements.push(placement);
+      return { movable, placement, expected, params };
+    });
+}
+
+function attemptFor<T>(
+  context: StageContext,
+  movable: MovableReference,
+  work: () => Promise<T>,
+): Promise<T | undefined> {
+  return attemptReference(context, movable.resourceSite, movable.match, work);
+}
+
+async function routeReference(context: StageContext, movable: MovableReference): Promise<RoutedReference | undefined> {
+  const { route, resourceSite } = movable;
+  if (route.kind !== 'store') return undefined;
+  const { resource } = resourceSite;
+  const file = fileOf(resource, context.resolver.stores.workspace.cwd) ?? '';
+  const name = resource.name || toPathSegment(parse(file).name);
+  const destination = await findDestinationFor(context, { resource }, route, name);
+  return { movable, destination, file, ruleId: formatReference(route.template) };
+}
+
+/**
+ * The reference whose place this one takes too. A Secret's key gets a place of its own. A reference elsewhere, such as
+ * one in a URL, stays with the nearest key that has its value, so that one rotation still changes both.
+ */
+function findLeader(routed: RoutedReference, sharers: readonly RoutedReference[]): RoutedReference {
+  if (routed.movable.ownKey !== undefined) return routed;
+  const underSameRule = sharers.filter(({ ruleId }) => ruleId === routed.ruleId);
+  const keys = underSameRule.filter(({ movable }) => movable.ownKey !== undefined);
+  const nearness = ({ file }: RoutedReference): number => countSharedSteps(file, routed.file);
+  const [nearestKey] = keys.toSorted((a, b) => nearness(b) - nearness(a));
+  const folder = parse(routed.file).dir;
+  return nearestKey ?? underSameRule.find(({ file }) => parse(file).dir === folder) ?? routed;
+}
+
+function countSharedSteps(path: string, otherPath: string): number {
+  const [steps, otherSteps] = [path.split(sep), otherPath.split(sep)];
+  const firstDifference = steps.findIndex((step, index) => step !== otherSteps[index]);
+  return firstDifference === -1 ? steps.length : firstDifference;
+}
+
+/** Nothing proves that the destination is the renamed store and not another, so the user has to say so. */
+function followRename(
+  { resolver }: StageContext,
+  movable: MovableReference,
+  destination: Destination,
+  { relink }: MoveRequest,
+): MovableReference {
+  const { reference, source } = movable;
+  const isExistingFile = ({ reach, entry }: AuthorizedReference): boolean =>
+    reach === 'file' && resolver.stores.workspace.exists(entry.path);
+  const seemsRenamed = source.reach === 'file' && !isExistingFile(source) && isExistingFile(destination.target);
+  if (!seemsRenamed) return movable;
+  const { path } = destination.reference;
+  if (relink) return { ...movable, reference: { ...reference, path } };
+  if (source.modifiers.optional || source.modifiers.fallback !== undefined) return movable;
+  throw new SecretRefError('not-found', `its file does not exist; if that was renamed to ${path}, pass --relink`);
+}
+
+/** The value as a store is to hold it. It is undefined for a reference that has nothing to copy. */
+async function readStoredForm(
+  { resolver }: StageContext,
+  { match, reference, requester }: MovableReference,
+): Promise<(Pick<PlannedCopy, 'expected' | 'params'> & { readonly stored: Value }) | undefined> {
+  const { value: expected, isFallback } = await resolveInText(
+    resolver,
+    match,
+    requester,
+    resolver.follow(reference, requester),
+  );
+  if (isFallback) {
+    requester.warn?.('not moved, since the store has no value for it');
+    return undefined;
+  }
+  const withoutEncodings = withParam(withParam(reference, 'encode', ''), 'decode', '');
+  const { value } = await resolver.follow(withoutEncodings, requester);
+  const params = new Map([...reference.params].filter(([name]) => COMMON_PARAM_NAMES.includes(name)));
+  const stored = value instanceof Uint8Array ? textOrBytes(value) : value;
+  if (isNullLiteral(stored)) {
+    throw new SecretRefError('invalid-value', 'the stored value is null, which is not copied; store text there');
+  }
+  if (!(stored instanceof Uint8Array || stored instanceof Literal)) return { expected, params, stored };
+
+  // A store holds only text, so the reference has to say what the text stands for.
+  if (!params.get('decode')) params.set('decode', stored instanceof Literal ? stored.type : 'base64');
+  return { expected, params, stored: stored instanceof Literal ? flattenValue(stored) : encodeBase64(stored) };
+}
+
+function isKeyOfRealSecret(context: StageContext, { ownKey, resourceSite }: MovableReference): boolean {
+  return ownKey !== undefined && !context.embeddedSecretOf(resourceSite.resource);
+}
+
+function placementOf(
+  context: StageContext,
+  movable: MovableReference,
+  { movable: leader, destination }: RoutedReference,
+  value: Value,
+  { overwrite }: MoveRequest,
+): Placement {
+  const { fragment, entry } = leader.source;
+  const key = leader.ownKey ?? toPathSegment(fragment?.at(-1) ?? entry.path.split(/[\\/]/).at(-1) ?? '');
+  const whenOwnKeyIsTaken = overwrite ? 'overwrite' : 'refuse';
+  // A patch or a generator may well lie over a Secret of its name, and must not take that Secret's place.
+  const ifTaken = isKeyOfRealSecret(context, movable) ? whenOwnKeyIsTaken : 'next';
+  return { destination, key, value, ifTaken, location: siteLocation(movable.resourceSite) };
+}
+
+/** Every store takes such a name, in a path and as a key. */
+function toPathSegment(text: string): string {
+  return text.replace(/[^\w.-]/g, '-').replace(/^\.+/, '') || 'value';
+}

@@ -1,0 +1,129 @@
+import { SecretRefError } from '../../core/errors.js';
+import { didYouMean } from '../../core/util/suggest.js';
+import { encodeBase64, Literal, type ValueMap, valueAt } from '../../core/value.js';
+import type { StageServices } from '../../functions/pipeline/stage.js';
+import { nameOfStore, type PlacedValue } from '../../functions/storing/place-values.js';
+import type { WrittenEntry } from '../../functions/storing/repin.js';
+import type { Reference } from '../../reference/reference.js';
+import type { Requester } from '../../resolver/authorizer.js';
+import type { Destination } from '../../resolver/destination.js';
+import { authorizeNewest } from '../../resolver/entry-identity.js';
+import { COMMON_PARAM_NAMES, type CommonParams } from '../../resolver/params.js';
+import type { Resolver } from '../../resolver/resolver.js';
+import { holdsText, setSlot } from '../../resolver/slots.js';
+import { entryId } from '../../resolver/versions.js';
+import { plainScalarValue } from '../../yaml/to-value.js';
+
+/** The place in a store that a reference reads. */
+export interface ReferenceSlot {
+  /** Its `slot` gives the neighbours of this one. */
+  readonly destination: Destination;
+  readonly slot: readonly string[];
+}
+
+export interface SlotGuards {
+  /** The slot need not exist yet. */
+  readonly create?: boolean;
+  /** A different value in the slot stays, and is an error. */
+  readonly keepsExisting?: boolean;
+  readonly dryRun?: boolean;
+}
+
+export const VALUE_EXISTS_MESSAGE =
+  'there is a value already, and --generate would replace it; to rotate it, pass --overwrite';
+
+/** Gives the slot, or the reason why nothing can be written there. It calls no store. */
+export async function findReferenceSlot(
+  { stores }: Resolver,
+  reference: Reference,
+  requester: Requester,
+): Promise<ReferenceSlot | string> {
+  const { store } = await stores.open(reference.scheme);
+  const { writer } = store;
+  if (!writer) return `the store "${reference.scheme}" cannot be written to`;
+  const target = await authorizeNewest(stores, reference, requester);
+  const { fragment: slot = [], entry, listing } = target;
+  if (slot.length === 0 || listing || reference.wildcard) return 'the reference names no single key, as #/KEY does';
+  for (const [name, value] of writer.params ?? []) {
+    if (reference.params.get(name) !== value) return `only a reference with ${name}=${value} can be written to`;
+  }
+
+  const ownParams = [...target.reference.params].filter(
+    ([name, value]) => value !== '' && !COMMON_PARAM_NAMES.includes(name),
+  );
+  // Vault takes the last segment of a path for the key, where there is no fragment.
+  const path = reference.fragment ? target.reference.path : entry.path;
+  const destination: Destination = {
+    id: entryId(target),
+    writer,
+    target: { ...target, reference: { ...target.reference, path, fragment: slot } },
+    reference: { scheme: reference.scheme, path, params: new Map(ownParams) },
+    slot: (key) => [...slot.slice(0, -1), key],
+  };
+  return { destination, slot };
+}
+
+/**
+ * The text to store so that the reference gives `content`, or undefined if the reference cannot give such a value.
+ * Where it `standsForBase64`, as a bare reference under `data` does, it must give the base64 of the content.
+ */
+export function storedTextFor(
+  content: string | Uint8Array,
+  { decode, encode }: CommonParams,
+  standsForBase64: boolean,
+): string | undefined {
+  const wanted = standsForBase64 && encode !== 'base64' ? encodeBase64(content) : content;
+  if (decode === 'base64') return encodeBase64(wanted);
+  if (typeof wanted !== 'string') return undefined;
+  const isTyped = decode === 'number' || decode === 'boolean';
+  return !isTyped || hasType(wanted, decode) ? wanted : undefined;
+}
+
+export function hasType(text: string, type: string): boolean {
+  const typed = plainScalarValue(text, 'kubectl');
+  return typed instanceof Literal && typed.type === type;
+}
+
+/** Writes the slot and reads it back. */
+export async function writeReferenceSlot(
+  { resolver, report }: StageServices,
+  { destination, slot }: ReferenceSlot,
+  text: string,
+  guards: SlotGuards,
+): Promise<WrittenEntry> {
+  const change = (document: ValueMap): void => {
+    if (holdsText(valueAt(document, slot), text)) return;
+    requireReplaceable(document, slot, guards);
+    setSlot(document, slot, text);
+  };
+  const update = await resolver.startUpdate(destination, { recipients: [] }, change);
+  const draft = await update.draft();
+  const version = guards.dryRun ? undefined : await update.commit(draft);
+  report.info(describeStored(destination, { slot, version, written: draft.changesValues }, guards.dryRun));
+  // A run that was killed after this write has left the pins behind, so they are moved even if nothing changed now.
+  return { destination, version, written: true, changedSlot: slot };
+}
+
+function requireReplaceable(document: ValueMap, slot: readonly string[], { create, keepsExisting }: SlotGuards): void {
+  const stored = valueAt(document, slot);
+  if (stored instanceof Map || Array.isArray(stored)) {
+    throw new SecretRefError(
+      'conflict',
+      'the store holds a map or list here, whose values would be lost; name one key',
+    );
+  }
+  if (stored === undefined && !create) {
+    const neighbours = valueAt(document, slot.slice(0, -1));
+    const suggestion = didYouMean(slot.at(-1) ?? '', neighbours instanceof Map ? [...neighbours.keys()] : []);
+    throw new SecretRefError('not-found', `the store has no such key; to add it, pass --create${suggestion}`);
+  }
+  if (stored !== undefined && keepsExisting && !holdsText(stored, ''))
+    throw new SecretRefError('conflict', VALUE_EXISTS_MESSAGE);
+}
+
+export function describeStored(destination: Destination, placed: PlacedValue, dryRun: boolean | undefined): string {
+  const { slot, version, written } = placed;
+  const place = `${nameOfStore(destination)}#/${slot.join('/')}${version === undefined ? '' : ` (version ${version})`}`;
+  if (!written) return `unchanged, since the store has this value already: ${place}`;
+  return `${dryRun ? 'would store' : 'stored'} in: ${place}`;
+}

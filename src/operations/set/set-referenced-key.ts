@@ -1,0 +1,120 @@
+import { SecretRefError } from '../../core/errors.js';
+import { scanReferences } from '../../functions/expand/scan-references.js';
+import { requesterFor } from '../../functions/pipeline/requester.js';
+import type { Stage, StageContext } from '../../functions/pipeline/stage.js';
+import { entryLocation } from '../../functions/secrets/secret-values.js';
+import type { ReferenceSite } from '../../manifest/reference-sites.js';
+import { type ReferenceMatch, unnestedUri } from '../../reference/find.js';
+import { toReference } from '../../reference/match.js';
+import { isEncodedSpan } from '../../reference/scan-text.js';
+import type { FoundKey, KeyHolder } from '../sites/find-key.js';
+import type { ObjectKey } from '../sites/object-keys.js';
+import {
+  findReferenceSlot,
+  type ReferenceSlot,
+  storedTextFor,
+  VALUE_EXISTS_MESSAGE,
+  writeReferenceSlot,
+} from './reference-slot.js';
+import type { SetRequest } from './request.js';
+import { describeUses, findOtherUses, type OtherUses, sharedValueError } from './shared-values.js';
+import { findOwnDestination, storeUnderNewReference } from './store-new-value.js';
+
+/** The reference that is the whole value of a key. */
+export interface OwnReference {
+  readonly site: ReferenceSite;
+  readonly match: ReferenceMatch;
+}
+
+const BY_REFERENCE = "change what it refers to with `set 'ref+…'`";
+
+/** It is undefined for a key without references. It throws for one that has more than a reference. */
+export function findOwnReference(context: StageContext, { resource, entry }: FoundKey): OwnReference | undefined {
+  const site = scanReferences(context, resource).sites.find(({ pair }) => pair === entry.pair);
+  if (!site) return undefined;
+  const [match] = site.segments;
+  if (match && !isEncodedSpan(match) && match.start === 0 && match.end === site.text.length) return { site, match };
+  const surplus = /^\S+\s+$/.test(site.text)
+    ? 'a line break or space after its reference'
+    : 'other text or references around its reference';
+  throw new SecretRefError('invalid-input', `the value has ${surplus}, which a new value would drop; ${BY_REFERENCE}`);
+}
+
+/** Writes where the key's reference points. If that would not do, the key gets a new reference. */
+export async function setReferencedKey(
+  context: StageContext,
+  found: FoundKey,
+  { site, match }: OwnReference,
+  request: SetRequest,
+): Promise<Stage | undefined> {
+  const requester = requesterFor(context, found.resource, entryLocation(found.resource, found.entry));
+  const uri = unnestedUri(match);
+  const place =
+    uri === undefined
+      ? 'other references are nested in the reference'
+      : await findReferenceSlot(context.resolver, toReference(match, uri), requester);
+  const storeApart = (beside?: ReferenceSlot): Promise<Stage | undefined> => {
+    if (request.keepsExisting) throw new SecretRefError('conflict', VALUE_EXISTS_MESSAGE);
+    return storeUnderNewReference(context, found, request, { match, beside });
+  };
+  if (typeof place === 'string') {
+    if (request.split) return storeApart();
+    throw new SecretRefError('refused', `${place}; pass --split to give this key a new reference`);
+  }
+
+  const others = findOtherUses(context, found, place, request.uses);
+  if (request.split) {
+    const own = await findOwnDestination(context, found, request);
+    if (own === undefined && others.rivals.length > 0) return storeApart(place);
+    const isOwnAlready = own === undefined || (own !== 'encrypt' && own.id === place.destination.id);
+    if (!isOwnAlready || others.rivals.length > 0) return storeApart();
+  }
+  requireMayChange(others, request);
+
+  const standsForBase64 = site.encoding === 'base64' && !site.inBase64;
+  const text = storedTextFor(await request.readValue(), place.destination.target.modifiers, standsForBase64);
+  if (text !== undefined) return void (await writeForAll(context, place, text, others, request));
+  // The old reference would misread the new value, if the run died before the file is written.
+  if (others.rivals.length + others.followers.length === 0) return storeApart(place);
+  throw new SecretRefError(
+    'invalid-value',
+    `the new value is of another type than the old, so it needs a new reference, which ${describeUses([...others.rivals, ...others.followers])} would not have; give the old type, or replace the references with "" and set each`,
+  );
+}
+
+/** Writes a key that an object reference brings in. */
+export async function setObjectKey(context: StageContext, objectKey: ObjectKey, request: SetRequest): Promise<void> {
+  const { resource, reference } = objectKey;
+  const holder: KeyHolder = { resource, embedded: context.embeddedSecretOf(resource) };
+  const place = await findReferenceSlot(context.resolver, reference, requesterFor(context, resource, { resource }));
+  const source = `${request.key} comes from an object reference`;
+  if (typeof place === 'string') throw new SecretRefError('refused', `${source}, and ${place}`);
+  if (request.split) {
+    throw new SecretRefError('refused', `${source}; to split it off, write it into the Secret with the value ""`);
+  }
+  const others = findOtherUses(context, holder, place, request.uses);
+  requireMayChange(others, request);
+  const text = storedTextFor(await request.readValue(), place.destination.target.modifiers, false);
+  if (text === undefined)
+    throw new SecretRefError('invalid-value', `${source}, which cannot give a value of this type`);
+  await writeForAll(context, place, text, others, request);
+}
+
+function requireMayChange({ rivals }: OtherUses, { shared, split, to }: SetRequest): void {
+  if (to !== undefined && !split) {
+    throw new SecretRefError('usage', 'the key has a reference already, so --to needs --split; or use move');
+  }
+  if (rivals.length > 0 && !shared) throw sharedValueError(rivals);
+}
+
+async function writeForAll(
+  context: StageContext,
+  place: ReferenceSlot,
+  text: string,
+  { rivals, followers }: OtherUses,
+  request: SetRequest,
+): Promise<void> {
+  request.onWritten(await writeReferenceSlot(context, place, text, request));
+  const others = [...rivals, ...followers];
+  if (others.length > 0) context.report.info(`the value is also used in: ${describeUses(others)}`);
+}

@@ -1,0 +1,81 @@
+import { lstatSync } from 'node:fs';
+import { join } from 'node:path';
+import { SecretRefError, toSafeError } from '../../core/errors.js';
+import { parseKeyPattern } from '../../core/key-pattern.js';
+import type { DestinationRule, FieldChoice, Project } from '../../core/project.js';
+import { DEFAULT_PROJECT_DESTINATION, PROJECT_FILE } from '../../core/project.js';
+import { parseDestination } from '../../resolver/destination-template.js';
+import { compileGlobs } from './globs.js';
+import { readConfigFile } from './read-config-file.js';
+import { validateDocument } from './validate.js';
+
+/** The project file, as its schema has checked it. */
+interface ProjectDocument {
+  readonly exclude?: readonly string[] | null;
+  readonly field?: FieldChoice;
+  readonly destinations?: readonly (DestinationRule & { readonly path?: string })[] | null;
+  readonly values?: readonly { readonly path: string; readonly keys: readonly string[] }[] | null;
+}
+
+const KNOWN_FIELDS = ['version', 'exclude', 'field', 'destinations', 'values', 'path', 'to', 'encrypt', 'keys'];
+
+/** Reads the project file in `root`. Throws `usage` with every problem in it. */
+export function readProjectFile(root: string, shownPath: string): Project {
+  const subject = `the project file ${shownPath}`;
+  const document = readProjectDocument(join(root, PROJECT_FILE), subject);
+  const problems: string[] = [];
+  const attempt = <T>(place: string, work: () => T): T | undefined => {
+    try {
+      return work();
+    } catch (error) {
+      problems.push(`${place}: ${toSafeError(error, 'reading it').message}`);
+      return undefined;
+    }
+  };
+
+  const matchesExclude = attempt('exclude', () => compileGlobs(document.exclude ?? []));
+  const rules = document.destinations?.length ? document.destinations : [{ to: DEFAULT_PROJECT_DESTINATION }];
+  const destinations = rules.map(({ path, ...rule }: DestinationRule & { path?: string }, index) => {
+    attempt(`destinations.${index}`, () => requireValidRule(rule));
+    const matches = path === undefined ? () => true : attempt(`destinations.${index}`, () => compileGlobs([path]));
+    return { rule, matches };
+  });
+  const values = (document.values ?? []).map(({ path, keys }, index) => {
+    attempt(`values.${index}`, () => keys.map(parseKeyPattern));
+    return { keys, matches: attempt(`values.${index}`, () => compileGlobs([path])) };
+  });
+  if (problems.length > 0) throw new SecretRefError('usage', `${subject} is not valid: ${problems.join(', and ')}`);
+
+  return {
+    root,
+    field: document.field,
+    isExcluded: (path) => matchesExclude?.(path) === true,
+    destinationOf(path) {
+      if (path === undefined) return destinations.length === 1 ? destinations[0]?.rule : undefined;
+      return destinations.find(({ matches }) => matches?.(path))?.rule;
+    },
+    valueKeysOf: (path) => values.flatMap(({ keys, matches }) => (matches?.(path) ? keys : [])),
+  };
+}
+
+function readProjectDocument(path: string, subject: string): ProjectDocument {
+  // A link could lead to any file of the user's, whose keys would then be named in errors.
+  if (lstatSync(path).isSymbolicLink()) throw new SecretRefError('usage', `${subject} must not be a symbolic link`);
+  const document = readConfigFile(path, subject) ?? {};
+  const version: unknown = Reflect.get(Object(document), 'version');
+  if (typeof version === 'number' && version > 1) {
+    throw new SecretRefError(
+      'usage',
+      `${subject} has version ${version}; upgrade kubectl-secretref, which knows version 1`,
+    );
+  }
+  validateDocument('Project', document, subject, { knownFields: KNOWN_FIELDS });
+  return document as ProjectDocument;
+}
+
+function requireValidRule({ to, encrypt }: DestinationRule): void {
+  if ((to === undefined) === (encrypt === undefined)) {
+    throw new SecretRefError('usage', 'a rule needs either "to" or "encrypt: true"');
+  }
+  if (to !== undefined) parseDestination(to, '"to"');
+}

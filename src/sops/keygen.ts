@@ -1,0 +1,49 @@
+import { closeSync, fsyncSync, mkdirSync, openSync, rmSync, writeFileSync } from 'node:fs';
+import { dirname, resolve } from 'node:path';
+import { SecretRefError, systemErrorCode, toSafeError } from '../core/errors.js';
+
+import { currentTimestamp } from './document/scalars.js';
+import { ageRecipientOf, generateAgeKeyPair } from './key-services/age-cipher.js';
+import { parseAgeIdentities } from './key-services/age-identities.js';
+import { defaultAgeKeyFile, namedAgeKeyFile, readAgeKeyFile } from './key-services/age-key-files.js';
+
+export interface AgeKeyFile {
+  readonly path: string;
+  readonly recipient: string;
+  /** It is false if the file already had a key. */
+  readonly created: boolean;
+}
+
+/** Makes an age key where sops looks for one. It never overwrites. */
+export async function generateAgeKey(): Promise<AgeKeyFile> {
+  const path = resolve(namedAgeKeyFile() ?? defaultAgeKeyFile());
+  const { identity, recipient } = await generateAgeKeyPair();
+  const content = `# created: ${currentTimestamp()}\n# public key: ${recipient}\n${identity}\n`;
+  if (createPrivateFile(path, content)) return { path, recipient, created: true };
+
+  const [existing] = parseAgeIdentities((await readAgeKeyFile(path)) ?? '');
+  const existingRecipient = existing && (await ageRecipientOf(existing));
+  if (existingRecipient) return { path, recipient: existingRecipient, created: false };
+  throw new SecretRefError(
+    'conflict',
+    `${path} exists but holds no plain age key; move it away, or set SOPS_AGE_KEY_FILE to another path`,
+  );
+}
+
+/** Returns false if there is a file already. */
+function createPrivateFile(path: string, content: string): boolean {
+  let descriptor: number | undefined;
+  try {
+    mkdirSync(dirname(path), { recursive: true, mode: 0o700 });
+    descriptor = openSync(path, 'wx', 0o600);
+    writeFileSync(descriptor, content);
+    fsyncSync(descriptor);
+    return true;
+  } catch (error) {
+    if (descriptor !== undefined) rmSync(path, { force: true });
+    else if (systemErrorCode(error) === 'EEXIST') return false;
+    throw toSafeError(error, `writing ${path}`);
+  } finally {
+    if (descriptor !== undefined) closeSync(descriptor);
+  }
+}

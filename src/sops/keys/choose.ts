@@ -1,0 +1,94 @@
+import { SecretRefError } from '../../core/errors.js';
+import type { EncryptionSettings, StoreContext } from '../../stores/store.js';
+import { ownAgeRecipient } from '../key-services/age.js';
+import { SopsConfigFinder } from '../rules/config-finder.js';
+import type { SopsConfig } from '../rules/creation-rules.js';
+import { shownPath } from '../shown-path.js';
+import { warnOfRecipientsLeftOut } from './left-out.js';
+import { type KeyGroups, keyField, type MasterKey, type MasterKeyKind, masterKeyId } from './master-key.js';
+import { parseRecipient, parseRecipients, withKmsSettings } from './recipients.js';
+
+const RECIPIENT_VARIABLES: Readonly<Record<string, MasterKeyKind>> = {
+  SOPS_AGE_RECIPIENTS: 'age',
+  SOPS_PGP_FP: 'pgp',
+  SOPS_KMS_ARN: 'kms',
+  SOPS_GCP_KMS_IDS: 'gcp_kms',
+  SOPS_AZURE_KEYVAULT_URLS: 'azure_kv',
+  SOPS_VAULT_URIS: 'hc_vault',
+  SOPS_HUAWEICLOUD_KMS_IDS: 'hckms',
+};
+
+/** Decides who can read a new file. As in sops, flags win over variables, and variables over `.sops.yaml`. */
+export async function chooseKeyGroups(
+  file: string | undefined,
+  encryption: EncryptionSettings,
+  context: StoreContext,
+): Promise<KeyGroups> {
+  const given = encryption.recipients.length > 0 ? requestedKeys(encryption) : keysInEnvironment(encryption);
+  if (given.length > 0) return { groups: [given], threshold: 1 };
+
+  const finder = new SopsConfigFinder(context.cwd);
+  const rule = finder.ruleFor(file);
+  for (const path of finder.passedOver(file, rule?.config))
+    context.warn(passedOverWarning(path, rule?.config, context));
+  if (!rule) return { groups: [[await fallBackToOwnKey(file, finder, context)]], threshold: 1 };
+  context.log(`SOPS: the recipients of ${file ?? 'standard input'} come from ${rule.config.path}`);
+  return { groups: rule.groups.map((group) => completeKeys(group, encryption)), threshold: rule.threshold };
+}
+
+function passedOverWarning(path: string, used: SopsConfig | undefined, context: StoreContext): string {
+  const shown = shownPath(path, context);
+  if (!used || path.endsWith('.yml')) return `${shown} is passed over, as it is by sops; rename it to .sops.yaml`;
+  return (
+    `${shown} is passed over, because ${shownPath(used.path, context)} is nearer to the working directory; ` +
+    'run the command from its folder, or name it in SOPS_CONFIG'
+  );
+}
+
+async function fallBackToOwnKey(
+  file: string | undefined,
+  finder: SopsConfigFinder,
+  context: StoreContext,
+): Promise<MasterKey> {
+  const [config] = finder.configsFor(file);
+  const subject = file === undefined ? 'standard input' : shownPath(file, context);
+  const unmatched = config && `${shownPath(config.path, context)} has no creation rule with keys for ${subject}`;
+  const own = await ownAgeRecipient(context);
+  if (!own) {
+    throw new SecretRefError(
+      'denied',
+      `there is no key to encrypt for${unmatched ? ` (${unmatched})` : ''}; ` +
+        'make one with `kubectl secretref keygen`, or pass --recipient',
+    );
+  }
+  const key = parseRecipient(own, 'your age key');
+  if (unmatched) context.warn(`${unmatched}, so only your own age key can read it; add a rule or pass --recipient`);
+  else await warnOfRecipientsLeftOut(file, key, context);
+  return key;
+}
+
+/** The keys that `--recipient` names. */
+export function requestedKeys(encryption: EncryptionSettings): MasterKey[] {
+  const keys = encryption.recipients.flatMap((list) => parseRecipients(list, '--recipient'));
+  if (keys.length === 0 && encryption.recipients.length > 0) throw new SecretRefError('usage', '--recipient is empty');
+  return completeKeys(keys, encryption);
+}
+
+function keysInEnvironment(encryption: EncryptionSettings): MasterKey[] {
+  const keys = Object.entries(RECIPIENT_VARIABLES).flatMap(([name, kind]) =>
+    parseRecipients(process.env[name] ?? '', name, kind),
+  );
+  return completeKeys(keys, encryption);
+}
+
+/** Gives KMS keys the run's encryption context, unless they have their own, and drops repeated keys. */
+function completeKeys(keys: readonly MasterKey[], { kmsContext = {} }: EncryptionSettings): MasterKey[] {
+  const context = new Map(Object.entries(kmsContext));
+  const distinct = new Map<string, MasterKey>();
+  for (const key of keys) {
+    // One KMS key may be listed several times, for different roles or profiles.
+    const name = [masterKeyId(key), keyField(key, 'role'), keyField(key, 'aws_profile')].join();
+    distinct.set(name, key.fields.has('context') ? key : withKmsSettings(key, { context }));
+  }
+  return [...distinct.values()];
+}

@@ -1,0 +1,103 @@
+import { createSecretKey, type KeyObject } from 'node:crypto';
+import { SecretRefError, toSafeError } from '../../core/errors.js';
+import type { ValueMap } from '../../core/value.js';
+import { toJson } from '../../yaml/json.js';
+import { sortSettings } from '../document/settings.js';
+import { loadKeyService } from './key-service.js';
+import { describeMasterKey, type KeyAccess, keyGroupsOf, type MasterKey } from './master-key.js';
+import { PerRunCache } from './per-run-cache.js';
+import { combine } from './shamir.sdk.js';
+import { type KeyFailure, wrongKeyError } from './wrong-key.js';
+
+export const DATA_KEY_BYTES = 32;
+/** A Shamir share is one byte longer than its secret. */
+const SHARE_BYTES = DATA_KEY_BYTES + 1;
+
+const unwrapped = new PerRunCache<Uint8Array>();
+
+export interface UnlockedDataKey {
+  readonly dataKey: KeyObject;
+  /** The user's keys that gave it, one for each key group that was needed. */
+  readonly openedBy: readonly MasterKey[];
+}
+
+/** The key that a file's values are encrypted with. */
+export async function openDataKey(metadata: ValueMap, access: KeyAccess): Promise<KeyObject> {
+  return (await unlockDataKey(metadata, access)).dataKey;
+}
+
+export async function unlockDataKey(metadata: ValueMap, access: KeyAccess): Promise<UnlockedDataKey> {
+  const { groups, threshold } = keyGroupsOf(metadata);
+  const hasShares = groups.length > 1;
+  const secrets: Uint8Array[] = [];
+  const openedBy: MasterKey[] = [];
+  const failures: KeyFailure[] = [];
+  for (const group of groups) {
+    for (const key of inDecryptionOrder(group)) {
+      const outcome = await tryUnwrap(key, hasShares ? SHARE_BYTES : DATA_KEY_BYTES, access);
+      if (outcome instanceof SecretRefError) {
+        failures.push({ key, error: outcome });
+        continue;
+      }
+      if (!hasShares) return { dataKey: createSecretKey(outcome), openedBy: [key] };
+      secrets.push(outcome);
+      openedBy.push(key);
+      break;
+    }
+    if (secrets.length === threshold) return { dataKey: await combineShares(secrets), openedBy };
+  }
+  throw await wrongKeyError(failures, hasShares ? { opened: secrets.length, threshold } : undefined, access);
+}
+
+/**
+ * Every data key that the user can get from the metadata. There are several where kustomize has merged the metadata
+ * of files that were encrypted for different kinds of keys.
+ */
+export async function openEveryDataKey(metadata: ValueMap, access: KeyAccess): Promise<KeyObject[]> {
+  const dataKeys: KeyObject[] = [];
+  for (const key of keyGroupsOf(metadata).groups.flat()) {
+    const outcome = await tryUnwrap(key, DATA_KEY_BYTES, access);
+    if (!(outcome instanceof SecretRefError)) dataKeys.push(createSecretKey(outcome));
+  }
+  return dataKeys;
+}
+
+/** As in sops, the kinds that SOPS_DECRYPTION_ORDER lists come first. */
+function inDecryptionOrder(group: readonly MasterKey[]): MasterKey[] {
+  if (group.length === 1) return [...group];
+  const preferred = (process.env.SOPS_DECRYPTION_ORDER ?? '').split(',');
+  const rankOf = ({ kind }: MasterKey): number =>
+    preferred.includes(kind) ? preferred.indexOf(kind) : preferred.length;
+  return group.toSorted((a, b) => rankOf(a) - rankOf(b));
+}
+
+/** Returns the failure instead of throwing it, since the next key may work. */
+async function tryUnwrap(key: MasterKey, size: number, access: KeyAccess): Promise<Uint8Array | SecretRefError> {
+  try {
+    const secret = await unwrapped.get(access.context, cacheKeyOf(key, access), () => unwrap(key, access));
+    return secret.length === size ? secret : new SecretRefError('invalid-input', 'it does not hold a data key');
+  } catch (thrown) {
+    const error = toSafeError(thrown, 'using the key');
+    if (error.code === 'interrupted') throw error;
+    return error;
+  }
+}
+
+async function unwrap(key: MasterKey, access: KeyAccess): Promise<Uint8Array> {
+  const service = await loadKeyService(key.kind);
+  const secret = await service.unwrap(key, access);
+  access.context.log(`SOPS: opened ${access.file ?? 'a data key'} with ${describeMasterKey(key)}`);
+  return secret;
+}
+
+/** The fields are sorted, because kustomize reorders them. */
+function cacheKeyOf({ kind, fields }: MasterKey, { aws }: KeyAccess): string {
+  return `${kind} ${JSON.stringify(aws ?? {})} ${toJson(sortSettings(fields))}`;
+}
+
+async function combineShares(shares: readonly Uint8Array[]): Promise<KeyObject> {
+  // The library refuses Buffers.
+  const combined = await combine(shares.map((bytes) => Uint8Array.from(bytes))).catch(() => undefined);
+  if (!combined) throw new SecretRefError('invalid-input', 'its key groups do not belong together');
+  return createSecretKey(combined);
+}

@@ -1,0 +1,109 @@
+import { createSecretKey, type KeyObject, randomBytes } from 'node:crypto';
+import { SecretRefError } from '../../core/errors.js';
+import { Literal, type ValueMap } from '../../core/value.js';
+import { listSetting, mapListSetting, sortSettings, toPrintable } from '../document/settings.js';
+import { loadKeyService } from './key-service.js';
+import {
+  type KeyAccess,
+  type KeyGroups,
+  keyGroupsOf,
+  keysMissingFrom,
+  MASTER_KEY_KINDS,
+  type MasterKey,
+  masterKeysIn,
+} from './master-key.js';
+import { DATA_KEY_BYTES } from './open-data-key.js';
+import { split } from './shamir.sdk.js';
+
+/** The fields of the metadata that hold wrapped data keys. */
+const KEY_FIELDS: readonly string[] = [...MASTER_KEY_KINDS, 'key_groups', 'shamir_threshold'];
+
+export interface NewDataKey {
+  readonly dataKey: KeyObject;
+  /** Metadata that lists the data key, wrapped for every master key. */
+  readonly metadata: ValueMap;
+}
+
+export async function createDataKey({ groups, threshold }: KeyGroups, access: KeyAccess): Promise<NewDataKey> {
+  const secret = Uint8Array.from(randomBytes(DATA_KEY_BYTES));
+  const dataKey = createSecretKey(secret);
+  if (groups.length === 1)
+    return { dataKey, metadata: await withWrappedKeys(new Map(), groups.flat(), secret, access) };
+  const shares = await split(secret, groups.length, threshold);
+  const wrappedGroups = await Promise.all(
+    shares.map((share, index) => withWrappedKeys(new Map(), groups[index] ?? [], share, access)),
+  );
+  const metadata: ValueMap = new Map();
+  metadata.set('shamir_threshold', new Literal('number', String(threshold)));
+  metadata.set('key_groups', wrappedGroups);
+  return { dataKey, metadata };
+}
+
+/** A new data key for an existing file. The metadata keeps its settings, and its MAC has yet to be replaced. */
+export async function replaceDataKey(old: ValueMap, keyGroups: KeyGroups, access: KeyAccess): Promise<NewDataKey> {
+  requireKnownKinds(old);
+  const { dataKey, metadata } = await createDataKey(keyGroups, access);
+  for (const [name, value] of old) {
+    if (!KEY_FIELDS.includes(name)) metadata.set(name, value);
+  }
+  return { dataKey, metadata };
+}
+
+/** A new data key cannot be wrapped for a kind of key that a later sops has added, so its owner would be locked out. */
+function requireKnownKinds(metadata: ValueMap): void {
+  for (const lists of [metadata, ...mapListSetting(metadata, 'key_groups')]) {
+    const unknown = [...lists.keys()].find((name) => !KEY_FIELDS.includes(name) && listSetting(lists, name).length > 0);
+    if (unknown === undefined) continue;
+    const cause = `it needs a new data key, which cannot be encrypted for its ${toPrintable(unknown)} keys`;
+    throw new SecretRefError('invalid-input', `${cause}; use \`sops updatekeys\` and \`sops rotate\``);
+  }
+}
+
+export function missingMasterKeys(metadata: ValueMap, wanted: readonly MasterKey[]): MasterKey[] {
+  return keysMissingFrom(keyGroupsOf(metadata).groups.flat(), wanted);
+}
+
+/** A copy of the metadata that more keys open. Every entry that was there stays, understood or not. */
+export async function addMasterKeys(
+  metadata: ValueMap,
+  keys: readonly MasterKey[],
+  dataKey: KeyObject,
+  access: KeyAccess,
+): Promise<ValueMap> {
+  if (keys.length === 0) return new Map(metadata);
+  return addWrappedKeys(metadata, await wrapForEach(keys, dataKey.export(), access));
+}
+
+/** Like `addMasterKeys`, for entries that already wrap the file's data key. */
+export function addWrappedKeys(metadata: ValueMap, entries: readonly MasterKey[]): ValueMap {
+  // Lists at the top win over key groups.
+  const groups = masterKeysIn(metadata).length > 0 ? [] : mapListSetting(metadata, 'key_groups');
+  if (groups.length > 1) throw severalKeyGroupsError('it');
+  const [onlyGroup] = groups;
+  if (!onlyGroup) return withEntries(metadata, entries);
+  return new Map(metadata).set('key_groups', [withEntries(onlyGroup, entries)]);
+}
+
+export function severalKeyGroupsError(subject: string): SecretRefError {
+  const advice = 'add the key to a group in .sops.yaml and run `kubectl secretref keys sync`';
+  return new SecretRefError('usage', `${subject} has key groups, and only you know which one to join; ${advice}`);
+}
+
+async function withWrappedKeys(
+  lists: ValueMap,
+  keys: readonly MasterKey[],
+  secret: Uint8Array,
+  access: KeyAccess,
+): Promise<ValueMap> {
+  return withEntries(lists, await wrapForEach(keys, secret, access));
+}
+
+function withEntries(lists: ValueMap, entries: readonly MasterKey[]): ValueMap {
+  const extended = new Map(lists);
+  for (const { kind, fields } of entries) extended.set(kind, [...listSetting(extended, kind), sortSettings(fields)]);
+  return extended;
+}
+
+function wrapForEach(keys: readonly MasterKey[], secret: Uint8Array, access: KeyAccess): Promise<MasterKey[]> {
+  return Promise.all(keys.map(async (key) => (await loadKeyService(key.kind)).wrap(key, secret, access)));
+}

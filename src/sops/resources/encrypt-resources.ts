@@ -1,0 +1,164 @@
+import type { KeyObject } from 'node:crypto';
+import { resolve } from 'node:path';
+import { isSopsCiphertext } from '../../core/sops-ciphertext.js';
+import { getOrCreate } from '../../core/util/get-or-create.js';
+import type { ValueMap } from '../../core/value.js';
+import type { EncryptionSettings, StoreContext } from '../../stores/store.js';
+import { type MapNode, type ScalarNode, textAt } from '../../yaml/tree.js';
+import { decryptedLeaf, scalarLeaf, textLeaf } from '../document/scalars.js';
+import { sortSettings } from '../document/settings.js';
+import { SOPS_FORMAT_VERSION, type SopsLeaf } from '../document/types.js';
+import { additionalDataFor, decryptValue, encryptValue } from '../encryption/cipher.js';
+import { signMetadata } from '../encryption/mac.js';
+import { selectionRuleOf, selectionTestOf, undecryptableValueError } from '../encryption/selection.js';
+import { macTextOf } from '../files/encrypted-documents.js';
+import { chooseKeyGroups, requestedKeys } from '../keys/choose.js';
+import { isSameKeyGroups, type KeyAccess, keyGroupsOf } from '../keys/master-key.js';
+import { openDataKey } from '../keys/open-data-key.js';
+import { createDataKey, missingMasterKeys } from '../keys/wrap-data-key.js';
+import { WrongKeyError } from '../keys/wrong-key.js';
+import { isSecretDataPath, SECRET_DATA_KEYS, unencryptableError } from './encryptable.js';
+import { resourceMetadata, walkScalars } from './walk.js';
+
+/** kpt and kustomize add these annotations for a function, and take them away before they write the file. */
+const HOST_ANNOTATION =
+  /^(?:internal\.config\.kubernetes\.io\/|config\.kubernetes\.io\/(?:path|index)$|(?:kustomize\.)?config\.k8s\.io\/id$)/;
+
+/** The resources of one file. */
+export interface EncryptionRequest {
+  /** The Secrets to encrypt, and every resource of the file that is encrypted already, in the file's order. */
+  readonly roots: readonly MapNode[];
+  /** The members of `roots` that are to be encrypted, or that have a value in clear. */
+  readonly pending: ReadonlySet<MapNode>;
+  readonly file?: string;
+  readonly inResourceList: boolean;
+  readonly encryption: EncryptionSettings;
+}
+
+export interface EncryptionResult {
+  readonly ciphertexts: Map<ScalarNode, string>;
+  /** The new `sops` field of each resource that changes. Its MAC covers the whole resource, so nothing else may. */
+  readonly metadata: Map<MapNode, ValueMap>;
+}
+
+/** Resources that share a data key and a MAC, as all documents of a file do for sops. */
+interface ResourceGroup {
+  readonly roots: Set<MapNode>;
+  readonly metadata: ValueMap;
+}
+
+/** Encrypts what stands in clear under `data` and `stringData`. What is encrypted already keeps its ciphertext. */
+export async function encryptResources(request: EncryptionRequest, context: StoreContext): Promise<EncryptionResult> {
+  const access = { context, file: request.file && resolve(context.cwd, request.file) };
+  const result: EncryptionResult = { ciphertexts: new Map(), metadata: new Map() };
+  const groups = groupEncrypted(request.roots);
+  const unencrypted = request.roots.filter((root) => !resourceMetadata(root));
+
+  if (unencrypted.length > 0) {
+    const keyGroups = await chooseKeyGroups(access.file, request.encryption, context);
+    const sameKeys = groups.find(({ metadata }) => isSameKeyGroups(keyGroupsOf(metadata), keyGroups));
+    if (sameKeys && (await canOpen(sameKeys, access))) {
+      for (const root of unencrypted) sameKeys.roots.add(root);
+    } else {
+      const { dataKey, metadata } = await createDataKey(keyGroups, access);
+      metadata.set('encrypted_regex', SECRET_DATA_KEYS.source).set('version', SOPS_FORMAT_VERSION);
+      encryptGroup({ roots: new Set(unencrypted), metadata }, dataKey, request, result);
+    }
+  }
+
+  for (const group of groups) {
+    if (![...group.roots].some((root) => request.pending.has(root))) continue;
+    if (missingMasterKeys(group.metadata, requestedKeys(request.encryption)).length > 0) {
+      context.warn(
+        'a Secret that is encrypted already keeps its recipients; add one with `kubectl secretref keys add`',
+      );
+    }
+    encryptGroup(group, await openDataKey(group.metadata, access), request, result);
+  }
+  return result;
+}
+
+function groupEncrypted(roots: readonly MapNode[]): ResourceGroup[] {
+  const groups = new Map<string, ResourceGroup>();
+  for (const root of roots) {
+    const metadata = resourceMetadata(root);
+    if (metadata) getOrCreate(groups, macTextOf(metadata), () => ({ roots: new Set(), metadata })).roots.add(root);
+  }
+  return [...groups.values()];
+}
+
+/** Someone who has only public keys can still add a Secret to a file. It then gets a data key of its own. */
+async function canOpen({ metadata }: ResourceGroup, access: KeyAccess): Promise<boolean> {
+  try {
+    await openDataKey(metadata, access);
+    return true;
+  } catch (error) {
+    if (error instanceof WrongKeyError) return false;
+    throw error;
+  }
+}
+
+function encryptGroup(
+  group: ResourceGroup,
+  dataKey: KeyObject,
+  request: EncryptionRequest,
+  result: EncryptionResult,
+): void {
+  const roots = request.roots.filter((root) => group.roots.has(root));
+  const metadata = withSecretValuesSelected(group.metadata, roots);
+  const isSelected = selectionTestOf(metadata);
+  const leaves: SopsLeaf[] = [];
+  for (const root of roots) {
+    const isEncrypted = resourceMetadata(root) !== undefined;
+    walkScalars(root, (node, path) => {
+      if (request.inResourceList && isHostAnnotation(path)) return;
+      if (isEncrypted && isSopsCiphertext(node.text)) {
+        leaves.push(...decryptForMac(node.text, path, dataKey));
+        return;
+      }
+      const leaf = scalarLeaf(node);
+      if (leaf.content.length === 0 || !isSelected?.(path)) {
+        leaves.push(leaf);
+        return;
+      }
+      // Kubernetes wants strings in a Secret, and as a number `0123` would come back as `83`.
+      const { content, type } = isSecretDataPath(path) ? textLeaf(node.text) : leaf;
+      const ciphertext = encryptValue(content, type, dataKey, additionalDataFor(path));
+      leaves.push({ kind: 'leaf', type, content, ciphertext });
+      result.ciphertexts.set(node, ciphertext);
+    });
+  }
+  signMetadata(metadata, [{ kind: 'list', items: leaves }], dataKey);
+  for (const root of roots) result.metadata.set(root, sortSettings(metadata));
+}
+
+/** sops decrypts only what the file's rule selects, so a rule that would pass over a Secret's value is widened. */
+function withSecretValuesSelected(metadata: ValueMap, roots: readonly MapNode[]): ValueMap {
+  const isSelected = selectionTestOf(metadata);
+  const { rule, pattern } = selectionRuleOf(metadata);
+  const widened = new Map(metadata);
+  for (const root of roots.filter((each) => textAt(each, 'kind')?.toLowerCase() === 'secret')) {
+    walkScalars(root, (node, path) => {
+      const isPlainValue = isSecretDataPath(path) && node.text !== '' && !isSopsCiphertext(node.text);
+      if (!isPlainValue || isSelected?.(path)) return;
+      if (rule !== 'encrypted_regex' || !isSelected) {
+        throw unencryptableError(node, path, `is not selected by the file's ${rule}; add it with \`sops edit\``);
+      }
+      widened.set(rule, `${pattern}|${SECRET_DATA_KEYS.source}`);
+    });
+  }
+  return widened;
+}
+
+function isHostAnnotation([first, second, name = '']: readonly string[]): boolean {
+  return first === 'metadata' && second === 'annotations' && HOST_ANNOTATION.test(name);
+}
+
+/** An encrypted comment in a list gives no leaf, since the MAC does not cover comments. */
+function decryptForMac(ciphertext: string, path: readonly string[], dataKey: KeyObject): SopsLeaf[] {
+  const decrypted = decryptValue(ciphertext, dataKey, additionalDataFor(path));
+  if (decrypted?.type === 'comment') return [];
+  const leaf = decrypted && decryptedLeaf(decrypted.type, decrypted.bytes);
+  if (!leaf) throw undecryptableValueError(path);
+  return [{ ...leaf, ciphertext }];
+}

@@ -1,7 +1,0 @@
-import { slashedRelative } from '../../system/paths.js';
-import type { StoreContext } from '../store.js';
-
-/** An absolute path as the user would type it, from the working directory. */
-export function shownPath(path: string, { cwd }: StoreContext): string {
-  return slashedRelative(cwd, path);
-}
