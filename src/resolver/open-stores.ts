@@ -2,6 +2,7 @@ import { SecretRefError } from '../core/errors.js';
 import { getOrCreate } from '../core/util/get-or-create.js';
 import { didYouMean } from '../core/util/suggest.js';
 import type { Reference } from '../reference/reference.js';
+import type { SopsContext } from '../sops/index.js';
 import { STORES, type StoreRegistry } from '../stores/registry.js';
 import type { Store, StoreContext, StoreWriter } from '../stores/store.js';
 import { Workspace } from '../system/workspace.js';
@@ -18,7 +19,7 @@ export class OpenStores {
   readonly policy: Policy;
   readonly authorizer: ReferenceAuthorizer;
   readonly redactor = new Redactor();
-  readonly context: StoreContext;
+  readonly context: StoreContext & SopsContext;
   private readonly registry: StoreRegistry;
   private readonly opening = new Map<string, Promise<CachedStore>>();
   private readonly opened: CachedStore[] = [];

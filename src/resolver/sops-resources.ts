@@ -7,15 +7,16 @@ import type {
   EncryptionResult,
   GeneratorFileRequest,
   OpenGeneratorFile,
+  SopsContext,
 } from '../sops/index.js';
-import type { EntryFlaw, StoreContext } from '../stores/store.js';
+import type { EntryFlaw } from '../stores/store.js';
 import type { MapNode, ScalarNode } from '../yaml/tree.js';
 
 const loadSops = () => import('../sops/index.js');
 
 /** Encrypts and decrypts resources and files where they stand. Functions do no I/O, so they reach the keys through this. */
 export class SopsResources {
-  constructor(private readonly context: StoreContext) {}
+  constructor(private readonly context: SopsContext) {}
 
   /**
    * The plaintext of each encrypted value of a resource. A value that does not decrypt is left out. `builtFrom` are the

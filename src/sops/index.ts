@@ -1,20 +1,22 @@
 /*
- * This is the one door to SOPS for code outside this folder, apart from the store in the registry.
+ * This is the one door to SOPS for code outside this folder.
  *
  * document/ and formats/ hold a file as sops sees it, and encryption/ its values and MAC. keys/ and key-services/
- * open and wrap its data key, and rules/ reads `.sops.yaml`. files/ works on whole files, and resources/ on
- * Kubernetes resources that another part of the program has parsed. access/ changes who can open the files of a
- * project, and merge/ merges two versions of a file.
- *
- * Keys are removed from a store through its ordinary writer: what the written document lacks is gone from the file.
+ * open and wrap its data key, and rules/ reads `.sops.yaml`. readers/ decides who may read what is written. files/
+ * works on whole files, and resources/ on Kubernetes resources that another part of the program has parsed. access/
+ * changes who can open the files of a project, and merge/ merges two versions of a file.
  */
 
 export { type FileAccessSummary, type PreparedAccessChange, prepareAccessChange } from './access/change-access.js';
 export { listAccess, type RecipientAccess } from './access/list-access.js';
 export { type AccessPlan, planAddKey, planRemoveKey, planSyncKeys } from './access/plan-access.js';
 export { SopsTree } from './access/sops-tree.js';
+export type { KeyAccess } from './context.js';
+export { type KeyServiceLoaders, type SopsContext, shownPath } from './context.js';
+export { textMapSetting, textSetting } from './document/settings.js';
+export type { SopsFormat } from './document/types.js';
+export { selectsEverything } from './encryption/selection.js';
 export { type DecryptFileOptions, decryptFile } from './files/decrypt-file.js';
-export { findRecipientFlaws } from './files/examine.js';
 export {
   type ConfiguredRecipients,
   configuredRecipients,
@@ -24,10 +26,19 @@ export {
 } from './files/outline.js';
 export { type FileReplacement, replaceUnchangedFiles } from './files/replace-files.js';
 export { fileRevision } from './files/revision.js';
-export { hasConflictMarkers } from './formats/index.js';
+export { countUnencryptedValues, isStaleStore, renderStore, signStore, valuesOfStore } from './files/store-file.js';
+export { emitPlain, formatOfPath, hasConflictMarkers, SOPS_FORMATS } from './formats/index.js';
 export { ownAgeRecipients } from './key-services/age.js';
+export { requireAllowedAddress } from './key-services/allowed-address.js';
+export { unwrap as unwrapWithSopsProgram, wrap as wrapWithSopsProgram } from './key-services/sops-program.js';
 export { generateAgeKey } from './keygen.js';
+export { type KeyGroups, keyField, type MasterKey, withWrappedKey } from './keys/master-key.js';
+export { isOwnDataKey } from './keys/own-data-key.js';
+export { PerRunCache } from './keys/per-run-cache.js';
 export * from './merge/index.js';
+export { type DecryptedFile, openSopsFile, withFileNameInErrors } from './open.js';
+export { findRecipientFlaws } from './readers/examine.js';
+export { type KeyedDocuments, prepareWrite, renewDataKey, requireNamedReaders } from './readers/gate.js';
 export { type BuildFile, decryptEnvKeys, decryptResource } from './resources/decrypt-resource.js';
 export * from './resources/edit-generator-file.js';
 export { encryptGeneratorFile, type GeneratorFileRequest } from './resources/encrypt-generator-file.js';

@@ -1,10 +1,10 @@
 import type { KeyObject } from 'node:crypto';
 import { SecretRefError, StoreWideError } from '../core/errors.js';
 import type { ValueMap } from '../core/value.js';
+import type { KeyAccess } from './context.js';
 import type { SopsFile, SopsFormat } from './document/types.js';
 import { decryptDocuments } from './encryption/decrypt.js';
 import { parseSopsFile } from './formats/index.js';
-import type { KeyAccess } from './keys/master-key.js';
 import { openDataKey } from './keys/open-data-key.js';
 
 /** A file whose values are decrypted and whose MAC has been checked. */

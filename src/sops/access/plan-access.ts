@@ -1,6 +1,7 @@
 import { statSync } from 'node:fs';
 import { SecretRefError } from '../../core/errors.js';
 import { formatNames } from '../../core/util/format-names.js';
+import { shownPath } from '../context.js';
 import { recipientsOfFile } from '../files/encrypted-file.js';
 import { ownAgeRecipients } from '../key-services/age.js';
 import { includesKey, isSameKeyGroups, type KeyGroups, keyGroupsOf, printRecipient } from '../keys/master-key.js';
@@ -9,7 +10,6 @@ import { createDataKey, severalKeyGroupsError } from '../keys/wrap-data-key.js';
 import { uneditableConfigError } from '../rules/add-to-config.js';
 import { creationRulesOf, keyGroupsOfRule, type SopsConfig } from '../rules/creation-rules.js';
 import { withoutKey } from '../rules/remove-from-config.js';
-import { shownPath } from '../shown-path.js';
 import { RuleGrant } from './grant-in-rules.js';
 import type { KeyGroupsChange } from './rekey-file.js';
 import type { SopsFileOnDisk, SopsTree } from './sops-tree.js';

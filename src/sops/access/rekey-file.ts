@@ -2,6 +2,7 @@ import type { KeyObject } from 'node:crypto';
 import { SecretRefError } from '../../core/errors.js';
 import type { ValueMap } from '../../core/value.js';
 import { encodeText } from '../../yaml/encoding.js';
+import type { KeyAccess } from '../context.js';
 import { withNewCiphertext } from '../encryption/encrypt.js';
 import { decryptMac, storeMac } from '../encryption/mac.js';
 import { macTextOf } from '../files/encrypted-documents.js';
@@ -9,7 +10,7 @@ import { type EncryptedFile, type EncryptedPart, parseEncryptedFile } from '../f
 import { type DecryptedPart, decryptPart } from '../files/open-part.js';
 import { type ExpectedPart, requireReadsBack } from '../files/read-back.js';
 import { replaceMetadata } from '../files/replace-metadata.js';
-import { isSameKeyGroups, type KeyAccess, type KeyGroups, keyGroupsOf, keysMissingFrom } from '../keys/master-key.js';
+import { isSameKeyGroups, type KeyGroups, keyGroupsOf, keysMissingFrom } from '../keys/master-key.js';
 import { type UnlockedDataKey, unlockDataKey } from '../keys/open-data-key.js';
 import { addMasterKeys, replaceDataKey } from '../keys/wrap-data-key.js';
 

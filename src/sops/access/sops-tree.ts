@@ -1,9 +1,9 @@
 import { basename, join, resolve } from 'node:path';
 import { SecretRefError } from '../../core/errors.js';
 import { LIMITS } from '../../core/limits.js';
-import type { StoreContext } from '../../stores/store.js';
 import { isWithin } from '../../system/paths.js';
 import { readRegularFile } from '../../system/read-file.js';
+import type { SopsContext } from '../context.js';
 import { type EncryptedFile, parseEncryptedFile } from '../files/encrypted-file.js';
 import { fileRevision } from '../files/revision.js';
 
@@ -33,7 +33,7 @@ export class SopsTree {
   constructor(
     readonly root: string,
     paths: readonly string[],
-    readonly context: StoreContext,
+    readonly context: SopsContext,
   ) {
     // Rules are sought as from the root, so that every working directory gives one answer.
     this.disk = this.finder = new SopsConfigFinder(root);

@@ -1,15 +1,14 @@
 import { resolve } from 'node:path';
 import { isDecryptedByOperator } from '../../core/sops-manifests.js';
 import { asBuffer } from '../../core/value.js';
-import type { StoreContext } from '../../stores/store.js';
 import { toJson } from '../../yaml/json.js';
 import type { MapNode } from '../../yaml/tree.js';
+import type { KeyAccess, SopsContext } from '../context.js';
 import { unencryptedTextAt } from '../document/manifest.js';
 import { EMPTY_SOPS_MAP, type SopsMap } from '../document/types.js';
 import { sopsMapToValue, withValues } from '../document/values.js';
 import { emitPlain } from '../formats/index.js';
 import { emitYamlDocuments } from '../formats/yaml-emit.js';
-import type { KeyAccess } from '../keys/master-key.js';
 import { openDataKey } from '../keys/open-data-key.js';
 import { withFileNameInErrors } from '../open.js';
 import { type EncryptedDocument, locateEncryptedDocuments, macTextOf } from './encrypted-documents.js';
@@ -29,7 +28,7 @@ export interface DecryptFileOptions {
 export function decryptFile(
   path: string,
   content: Uint8Array,
-  context: StoreContext,
+  context: SopsContext,
   { isEmbedded }: DecryptFileOptions = {},
 ): Promise<Uint8Array> {
   return withFileNameInErrors(path, async () => {

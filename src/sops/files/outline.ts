@@ -1,7 +1,7 @@
 import { SecretRefError } from '../../core/errors.js';
 import { getOrCreate } from '../../core/util/get-or-create.js';
 import { asBuffer, keyPathsOf, type ValueMap } from '../../core/value.js';
-import type { StoreContext } from '../../stores/store.js';
+import type { SopsContext } from '../context.js';
 import { unwrapFragileText } from '../document/fragile-text.js';
 import { EMPTY_SOPS_MAP, type SopsFormat } from '../document/types.js';
 import { sopsMapToValue } from '../document/values.js';
@@ -75,10 +75,10 @@ export interface ConfiguredRecipients {
   readonly recipients: readonly string[];
 }
 
-const findersByRun = new WeakMap<StoreContext, SopsConfigFinder>();
+const findersByRun = new WeakMap<SopsContext, SopsConfigFinder>();
 
 /** The recipients that `.sops.yaml` names for an absolute path, if a rule matches it. A run reads each config once. */
-export function configuredRecipients(path: string, context: StoreContext): ConfiguredRecipients | undefined {
+export function configuredRecipients(path: string, context: SopsContext): ConfiguredRecipients | undefined {
   const rule = getOrCreate(findersByRun, context, () => new SopsConfigFinder(context.cwd)).ruleFor(path);
   if (!rule) return undefined;
   return { configPath: rule.config.path, recipients: keysMissingFrom([], rule.groups.flat()).map(spellRecipient) };

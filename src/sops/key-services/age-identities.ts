@@ -1,6 +1,6 @@
 import { resolve } from 'node:path';
 import { SecretRefError } from '../../core/errors.js';
-import type { StoreContext } from '../../stores/store.js';
+import type { SopsContext } from '../context.js';
 import { defaultAgeKeyFile, isPipe, namedAgeKeyFile, readAgeKeyFile } from './age-key-files.js';
 import { runPromptingProgram } from './prompting-program.js';
 
@@ -24,7 +24,7 @@ export interface AgeIdentities {
 }
 
 /** Pools the private keys from every place where sops looks. SOPS_AGE_KEY_CMD is told the `recipient` wanted. */
-export async function loadAgeIdentities(context: StoreContext, recipient: string): Promise<AgeIdentities> {
+export async function loadAgeIdentities(context: SopsContext, recipient: string): Promise<AgeIdentities> {
   const sources: Record<string, () => Promise<string | undefined>> = {
     SOPS_AGE_KEY: async () => process.env.SOPS_AGE_KEY,
     SOPS_AGE_KEY_FILE: () => readNamedKeyFile(context.cwd),
@@ -69,7 +69,7 @@ async function readNamedKeyFile(cwd: string): Promise<string | undefined> {
   throw new SecretRefError('denied', `SOPS_AGE_KEY_FILE names ${path}, which does not exist`);
 }
 
-async function runKeyCommand(recipient: string, context: StoreContext): Promise<string | undefined> {
+async function runKeyCommand(recipient: string, context: SopsContext): Promise<string | undefined> {
   const command = process.env.SOPS_AGE_KEY_CMD;
   if (!command) return undefined;
   const [program = '', ...args] = splitShellWords(command);

@@ -1,6 +1,6 @@
 import { SecretRefError } from '../../core/errors.js';
-import type { StoreContext } from '../../stores/store.js';
-import { type KeyAccess, keyField, type MasterKey, printRecipient } from '../keys/master-key.js';
+import type { KeyAccess, SopsContext } from '../context.js';
+import { keyField, type MasterKey, printRecipient } from '../keys/master-key.js';
 import { PerRunCache } from '../keys/per-run-cache.js';
 import { ageDecrypt, ageEncrypt, ageRecipientOf } from './age-cipher.js';
 import { type AgeIdentities, loadAgeIdentities } from './age-identities.js';
@@ -41,7 +41,7 @@ export async function wrap(key: MasterKey, secret: Uint8Array, { context }: KeyA
 }
 
 /** The public half of the user's first age key. */
-export async function ownAgeRecipient(context: StoreContext): Promise<string | undefined> {
+export async function ownAgeRecipient(context: SopsContext): Promise<string | undefined> {
   const { native, problems } = await identitiesFor('', context);
   // Going on to the next source would encrypt for a key that the user did not mean.
   if (problems[0]) throw new SecretRefError('denied', `${problems[0]}; fix that, or run \`kubectl secretref keygen\``);
@@ -53,13 +53,13 @@ export async function ownAgeRecipient(context: StoreContext): Promise<string | u
 }
 
 /** The public halves of all of the user's age keys that can be read. */
-export async function ownAgeRecipients(context: StoreContext): Promise<string[]> {
+export async function ownAgeRecipients(context: SopsContext): Promise<string[]> {
   const { native } = await identitiesFor('', context);
   const recipients = await Promise.all(native.map(({ secretKey }) => ageRecipientOf(secretKey)));
   return recipients.filter((recipient) => recipient !== undefined);
 }
 
-function identitiesFor(recipient: string, context: StoreContext): Promise<AgeIdentities> {
+function identitiesFor(recipient: string, context: SopsContext): Promise<AgeIdentities> {
   // Only SOPS_AGE_KEY_CMD can answer differently for each recipient.
   const wanted = process.env.SOPS_AGE_KEY_CMD ? recipient : '';
   return identityCache.get(context, wanted, () => loadAgeIdentities(context, wanted));

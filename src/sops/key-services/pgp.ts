@@ -1,8 +1,8 @@
 import { SecretRefError } from '../../core/errors.js';
-import type { StoreContext } from '../../stores/store.js';
 import { hasControllingTerminal } from '../../system/terminal-turns.js';
+import type { KeyAccess, SopsContext } from '../context.js';
 import { currentTimestamp } from '../document/scalars.js';
-import { describeMasterKey, type KeyAccess, keyField, type MasterKey } from '../keys/master-key.js';
+import { describeMasterKey, keyField, type MasterKey } from '../keys/master-key.js';
 import { runPromptingProgram } from './prompting-program.js';
 
 const MAX_OUTPUT_BYTES = 64 * 1024;
@@ -35,7 +35,7 @@ async function runGpg(
   args: readonly string[],
   input: string | Uint8Array,
   action: string,
-  context: StoreContext,
+  context: SopsContext,
 ): Promise<Buffer | undefined> {
   const program = process.env.SOPS_GPG_EXEC || 'gpg';
   const offline = ['--no-auto-key-locate', '--no-auto-key-retrieve'];

@@ -1,6 +1,6 @@
-import type { StoreCall, StoreContext } from '../../stores/store.js';
 import { type ProgramOptions, type ProgramResult, runProgram } from '../../system/run-program.js';
 import { withTerminalTurn } from '../../system/terminal-turns.js';
+import type { KeyCall, SopsContext } from '../context.js';
 
 /** A person may have to type a passphrase, unlock a password manager or touch a token. */
 export const PROMPT_TIMEOUT_MS = 120_000;
@@ -13,8 +13,8 @@ export interface KeyProgram extends Omit<ProgramOptions, 'signal' | 'cwd'> {
 /** Runs a program that holds or uses a private key. It returns undefined if there is no such program. */
 export function runPromptingProgram(
   { program, args, ...options }: KeyProgram,
-  call: Pick<StoreCall, 'store' | 'address' | 'action'>,
-  context: StoreContext,
+  call: Pick<KeyCall, 'store' | 'address' | 'action'>,
+  context: SopsContext,
 ): Promise<ProgramResult | undefined> {
   return withTerminalTurn(() =>
     context.call({ ...call, once: true, timeoutMs: PROMPT_TIMEOUT_MS }, (signal) =>

@@ -3,12 +3,12 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { SecretRefError } from '../../core/errors.js';
 import type { Value, ValueMap } from '../../core/value.js';
-import type { StoreContext } from '../../stores/store.js';
 import { toJson } from '../../yaml/json.js';
+import type { KeyAccess, SopsContext } from '../context.js';
 import { currentTimestamp } from '../document/scalars.js';
 import { SOPS_FORMAT_VERSION } from '../document/types.js';
 import { parseSopsFile } from '../formats/index.js';
-import { describeMasterKey, type KeyAccess, keyField, type MasterKey, masterKeysIn } from '../keys/master-key.js';
+import { describeMasterKey, keyField, type MasterKey, masterKeysIn } from '../keys/master-key.js';
 import { ageDecrypt, ageEncrypt, generateAgeKeyPair } from './age-cipher.js';
 import { environmentWithAgeKeys } from './age-identities.js';
 import { requireAllowedAddress } from './allowed-address.js';
@@ -55,7 +55,7 @@ export async function wrap(key: MasterKey, secret: Uint8Array, { context }: KeyA
 /** Returns the new entry, or undefined if sops fails. */
 async function rewrapDataKey(
   { from, to, subject, env }: Rewrapping,
-  context: StoreContext,
+  context: SopsContext,
 ): Promise<MasterKey | undefined> {
   const folder = mkdtempSync(join(tmpdir(), 'secretref-sops-'));
   const file = join(folder, 'key.json');

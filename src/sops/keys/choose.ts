@@ -1,12 +1,19 @@
 import { SecretRefError } from '../../core/errors.js';
-import type { EncryptionSettings, StoreContext } from '../../stores/store.js';
+import type { SopsContext } from '../context.js';
+import { shownPath } from '../context.js';
 import { ownAgeRecipient } from '../key-services/age.js';
 import { SopsConfigFinder } from '../rules/config-finder.js';
 import type { SopsConfig } from '../rules/creation-rules.js';
-import { shownPath } from '../shown-path.js';
 import { warnOfRecipientsLeftOut } from './left-out.js';
 import { type KeyGroups, keyField, type MasterKey, type MasterKeyKind, masterKeyId } from './master-key.js';
 import { parseRecipient, parseRecipients, withKmsSettings } from './recipients.js';
+
+/** What a command was told about the keys to encrypt for. */
+export interface EncryptionSettings {
+  /** Public keys or key ids, such as `age1…` or a KMS ARN. */
+  readonly recipients: readonly string[];
+  readonly kmsContext?: Readonly<Record<string, string>>;
+}
 
 const RECIPIENT_VARIABLES: Readonly<Record<string, MasterKeyKind>> = {
   SOPS_AGE_RECIPIENTS: 'age',
@@ -22,7 +29,7 @@ const RECIPIENT_VARIABLES: Readonly<Record<string, MasterKeyKind>> = {
 export async function chooseKeyGroups(
   file: string | undefined,
   encryption: EncryptionSettings,
-  context: StoreContext,
+  context: SopsContext,
 ): Promise<KeyGroups> {
   const given = encryption.recipients.length > 0 ? requestedKeys(encryption) : keysInEnvironment(encryption);
   if (given.length > 0) return { groups: [given], threshold: 1 };
@@ -36,7 +43,7 @@ export async function chooseKeyGroups(
   return { groups: rule.groups.map((group) => completeKeys(group, encryption)), threshold: rule.threshold };
 }
 
-function passedOverWarning(path: string, used: SopsConfig | undefined, context: StoreContext): string {
+function passedOverWarning(path: string, used: SopsConfig | undefined, context: SopsContext): string {
   const shown = shownPath(path, context);
   if (!used || path.endsWith('.yml')) return `${shown} is passed over, as it is by sops; rename it to .sops.yaml`;
   return (
@@ -48,7 +55,7 @@ function passedOverWarning(path: string, used: SopsConfig | undefined, context: 
 async function fallBackToOwnKey(
   file: string | undefined,
   finder: SopsConfigFinder,
-  context: StoreContext,
+  context: SopsContext,
 ): Promise<MasterKey> {
   const [config] = finder.configsFor(file);
   const subject = file === undefined ? 'standard input' : shownPath(file, context);

@@ -1,12 +1,12 @@
 import { readdirSync } from 'node:fs';
 import { dirname, extname, join } from 'node:path';
 import { LIMITS } from '../../core/limits.js';
-import type { StoreContext } from '../../stores/store.js';
 import { readRegularFile } from '../../system/read-file.js';
 import { RootFinder } from '../../system/roots.js';
+import type { SopsContext } from '../context.js';
+import { shownPath } from '../context.js';
 import { parseEncryptedFile, recipientsOfFile } from '../files/encrypted-file.js';
 import { SopsConfigFinder } from '../rules/config-finder.js';
-import { shownPath } from '../shown-path.js';
 import { keysMissingFrom, type MasterKey, printRecipient } from './master-key.js';
 import { PerRunCache } from './per-run-cache.js';
 
@@ -18,11 +18,7 @@ const MAX_NAMES_SEARCHED = 2000;
 const searches = new PerRunCache<void>();
 
 /** Warns once if a new file is for `own` alone while another SOPS file of the repository has more recipients. */
-export function warnOfRecipientsLeftOut(
-  file: string | undefined,
-  own: MasterKey,
-  context: StoreContext,
-): Promise<void> {
+export function warnOfRecipientsLeftOut(file: string | undefined, own: MasterKey, context: SopsContext): Promise<void> {
   return searches.get(context, '', async () => {
     const root = new RootFinder().rootOf(file === undefined ? context.cwd : dirname(file)) ?? context.cwd;
     for (const other of filesWithExtension(root, ['.enc', extname(file ?? 'secret.yaml')])) {
@@ -40,7 +36,7 @@ export function warnOfRecipientsLeftOut(
 }
 
 /** Warns if keys are added to a store whose creation rule does not name them. */
-export function warnIfRuleLacksKeys(file: string, added: readonly MasterKey[], context: StoreContext): void {
+export function warnIfRuleLacksKeys(file: string, added: readonly MasterKey[], context: SopsContext): void {
   if (added.length === 0) return;
   const rule = new SopsConfigFinder(context.cwd).ruleFor(file);
   if (!rule) return;

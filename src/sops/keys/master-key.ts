@@ -1,6 +1,5 @@
 import { SecretRefError } from '../../core/errors.js';
 import type { ValueMap } from '../../core/value.js';
-import type { StoreContext } from '../../stores/store.js';
 import { currentTimestamp } from '../document/scalars.js';
 import { mapListSetting, textSetting, toPrintable } from '../document/settings.js';
 
@@ -22,22 +21,6 @@ export interface MasterKey {
 export interface KeyGroups {
   readonly groups: readonly (readonly MasterKey[])[];
   readonly threshold: number;
-}
-
-/** What it takes to use a master key. */
-export interface KeyAccess {
-  readonly context: StoreContext;
-  /** The file that is being opened, for the advice in an error. */
-  readonly file?: string;
-  /** Whose credentials to use for AWS KMS. */
-  readonly aws?: { readonly profile?: string; readonly roleArn?: string };
-}
-
-/** What the module of each kind of key exports. */
-export interface KeyService {
-  unwrap(key: MasterKey, access: KeyAccess): Promise<Uint8Array>;
-  /** Returns the key's entry for the metadata, with `secret` encrypted in it. */
-  wrap(key: MasterKey, secret: Uint8Array, access: KeyAccess): Promise<MasterKey>;
 }
 
 export function withWrappedKey({ kind, fields }: MasterKey, enc: string): MasterKey {
@@ -117,9 +100,11 @@ export function includesKey(keys: readonly MasterKey[], wanted: MasterKey): bool
 
 /** Whether the same keys, grouped in the same way, open both. The order of keys and of groups does not count. */
 export function isSameKeyGroups(a: KeyGroups, b: KeyGroups): boolean {
-  const spell = ({ groups }: KeyGroups): string => {
-    const idsByGroup = groups.map((group) => [...new Set(group.map(masterKeyId))].sort().join());
-    return idsByGroup.sort().join('\n');
-  };
-  return a.threshold === b.threshold && spell(a) === spell(b);
+  return keyGroupsId(a) === keyGroupsId(b);
+}
+
+/** A name that is equal for all spellings of the same key groups. */
+export function keyGroupsId({ groups, threshold }: KeyGroups): string {
+  const idsByGroup = groups.map((group) => [...new Set(group.map(masterKeyId))].sort().join());
+  return [threshold, ...idsByGroup.sort()].join('\n');
 }

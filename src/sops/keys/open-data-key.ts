@@ -2,14 +2,15 @@ import { createSecretKey, type KeyObject } from 'node:crypto';
 import { SecretRefError, toSafeError } from '../../core/errors.js';
 import type { ValueMap } from '../../core/value.js';
 import { toJson } from '../../yaml/json.js';
+import type { KeyAccess } from '../context.js';
 import { sortSettings } from '../document/settings.js';
 import { loadKeyService } from './key-service.js';
-import { describeMasterKey, type KeyAccess, keyGroupsOf, type MasterKey } from './master-key.js';
+import { describeMasterKey, keyGroupsOf, type MasterKey } from './master-key.js';
+import { DATA_KEY_BYTES } from './own-data-key.js';
 import { PerRunCache } from './per-run-cache.js';
 import { combine } from './shamir.sdk.js';
 import { type KeyFailure, wrongKeyError } from './wrong-key.js';
 
-export const DATA_KEY_BYTES = 32;
 /** A Shamir share is one byte longer than its secret. */
 const SHARE_BYTES = DATA_KEY_BYTES + 1;
 
@@ -84,7 +85,7 @@ async function tryUnwrap(key: MasterKey, size: number, access: KeyAccess): Promi
 }
 
 async function unwrap(key: MasterKey, access: KeyAccess): Promise<Uint8Array> {
-  const service = await loadKeyService(key.kind);
+  const service = await loadKeyService(key.kind, access.context);
   const secret = await service.unwrap(key, access);
   access.context.log(`SOPS: opened ${access.file ?? 'a data key'} with ${describeMasterKey(key)}`);
   return secret;

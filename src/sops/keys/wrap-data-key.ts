@@ -1,10 +1,10 @@
-import { createSecretKey, type KeyObject, randomBytes } from 'node:crypto';
+import { createSecretKey, type KeyObject } from 'node:crypto';
 import { SecretRefError } from '../../core/errors.js';
 import { Literal, type ValueMap } from '../../core/value.js';
+import type { KeyAccess } from '../context.js';
 import { listSetting, mapListSetting, sortSettings, toPrintable } from '../document/settings.js';
 import { loadKeyService } from './key-service.js';
 import {
-  type KeyAccess,
   type KeyGroups,
   keyGroupsOf,
   keysMissingFrom,
@@ -12,7 +12,7 @@ import {
   type MasterKey,
   masterKeysIn,
 } from './master-key.js';
-import { DATA_KEY_BYTES } from './open-data-key.js';
+import { generateDataKey } from './own-data-key.js';
 import { split } from './shamir.sdk.js';
 
 /** The fields of the metadata that hold wrapped data keys. */
@@ -24,8 +24,10 @@ export interface NewDataKey {
   readonly metadata: ValueMap;
 }
 
-export async function createDataKey({ groups, threshold }: KeyGroups, access: KeyAccess): Promise<NewDataKey> {
-  const secret = Uint8Array.from(randomBytes(DATA_KEY_BYTES));
+/** Makes a data key for `access.file` and these readers. It does not ask whether `.sops.yaml` names them. */
+export async function createDataKey(readers: KeyGroups, access: KeyAccess): Promise<NewDataKey> {
+  const { groups, threshold } = readers;
+  const secret = generateDataKey(readers, access.file);
   const dataKey = createSecretKey(secret);
   if (groups.length === 1)
     return { dataKey, metadata: await withWrappedKeys(new Map(), groups.flat(), secret, access) };
@@ -105,5 +107,7 @@ function withEntries(lists: ValueMap, entries: readonly MasterKey[]): ValueMap {
 }
 
 function wrapForEach(keys: readonly MasterKey[], secret: Uint8Array, access: KeyAccess): Promise<MasterKey[]> {
-  return Promise.all(keys.map(async (key) => (await loadKeyService(key.kind)).wrap(key, secret, access)));
+  return Promise.all(
+    keys.map(async (key) => (await loadKeyService(key.kind, access.context)).wrap(key, secret, access)),
+  );
 }

@@ -3,8 +3,9 @@ import { SecretRefError } from '../../core/errors.js';
 import { getOrCreate } from '../../core/util/get-or-create.js';
 import { slashedRelative } from '../../system/paths.js';
 import { RootFinder } from '../../system/roots.js';
+import type { KeyAccess } from '../context.js';
 import { ownAgeRecipients } from '../key-services/age.js';
-import { describeMasterKey, type KeyAccess, type MasterKey, spellRecipient } from './master-key.js';
+import { describeMasterKey, type MasterKey, spellRecipient } from './master-key.js';
 
 const MAX_KEYS_SHOWN = 8;
 

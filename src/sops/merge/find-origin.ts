@@ -2,7 +2,7 @@ import { resolve } from 'node:path';
 import { SecretRefError } from '../../core/errors.js';
 import { sopsValuesIn } from '../../core/sops-manifests.js';
 import { isSameValue, keyPathsOf, type Value, valueAt } from '../../core/value.js';
-import type { StoreContext } from '../../stores/store.js';
+import type { SopsContext } from '../context.js';
 import { sopsMapToValue } from '../document/values.js';
 import { masterKeyId } from '../keys/master-key.js';
 import { withFileNameInErrors } from '../open.js';
@@ -23,7 +23,7 @@ const SIDES: readonly MergeSide[] = ['ours', 'theirs'];
 export async function findOriginOfEdit(
   { path, contents }: Pick<SopsMergeRequest, 'path' | 'contents'>,
   edited: Buffer,
-  context: StoreContext,
+  context: SopsContext,
 ): Promise<MergeSide> {
   if (!contents.theirs) return 'ours';
   if (!contents.ours) return 'theirs';

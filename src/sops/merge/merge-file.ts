@@ -2,8 +2,8 @@ import type { KeyObject } from 'node:crypto';
 import { resolve } from 'node:path';
 import { SecretRefError } from '../../core/errors.js';
 import type { ValueMap } from '../../core/value.js';
-import type { StoreContext } from '../../stores/store.js';
 import { encodeText } from '../../yaml/encoding.js';
+import type { SopsContext } from '../context.js';
 import { isManifestDocument, unencryptedTextAt } from '../document/manifest.js';
 import { EMPTY_SOPS_MAP, type SopsEntry, type SopsMap } from '../document/types.js';
 import { encryptMap, restoreCiphertext, withNewCiphertext } from '../encryption/encrypt.js';
@@ -46,7 +46,7 @@ export interface MergedSopsFile {
 }
 
 /** Merges a SOPS file three ways, by key, in memory. */
-export function mergeSopsFile(request: SopsMergeRequest, context: StoreContext): Promise<SopsMergeOutcome> {
+export function mergeSopsFile(request: SopsMergeRequest, context: SopsContext): Promise<SopsMergeOutcome> {
   return withFileNameInErrors(request.path, async () => {
     const access = { context, file: resolve(context.cwd, request.path) };
     const versions = await openVersions(request.path, request.contents, access);

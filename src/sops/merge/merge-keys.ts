@@ -1,10 +1,10 @@
 import type { KeyObject } from 'node:crypto';
 import { SecretRefError } from '../../core/errors.js';
 import type { ValueMap } from '../../core/value.js';
+import type { KeyAccess } from '../context.js';
 import {
   includesKey,
   isSameKeyGroups,
-  type KeyAccess,
   type KeyGroups,
   keysMissingFrom,
   type MasterKey,

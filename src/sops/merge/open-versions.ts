@@ -1,12 +1,13 @@
 import type { KeyObject } from 'node:crypto';
 import { SecretRefError } from '../../core/errors.js';
 import type { ValueMap } from '../../core/value.js';
+import type { KeyAccess } from '../context.js';
 import type { SopsMap } from '../document/types.js';
 import { decryptDocuments } from '../encryption/decrypt.js';
 import { decryptMac } from '../encryption/mac.js';
 import { type EncryptedFile, type EncryptedPart, parseEncryptedFile } from '../files/encrypted-file.js';
 import { hasConflictMarkers } from '../formats/index.js';
-import { type KeyAccess, type KeyGroups, keyGroupsOf } from '../keys/master-key.js';
+import { type KeyGroups, keyGroupsOf } from '../keys/master-key.js';
 import { openDataKey } from '../keys/open-data-key.js';
 import { WrongKeyError } from '../keys/wrong-key.js';
 import { withFileNameInErrors } from '../open.js';

@@ -3,12 +3,12 @@ import { containsSopsCiphertext, isSopsCiphertext } from '../../core/sops-cipher
 import { Literal, textOrBytes, type Value, type ValueMap } from '../../core/value.js';
 import { flattenValue } from '../../yaml/json.js';
 import type { MapNode, ScalarNode } from '../../yaml/tree.js';
+import type { KeyAccess } from '../context.js';
 import { decryptedLeaf } from '../document/scalars.js';
 import { forEachLeaf, leafToValue } from '../document/values.js';
 import { additionalDataFor, decryptValue } from '../encryption/cipher.js';
 import { type EncryptedPart, parseEncryptedFile } from '../files/encrypted-file.js';
 import { escapeDotenvValue, metadataOfDotenvKeys } from '../formats/dotenv.js';
-import type { KeyAccess } from '../keys/master-key.js';
 import { openDataKey, openEveryDataKey } from '../keys/open-data-key.js';
 import { withFileNameInErrors } from '../open.js';
 import { resourceMetadata, walkResource } from './walk.js';

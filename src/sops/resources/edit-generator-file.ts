@@ -1,11 +1,11 @@
 import { resolve } from 'node:path';
 import { SecretRefError } from '../../core/errors.js';
 import { asBuffer, isSameValue } from '../../core/value.js';
-import { signStore } from '../../stores/sops/writer.js';
-import type { StoreContext } from '../../stores/store.js';
+import type { SopsContext } from '../context.js';
 import { EMPTY_SOPS_MAP } from '../document/types.js';
 import { sopsMapToValue, withValues } from '../document/values.js';
 import { encryptMap } from '../encryption/encrypt.js';
+import { signStore } from '../files/store-file.js';
 import { emitEncrypted, emitPlain } from '../formats/index.js';
 import { type DecryptedFile, openSopsFile, withFileNameInErrors } from '../open.js';
 
@@ -22,7 +22,7 @@ export interface OpenGeneratorFile {
 
 export async function openGeneratorFile(
   { name, text, format }: { readonly name: string; readonly text: string; readonly format: 'dotenv' | 'binary' },
-  context: StoreContext,
+  context: SopsContext,
 ): Promise<OpenGeneratorFile> {
   const open = (content: string): Promise<DecryptedFile> =>
     withFileNameInErrors(name, () =>

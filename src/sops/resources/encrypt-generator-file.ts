@@ -1,13 +1,14 @@
 import type { KeyObject } from 'node:crypto';
 import { resolve } from 'node:path';
-import { signStore } from '../../stores/sops/writer.js';
-import type { EncryptionSettings, StoreContext } from '../../stores/store.js';
+import type { SopsContext } from '../context.js';
 import { textLeaf } from '../document/scalars.js';
 import type { SopsComment, SopsEntry, SopsMap } from '../document/types.js';
 import { additionalDataFor, encryptValue } from '../encryption/cipher.js';
 import { encryptMap } from '../encryption/encrypt.js';
+import { signStore } from '../files/store-file.js';
 import { parseDotenv } from '../formats/dotenv.js';
 import { emitEncrypted } from '../formats/index.js';
+import type { EncryptionSettings } from '../keys/choose.js';
 import { chooseKeyGroups } from '../keys/choose.js';
 import { createDataKey } from '../keys/wrap-data-key.js';
 
@@ -22,7 +23,7 @@ export interface GeneratorFileRequest {
 }
 
 /** The text that `sops encrypt` would make of the file. Flux decrypts such a file before kustomize reads it. */
-export async function encryptGeneratorFile(request: GeneratorFileRequest, context: StoreContext): Promise<string> {
+export async function encryptGeneratorFile(request: GeneratorFileRequest, context: SopsContext): Promise<string> {
   const { format, content, encryption } = request;
   const file = resolve(context.cwd, request.file);
   const keyGroups = await chooseKeyGroups(file, encryption, context);

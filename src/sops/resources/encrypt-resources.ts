@@ -3,8 +3,8 @@ import { resolve } from 'node:path';
 import { isSopsCiphertext } from '../../core/sops-ciphertext.js';
 import { getOrCreate } from '../../core/util/get-or-create.js';
 import type { ValueMap } from '../../core/value.js';
-import type { EncryptionSettings, StoreContext } from '../../stores/store.js';
 import { type MapNode, type ScalarNode, textAt } from '../../yaml/tree.js';
+import type { KeyAccess, SopsContext } from '../context.js';
 import { decryptedLeaf, scalarLeaf, textLeaf } from '../document/scalars.js';
 import { sortSettings } from '../document/settings.js';
 import { SOPS_FORMAT_VERSION, type SopsLeaf } from '../document/types.js';
@@ -12,8 +12,9 @@ import { additionalDataFor, decryptValue, encryptValue } from '../encryption/cip
 import { signMetadata } from '../encryption/mac.js';
 import { selectionRuleOf, selectionTestOf, undecryptableValueError } from '../encryption/selection.js';
 import { macTextOf } from '../files/encrypted-documents.js';
+import type { EncryptionSettings } from '../keys/choose.js';
 import { chooseKeyGroups, requestedKeys } from '../keys/choose.js';
-import { isSameKeyGroups, type KeyAccess, keyGroupsOf } from '../keys/master-key.js';
+import { isSameKeyGroups, keyGroupsOf } from '../keys/master-key.js';
 import { openDataKey } from '../keys/open-data-key.js';
 import { createDataKey, missingMasterKeys } from '../keys/wrap-data-key.js';
 import { WrongKeyError } from '../keys/wrong-key.js';
@@ -48,7 +49,7 @@ interface ResourceGroup {
 }
 
 /** Encrypts what stands in clear under `data` and `stringData`. What is encrypted already keeps its ciphertext. */
-export async function encryptResources(request: EncryptionRequest, context: StoreContext): Promise<EncryptionResult> {
+export async function encryptResources(request: EncryptionRequest, context: SopsContext): Promise<EncryptionResult> {
   const access = { context, file: request.file && resolve(context.cwd, request.file) };
   const result: EncryptionResult = { ciphertexts: new Map(), metadata: new Map() };
   const groups = groupEncrypted(request.roots);

@@ -1,8 +1,12 @@
-import type { SopsFormat } from '../../sops/document/types.js';
-import { fileRevision } from '../../sops/files/revision.js';
-import { formatOfPath, SOPS_FORMATS } from '../../sops/formats/index.js';
-import type { KeyAccess } from '../../sops/keys/master-key.js';
-import { type DecryptedFile, openSopsFile, withFileNameInErrors } from '../../sops/open.js';
+import type { KeyAccess, SopsFormat } from '../../sops/index.js';
+import {
+  type DecryptedFile,
+  fileRevision,
+  formatOfPath,
+  openSopsFile,
+  SOPS_FORMATS,
+  withFileNameInErrors,
+} from '../../sops/index.js';
 import { readRegularFile } from '../../system/read-file.js';
 import type { EntryLocator, StoreContext } from '../store.js';
 

@@ -2,14 +2,19 @@ import { SecretRefError } from '../../core/errors.js';
 import { getOrCreate } from '../../core/util/get-or-create.js';
 import { decodeBase64, isNullLiteral, type Value, type ValueMap, valueAt } from '../../core/value.js';
 import { type Params, type Reference, withParam } from '../../reference/reference.js';
-import { unwrapFragileText } from '../../sops/document/fragile-text.js';
-import { EMPTY_SOPS_MAP, type SopsFormat } from '../../sops/document/types.js';
-import { sopsMapToValue } from '../../sops/document/values.js';
-import { selectsEverything } from '../../sops/encryption/selection.js';
-import { emitPlain, SOPS_FORMATS } from '../../sops/formats/index.js';
-import { type DecryptedFile, openSopsFile, withFileNameInErrors } from '../../sops/open.js';
+import {
+  type DecryptedFile,
+  emitPlain,
+  openSopsFile,
+  SOPS_FORMATS,
+  type SopsFormat,
+  selectsEverything,
+  valuesOfStore,
+  withFileNameInErrors,
+} from '../../sops/index.js';
 import { parseValue } from '../../yaml/to-value.js';
 import type { CreateStore, EntryLocator, EntryLookup, EntrySelection, StoreContext } from '../store.js';
+import { examineFiles } from './examine.js';
 import { DecryptedFileCache, formatOfEntry, keyAccessFor } from './file-cache.js';
 import { createSopsWriter } from './writer.js';
 
@@ -30,7 +35,6 @@ export const createSopsStore: CreateStore = (context) => {
     extract: extractValue,
     read: (entry) => (isInline(entry) ? readInline(entry, context) : readFile(entry, files)),
     async examine(selections) {
-      const { examineFiles } = await import('../../sops/files/examine.js');
       return examineFiles(
         selections.map((each) => (isInline(each.entry) ? undefined : each)),
         context,
@@ -89,11 +93,12 @@ function inlineContent({ path }: EntryLocator): Buffer {
   return content;
 }
 
-function valueOfFile({ documents, metadata }: DecryptedFile, entry: EntryLocator): Value {
+function valueOfFile(file: DecryptedFile, entry: EntryLocator): Value {
+  const { documents, metadata } = file;
   const format = formatOfEntry(entry);
   if (!entry.params.has(AS_MAP)) return emitPlain(documents, format);
   if (format === 'binary') return parseValue(emitPlain(documents, format), 'the stored document');
-  const document = unwrapFragileText(sopsMapToValue(documents[0] ?? EMPTY_SOPS_MAP));
+  const document = valuesOfStore(file);
   if (selectsEverything(metadata)) storeDocuments.add(document);
   return document;
 }

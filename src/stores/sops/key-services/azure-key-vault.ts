@@ -1,7 +1,6 @@
 import { asBuffer } from '../../../core/value.js';
-import { requireAllowedAddress } from '../../../sops/key-services/allowed-address.js';
-import { type KeyAccess, keyField, type MasterKey, withWrappedKey } from '../../../sops/keys/master-key.js';
-import { PerRunCache } from '../../../sops/keys/per-run-cache.js';
+import type { KeyAccess } from '../../../sops/index.js';
+import { keyField, type MasterKey, PerRunCache, requireAllowedAddress, withWrappedKey } from '../../../sops/index.js';
 import { type AzureCredentials, azureCredentials, azureLogInAdvice } from '../../azure/credentials.js';
 import { type KeyVaultAddress, keyVaultBaseUrl, parseKeyVaultAddress } from '../../azure/key-vault/names.js';
 import { RestClient } from '../../http/rest-client.js';
@@ -11,11 +10,15 @@ const MANAGED_HSM_HOST = /^([a-z\d-]+)\.(managedhsm\.(?:azure\.net|azure\.cn|usg
 
 const connections = new PerRunCache<{ client: RestClient; authorize: AzureCredentials }>();
 
-export async function unwrap(key: MasterKey, { context }: KeyAccess): Promise<Uint8Array> {
+export async function unwrap(key: MasterKey, { context }: KeyAccess<StoreContext>): Promise<Uint8Array> {
   return Buffer.from(await applyKey(key, 'decrypt', keyField(key, 'enc'), context), 'base64url');
 }
 
-export async function wrap(key: MasterKey, secret: Uint8Array, { context }: KeyAccess): Promise<MasterKey> {
+export async function wrap(
+  key: MasterKey,
+  secret: Uint8Array,
+  { context }: KeyAccess<StoreContext>,
+): Promise<MasterKey> {
   // Without a version, the file could not be opened once the key is rotated.
   const version = keyField(key, 'version') || (await latestVersion(key, context));
   const pinned = { kind: key.kind, fields: new Map(key.fields).set('version', version) };

@@ -1,8 +1,14 @@
 import { decodeBase64, encodeBase64 } from '../../../core/value.js';
-import { requireAllowedAddress } from '../../../sops/key-services/allowed-address.js';
-import * as sopsProgram from '../../../sops/key-services/sops-program.js';
-import { type KeyAccess, keyField, type MasterKey, withWrappedKey } from '../../../sops/keys/master-key.js';
-import { PerRunCache } from '../../../sops/keys/per-run-cache.js';
+import type { KeyAccess } from '../../../sops/index.js';
+import {
+  keyField,
+  type MasterKey,
+  PerRunCache,
+  requireAllowedAddress,
+  unwrapWithSopsProgram,
+  withWrappedKey,
+  wrapWithSopsProgram,
+} from '../../../sops/index.js';
 import { GOOGLE_LOGIN_ADVICE, googleCredentials } from '../../gcp/credentials.js';
 import { RestClient } from '../../http/rest-client.js';
 import { readEndpointVariable } from '../../http/urls.js';
@@ -12,14 +18,14 @@ const GCLOUD_ENDPOINT = 'CLOUDSDK_API_ENDPOINT_OVERRIDES_CLOUDKMS';
 
 const connections = new PerRunCache<{ client: RestClient; authorize: ReturnType<typeof googleCredentials> }>();
 
-export async function unwrap(key: MasterKey, access: KeyAccess): Promise<Uint8Array> {
-  if (needsSops()) return sopsProgram.unwrap(key, access);
+export async function unwrap(key: MasterKey, access: KeyAccess<StoreContext>): Promise<Uint8Array> {
+  if (needsSops()) return unwrapWithSopsProgram(key, access);
   const plaintext = await callKms(key, 'decrypt', { ciphertext: keyField(key, 'enc') }, access.context);
   return decodeBase64(plaintext) ?? new Uint8Array();
 }
 
-export async function wrap(key: MasterKey, secret: Uint8Array, access: KeyAccess): Promise<MasterKey> {
-  if (needsSops()) return sopsProgram.wrap(key, secret, access);
+export async function wrap(key: MasterKey, secret: Uint8Array, access: KeyAccess<StoreContext>): Promise<MasterKey> {
+  if (needsSops()) return wrapWithSopsProgram(key, secret, access);
   return withWrappedKey(key, await callKms(key, 'encrypt', { plaintext: encodeBase64(secret) }, access.context));
 }
 

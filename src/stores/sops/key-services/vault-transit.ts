@@ -1,8 +1,7 @@
 import { SecretRefError } from '../../../core/errors.js';
 import { decodeBase64, encodeBase64 } from '../../../core/value.js';
-import { requireAllowedAddress } from '../../../sops/key-services/allowed-address.js';
-import { type KeyAccess, keyField, type MasterKey, withWrappedKey } from '../../../sops/keys/master-key.js';
-import { PerRunCache } from '../../../sops/keys/per-run-cache.js';
+import type { KeyAccess } from '../../../sops/index.js';
+import { keyField, type MasterKey, PerRunCache, requireAllowedAddress, withWrappedKey } from '../../../sops/index.js';
 import type { StoreContext } from '../../store.js';
 import type { VaultRequest } from '../../vault/client.js';
 import { VAULT } from '../../vault/product.js';
@@ -10,12 +9,16 @@ import { openVaultSession, type VaultSession } from '../../vault/session.js';
 
 const sessions = new PerRunCache<VaultSession>();
 
-export async function unwrap(key: MasterKey, { context }: KeyAccess): Promise<Uint8Array> {
+export async function unwrap(key: MasterKey, { context }: KeyAccess<StoreContext>): Promise<Uint8Array> {
   const plaintext = await callTransit(key, 'decrypt', ['ciphertext', keyField(key, 'enc')], 'plaintext', context);
   return decodeBase64(plaintext) ?? new Uint8Array();
 }
 
-export async function wrap(key: MasterKey, secret: Uint8Array, { context }: KeyAccess): Promise<MasterKey> {
+export async function wrap(
+  key: MasterKey,
+  secret: Uint8Array,
+  { context }: KeyAccess<StoreContext>,
+): Promise<MasterKey> {
   return withWrappedKey(
     key,
     await callTransit(key, 'encrypt', ['plaintext', encodeBase64(secret)], 'ciphertext', context),

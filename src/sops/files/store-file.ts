@@ -1,0 +1,96 @@
+import type { KeyObject } from 'node:crypto';
+import { SecretRefError } from '../../core/errors.js';
+import { formatSize, LIMITS } from '../../core/limits.js';
+import type { ValueMap } from '../../core/value.js';
+import type { KeyAccess } from '../context.js';
+import { unwrapFragileText, wrapFragileText } from '../document/fragile-text.js';
+import { isManifestDocument } from '../document/manifest.js';
+import { EMPTY_SOPS_MAP, SOPS_FORMAT_VERSION, type SopsFormat, type SopsMap } from '../document/types.js';
+import { sopsMapToValue, unencryptedPaths, withValues } from '../document/values.js';
+import { encryptMap } from '../encryption/encrypt.js';
+import { signMetadata } from '../encryption/mac.js';
+import { selectEverything } from '../encryption/selection.js';
+import { emitEncrypted } from '../formats/index.js';
+import { chooseKeyGroups, type EncryptionSettings, requestedKeys } from '../keys/choose.js';
+import { openDataKey } from '../keys/open-data-key.js';
+import { createDataKey, missingMasterKeys } from '../keys/wrap-data-key.js';
+import { WrongKeyError } from '../keys/wrong-key.js';
+import type { DecryptedFile } from '../open.js';
+import { prepareWrite } from '../readers/gate.js';
+import { SopsConfigFinder } from '../rules/config-finder.js';
+import { configuredIndent } from '../rules/creation-rules.js';
+
+/** A store is a YAML or JSON file in which every value is encrypted. */
+export interface StoreChange {
+  readonly existing: DecryptedFile | undefined;
+  /** The format of a new file. */
+  readonly format: SopsFormat;
+  /** The whole new content. What it lacks is gone from the file. */
+  readonly values: ValueMap;
+  readonly encryption: EncryptionSettings;
+}
+
+/** The new bytes of the store at `access.file`. */
+export async function renderStore(change: StoreChange, access: KeyAccess): Promise<Buffer> {
+  const { existing, values, encryption } = change;
+  if (existing?.documents.some(isManifestDocument)) {
+    throw new SecretRefError(
+      'conflict',
+      'it is a Kubernetes manifest, and a store would encrypt its kind and name too; choose another --to',
+    );
+  }
+  const file = existing ? await prepareWrite(existing, access, encryption) : await createEmptyStore(change, access);
+  const { metadata, dataKey, layout } = file;
+  const [first = EMPTY_SOPS_MAP, ...others] = file.documents;
+  const documents = [withValues(first, layout.format === 'yaml' ? wrapFragileText(values) : values), ...others];
+  signStore(metadata, documents, dataKey);
+
+  const encrypted = documents.map((document) => encryptMap(document, dataKey));
+  const content = Buffer.from(emitEncrypted({ documents: encrypted, metadata, layout }));
+  if (content.length <= LIMITS.documentBytes) return content;
+  throw new SecretRefError(
+    'too-large',
+    `it would grow beyond ${formatSize(LIMITS.documentBytes)}; ` +
+      "use a file for each Secret, as in --to 'sops://secrets/{namespace}/{name}.enc'",
+  );
+}
+
+/** The values that a fragment reads, which are those of the first document. */
+export function valuesOfStore({ documents }: Pick<DecryptedFile, 'documents'>): ValueMap {
+  return unwrapFragileText(sopsMapToValue(documents[0] ?? EMPTY_SOPS_MAP));
+}
+
+/** Whether the store needs writing although no value changes. */
+export function isStaleStore(file: DecryptedFile, encryption: EncryptionSettings): boolean {
+  return missingMasterKeys(file.metadata, requestedKeys(encryption)).length > 0 || countUnencryptedValues(file) > 0;
+}
+
+export function countUnencryptedValues({ documents }: DecryptedFile): number {
+  return unencryptedPaths(documents).length;
+}
+
+/** Signs the documents in `metadata`, and makes it say that every value is encrypted. */
+export function signStore(metadata: ValueMap, documents: readonly SopsMap[], dataKey: KeyObject): void {
+  // The order of these steps is the order in which sops writes the fields of new metadata.
+  metadata.delete('mac_only_encrypted');
+  signMetadata(metadata, documents, dataKey);
+  selectEverything(metadata);
+  const version = metadata.get('version') ?? SOPS_FORMAT_VERSION;
+  metadata.delete('version');
+  metadata.set('version', version);
+}
+
+async function createEmptyStore({ format, encryption }: StoreChange, access: KeyAccess): Promise<DecryptedFile> {
+  const { context, file } = access;
+  const { dataKey, metadata } = await createDataKey(await chooseKeyGroups(file, encryption, context), access);
+  await openDataKey(metadata, access).catch((error: unknown) => {
+    if (!(error instanceof WrongKeyError)) throw error;
+    throw new SecretRefError(
+      error.code,
+      `not written, because you could not read it back (${error.reasons}); add a key of your own to the recipients ` +
+        '(`kubectl secretref keygen` prints one), or use --encrypt, which needs only public keys',
+    );
+  });
+  const [config] = new SopsConfigFinder(context.cwd).configsFor(file);
+  return { documents: [], metadata, dataKey, layout: { format, indent: configuredIndent(config, format) } };
+}
