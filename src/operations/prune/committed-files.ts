@@ -1,16 +1,14 @@
 import { readdirSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { SecretRefError } from '../../core/errors.js';
-import { LIMITS } from '../../core/limits.js';
+import { readBlobs } from '../../project/git/objects.js';
+import { groupByWorkTree, repositoryOf } from '../../project/git/repository.js';
 import { gitOutput, splitRecords, tryGit } from '../../project/git/run-git.js';
-import { slashedRelative } from '../../system/paths.js';
-
-const SUBMODULE_MODE = '160000';
+import { SUBMODULE_MODE } from '../../project/git/unmerged.js';
 
 /** Throws unless the work tree has a commit, and every file that could refer to a store is on the disk. */
 export async function requireWholeCheckout(workTree: string): Promise<void> {
-  const head = await tryGit(['rev-parse', '--verify', '--quiet', 'HEAD'], workTree);
-  if (head && head.status !== 0) {
+  if (await lacksCommit(workTree)) {
     throw refusalError('git has no commit here, and prune removes only what git can bring back; commit first');
   }
   // A record is `TAG MODE BLOB STAGE`, a tab and the path.
@@ -38,28 +36,31 @@ function isEmptyFolder(path: string): boolean {
   return statSync(path, { throwIfNoEntry: false })?.isDirectory() === true && readdirSync(path).length === 0;
 }
 
-/** What HEAD holds at these absolute paths. A file that it lacks is left out. */
+/** What HEAD holds at these absolute paths, each in its own repository. A file that it lacks is left out. */
 export async function readCommittedFiles(workTree: string, paths: readonly string[]): Promise<Map<string, Buffer>> {
-  const blobsByName = new Map<string, string>();
-  // A record is `MODE TYPE BLOB`, a tab and the path.
-  for (const record of splitRecords(await gitOutput(['ls-tree', '-r', '-z', 'HEAD'], workTree))) {
-    const [, type, blob = ''] = record.split(/[ \t]/, 3);
-    if (type === 'blob') blobsByName.set(record.slice(record.indexOf('\t') + 1), blob);
-  }
-  const blobOf = (path: string): string | undefined => blobsByName.get(slashedRelative(workTree, path));
-  const committed = paths.filter((path) => blobOf(path) !== undefined);
-  const input = committed.map((path) => `${blobOf(path)}\n`).join('');
-  const output = await gitOutput(['cat-file', '--batch'], workTree, { input, maxBytes: LIMITS.inputBytes });
-
-  // Each answer is the line `BLOB TYPE SIZE`, the content and a line break.
   const contents = new Map<string, Buffer>();
-  let position = 0;
-  for (const path of committed) {
-    const start = output.indexOf('\n', position) + 1;
-    const size = Number(output.toString('latin1', position, start).split(' ')[2]);
-    if (Number.isNaN(size)) throw new SecretRefError('failed', `git could not read the committed ${path}`);
-    contents.set(path, output.subarray(start, start + size));
-    position = start + size + 1;
+  for (const [nearest, members] of groupByWorkTree(paths, workTree)) {
+    if (nearest !== workTree && (await lacksCommit(nearest))) continue;
+    const wanted = new Set(members);
+    const blobsByPath = new Map<string, string>();
+    // A record is `MODE TYPE BLOB`, a tab and the path.
+    for (const record of splitRecords(await gitOutput(['ls-tree', '-r', '-z', 'HEAD'], nearest))) {
+      const [, type, blob = ''] = record.split(/[ \t]/, 3);
+      const path = join(nearest, record.slice(record.indexOf('\t') + 1));
+      if (type === 'blob' && wanted.has(path)) blobsByPath.set(path, blob);
+    }
+    const blobs = await readBlobs(nearest, blobsByPath.values());
+    for (const [path, blob] of blobsByPath) {
+      const content = blobs.get(blob);
+      if (!content) throw new SecretRefError('failed', `git could not read the committed ${path}`);
+      contents.set(path, content);
+    }
   }
   return contents;
+}
+
+/** Without git the answer is no, so that the next step says that git is needed. */
+async function lacksCommit(workTree: string): Promise<boolean> {
+  if (repositoryOf(workTree)?.gitDir === undefined) return true;
+  return (await tryGit(['rev-parse', '--verify', '--quiet', 'HEAD'], workTree))?.status === 1;
 }

@@ -1,23 +1,88 @@
-import { join } from 'node:path';
-import { splitRecords, tryGit } from './run-git.js';
-
-const GIT_TIMEOUT_MS = 60_000;
+import { type Dirent, readdirSync } from 'node:fs';
+import { dirname, join } from 'node:path';
+import { SecretRefError } from '../../core/errors.js';
+import { isWithin, pathIn, slashedRelative } from '../../system/paths.js';
+import { readRegularFile } from '../../system/read-file.js';
+import { groupByWorkTree, repositoryOf } from './repository.js';
+import { listRecords, splitRecords, tryGit } from './run-git.js';
 
 /**
- * The absolute paths of the untracked files and folders under `folder` that git ignores. A folder stands for all that
- * is in it. The set is empty where git is not installed or has no repository.
+ * The absolute paths of the untracked files and folders under `folder` that git ignores, in submodules and nested
+ * repositories too. A folder stands for all that is in it. The set is empty where git is not installed or has no
+ * repository, and it is an error if git fails.
  */
 export async function listGitIgnored(folder: string): Promise<Set<string>> {
-  const args = ['ls-files', '-z', '--others', '--ignored', '--exclude-standard', '--directory'];
-  const result = await tryGit(args, folder, { signal: AbortSignal.timeout(GIT_TIMEOUT_MS) }).catch(() => undefined);
-  if (result?.status !== 0) return new Set();
-  const paths = splitRecords(result.stdout);
-  return new Set(paths.map((path) => join(folder, path.replace(/\/$/, ''))));
+  const ignored = new Set(await listInOwnRepository(folder));
+  for (const nested of findNestedWorkTrees(folder, ignored)) {
+    for (const path of await listGitIgnored(nested)) ignored.add(path);
+  }
+  return ignored;
 }
 
-/** Those of the real paths that git ignores, or would ignore once they exist. All must lie in the work tree. */
+/**
+ * Those of the real paths that git ignores, or would ignore once they exist. It is asked before a write, on which
+ * the only copy of a value may depend. So without git it throws if the repository has rules that may apply.
+ */
 export async function findGitIgnored(paths: readonly string[], workTree: string): Promise<Set<string>> {
-  const options = { input: `${paths.join('\0')}\0`, signal: AbortSignal.timeout(GIT_TIMEOUT_MS) };
-  const result = await tryGit(['check-ignore', '--stdin', '-z'], workTree, options).catch(() => undefined);
-  return new Set(result ? splitRecords(result.stdout) : []);
+  const ignored = new Set<string>();
+  for (const [nearest, members] of groupByWorkTree(paths, workTree)) {
+    const result = await tryGit(['check-ignore', '--stdin', '-z'], nearest, { input: `${members.join('\0')}\0` });
+    if (result) for (const path of splitRecords(result.stdout)) ignored.add(path);
+    else requireNoIgnoreRules(members, nearest);
+  }
+  return ignored;
+}
+
+async function listInOwnRepository(folder: string): Promise<string[]> {
+  const workTree = repositoryOf(folder)?.workTree;
+  if (workTree === undefined) return [];
+  // git dies if it is asked about a folder below an ignored one, so it is asked about the topmost folder.
+  const [topmost] = slashedRelative(workTree, folder).split('/');
+  const args = ['ls-files', '-z', '--others', '--ignored', '--exclude-standard', '--directory'];
+  const names = await listRecords(topmost ? [...args, '--', `:(literal)${topmost}`] : args, workTree);
+  return names.map((name) => join(workTree, name.replace(/\/$/, ''))).filter((path) => isWithin(folder, path));
+}
+
+/** Looking for them costs a small project less than a second start of git would. */
+function findNestedWorkTrees(root: string, ignored: ReadonlySet<string>): string[] {
+  const found: string[] = [];
+  const folders = [root];
+  for (const folder of folders) {
+    const entries = readEntriesIfAllowed(folder);
+    if (folder !== root && entries.some(({ name }) => name === '.git')) {
+      found.push(folder);
+      continue;
+    }
+    for (const entry of entries) {
+      if (!entry.isDirectory() || entry.name === '.git' || entry.name === 'node_modules') continue;
+      if (!ignored.has(pathIn(folder, entry.name))) folders.push(pathIn(folder, entry.name));
+    }
+  }
+  return found;
+}
+
+/** Whoever reads the files reports a folder that cannot be read. */
+function readEntriesIfAllowed(folder: string): Dirent[] {
+  try {
+    return readdirSync(folder, { withFileTypes: true });
+  } catch {
+    return [];
+  }
+}
+
+/** The rules in a user's own git settings are out of sight here, as they would be for a git in the same container. */
+function requireNoIgnoreRules(paths: readonly string[], workTree: string): void {
+  const gitDir = repositoryOf(workTree)?.gitDir;
+  if (gitDir === undefined) return;
+  const folders = new Set(paths.map((path) => dirname(path)));
+  for (const folder of folders) {
+    if (folder !== workTree) folders.add(dirname(folder));
+  }
+  const ruleFiles = [...[...folders].map((folder) => join(folder, '.gitignore')), join(gitDir, 'info', 'exclude')];
+  const withRules = ruleFiles.find((path) => /^[^#!\s]/m.test(readRegularFile(path)?.toString() ?? ''));
+  if (withRules === undefined) return;
+  throw new SecretRefError(
+    'failed',
+    `only git can tell whether ${slashedRelative(workTree, withRules)} ignores what would be written; install git on PATH`,
+  );
 }
