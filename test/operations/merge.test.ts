@@ -1,8 +1,9 @@
 import { existsSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
-import { describe, expect, test } from 'vitest';
+import { describe, expect, onTestFinished, test, vi } from 'vitest';
+import { setUpMergeDriver } from '../../src/operations/merge/set-up-driver.js';
 import { load, secretsIn, secretYaml, stream } from '../support/manifests.js';
-import { ROOT, readTree, sandbox } from '../support/sandbox.js';
+import { PROGRAM, ROOT, readTree, sandbox } from '../support/sandbox.js';
 import { as, hydrated, lostLines, PASSWORD, recipientsOf, sanitize } from '../support/sops.js';
 import { expireLocks, fullDiskAtFile, killAtRename, runBeforeLock, teamSandbox } from '../support/sops-team.js';
 
@@ -123,14 +124,134 @@ describe('as a merge driver', () => {
   });
 });
 
+describe('where the driver cannot do its work', () => {
+  const RELEASED_LINE = 'kubectl-secretref merge --path=%P %O %A %B';
+  const replaceProgram = (box, script) => {
+    rmSync(join(box.bin, 'kubectl-secretref'));
+    box.write('../bin/kubectl-secretref', `#!/bin/sh\n${script}\n`, 0o755);
+  };
+
+  test('git leaves markers or an empty file, never our side, and merge finishes', async () => {
+    const box = await diverge(BOTH_ADD);
+    await box.git('config', 'merge.secretref.driver', RELEASED_LINE);
+    await box.ok(['init']);
+    box.write('../full.cjs', `const fs = require('node:fs');\n${fullDiskAtFile(1)}`);
+    const faults = [
+      [() => replaceProgram(box, `exec node --require ${box.path('../full.cjs')} ${PROGRAM} "$@"`), /^<{7} ours$/m],
+      [() => replaceProgram(box, 'kill -9 $$'), /^<{7} ours$/m],
+      [() => rmSync(join(box.bin, 'kubectl-secretref')), /^<{7} ours$/m],
+      // With this limit not even the shell can add a byte to a file.
+      [() => limitDriver(box, "trap '' XFSZ; ulimit -f 0"), /^$/],
+    ];
+    for (const [cause, content] of faults) {
+      await cause();
+      expect(await tryMerge(box)).toMatchObject({ status: 1 });
+      expect([box.read(STORE), await valuesOf(box)]).toEqual([expect.stringMatching(content), undefined]);
+      await box.ok(['merge']);
+      expect(await valuesOf(box)).toEqual(BOTH_ADDED);
+      await box.git('merge', '--abort');
+    }
+  });
+
+  async function limitDriver(box, limit) {
+    const line = await box.git('config', 'merge.secretref.driver');
+    await box.git('config', 'merge.secretref.driver', `${limit}; ${line}`);
+  }
+
+  test('a path that looks like a flag or needs quotes is no such case', async () => {
+    const names = ['-db.enc', "it's $a b.enc"];
+    const renamed = (step) => async (box) => {
+      for (const name of names) await box.store(name.startsWith('-') ? name : `./${encodeURI(name)}`, step);
+    };
+    const box = await diverge({ base: renamed({ a: '0' }), ours: renamed({ b: '1' }), theirs: renamed({ c: '2' }) });
+    const { status, stderr } = await tryMerge(box);
+    expect([status, stderr.match(/merged by key/g).length]).toEqual([0, 2]);
+    expect(await box.valueFor(box.alice, names[0], 'c')).toBe('2');
+  });
+
+  test("init keeps a user's own line, and names each attribute that turns merging off", async () => {
+    const box = await teamSandbox({
+      '.gitattributes': '*.enc binary\n',
+      'prod/.gitattributes': 'db.enc merge=ours\n',
+      'prod/db.enc': '',
+    });
+    await box.git('config', 'merge.secretref.driver', 'my-driver %A');
+    vi.stubEnv('HOME', box.home);
+    onTestFinished(() => vi.unstubAllEnvs());
+    expect((await setUpMergeDriver(box.dir, ['*.enc'])).notes).toEqual([
+      expect.stringContaining('Kept your own merge.secretref.driver'),
+      expect.stringMatching(/`binary` .* off for \*\.enc\./),
+      expect.stringMatching(/`merge=ours` .* off for prod\/db\.enc\./),
+    ]);
+    expect(await box.git('config', 'merge.secretref.driver')).toBe('my-driver %A\n');
+
+    box.write('.gitattributes', '*.enc binary merge=secretref\n');
+    box.write('prod/.gitattributes', 'db.enc merge=ours merge=secretref\n');
+    expect((await setUpMergeDriver(box.dir, ['*.enc'])).notes).toHaveLength(1);
+  });
+});
+
+describe('after an editor has taken one side', () => {
+  const CONFLICT = /^<{7} .*\n([\s\S]*?)^={7}\n([\s\S]*?)^>{7} .*\n/gm;
+
+  test('merge works from the index, also once the file is staged', async () => {
+    const box = await diverge({
+      base: storing({ a: '0', x: '0', y: '0', b: '0' }),
+      ours: storing({ a: '1' }),
+      theirs: storing({ b: '2' }),
+      driver: false,
+    });
+    const resolutions = [
+      () => box.write(STORE, box.read(STORE).replace(CONFLICT, '$1')),
+      () => box.write(STORE, box.read(STORE).replace(CONFLICT, '$2').replaceAll('\n', '\r\n')),
+      () => box.write(STORE, box.read(STORE).replace(CONFLICT, '$1$2')),
+      () => box.git('checkout', '--ours', STORE).then(() => box.git('add', STORE)),
+      () => box.git('add', STORE),
+    ];
+    for (const resolve of resolutions) {
+      await tryMerge(box);
+      await resolve();
+      await box.ok(['merge']);
+      expect(await valuesOf(box)).toEqual({ a: '1', x: '0', y: '0', b: '2' });
+      expect(await box.git('status', '--porcelain')).toBe(`M  ${STORE}\n`);
+      await box.git('merge', '--abort');
+    }
+  });
+
+  test('a file that was edited further and does not open stays, and the advice leads on', async () => {
+    const box = await diverge({ ...BOTH_ADD, driver: false });
+    await tryMerge(box);
+    box.write(STORE, `typed: by hand\n${box.read(STORE).replace(CONFLICT, '$1')}`);
+    expect(await box.run(['merge'])).toMatchObject({ status: 1, stderr: expect.stringContaining('move it aside') });
+    expect(box.read(STORE)).toContain('typed: by hand');
+    rmSync(box.path(STORE));
+    await box.ok(['merge']);
+    expect(await valuesOf(box)).toEqual(BOTH_ADDED);
+  });
+});
+
+test('a store that would grow too large to be read again is not written', async () => {
+  const large = (key) => storing({ [key]: 'x'.repeat(7 * 1024 * 1024) });
+  const box = await diverge({ ours: large('mine'), theirs: large('yours'), driver: false });
+  await tryMerge(box);
+  await box.git('checkout', '--ours', STORE);
+  const before = box.bytes(STORE);
+  expect(await box.run(['merge'])).toMatchObject({ status: 1, stderr: expect.stringContaining('16 MiB') });
+  expect([await unmerged(box), box.bytes(STORE).equals(before)]).toEqual([`${STORE}\n`, true]);
+});
+
 describe('recipients', () => {
-  const keys = (verb, person) => (box) => box.ok(['keys', verb, box[person].recipient]);
+  const keys =
+    (verb, person, ...places) =>
+    (box) =>
+      box.ok(['keys', verb, box[person].recipient, ...places]);
   const inTurn =
     (...steps) =>
     async (box) => {
       for (const step of steps) await step(box);
     };
   const withBob = inTurn(storing({ kept: 'same' }), keys('add', 'bob'));
+  const sortedRecipients = (box, ...people) => people.map((person) => box[person].recipient).sort();
 
   test.each(['ours', 'theirs'])(
     'one that %s removed cannot open the result, even with its old data key',
@@ -140,10 +261,8 @@ describe('recipients', () => {
       expect((await tryMerge(box)).stderr).toContain(`${box.bob.recipient} stays removed`);
       expect(await valuesOf(box)).toEqual(BOTH_ADDED);
       expect(recipientsOf(box, STORE)).toEqual([box.alice.recipient]);
-      expect([await opensWithKeyFrom(box, base, box.bob), await opensWithKeyFrom(box, rotated, box.alice)]).toEqual([
-        false,
-        true,
-      ]);
+      expect(await opensWithKeyFrom(box, box.read(STORE), box.alice)).toBe(true);
+      for (const older of [base, rotated]) expect(await opensWithKeyFrom(box, older, box.alice)).toBe(false);
     },
   );
 
@@ -156,7 +275,6 @@ describe('recipients', () => {
       ours: BOTH_ADD.ours,
       theirs: inTurn(keys('add', 'bob'), remember, keys('remove', 'bob')),
     });
-    expect(await opensWithKeyFrom(box, known, box.bob)).toBe(true);
     await box.git('merge', '--no-edit', 'theirs');
     expect(await opensWithKeyFrom(box, known, box.bob)).toBe(false);
   });
@@ -172,13 +290,81 @@ describe('recipients', () => {
     for (const side of sides) expect(await opensWithKeyFrom(box, side, box.alice)).toBe(false);
   });
 
-  test('one that a side added can merge, and open the result', async () => {
-    const box = await diverge({ ...BOTH_ADD, ours: inTurn(BOTH_ADD.ours, keys('add', 'bob')) });
-    expect(await tryMerge(box, as(box.bob))).toMatchObject({ status: 0 });
-    expect(await valuesOf(box, box.bob)).toEqual(BOTH_ADDED);
+  test.each(['ours', 'theirs'])('one that %s added opens the result, under a data key of its own', async (side) => {
+    const box = await diverge({ ...BOTH_ADD, [side]: inTurn(BOTH_ADD[side], keys('add', 'bob')) });
+    const [start, ...sides] = [
+      await box.git('rev-parse', 'HEAD'),
+      await blobOf(box, 'main'),
+      await blobOf(box, 'theirs'),
+    ];
+    for (const command of ['merge', 'rebase', 'cherry-pick']) {
+      await box.git(command, 'theirs');
+      expect(await valuesOf(box, box.bob)).toEqual(BOTH_ADDED);
+      for (const older of sides) expect(await opensWithKeyFrom(box, older, box.alice)).toBe(false);
+      await box.git('reset', '--hard', start.trim());
+    }
   });
 
-  test('in a store that both sides made, history tells a newcomer from a leaver', async () => {
+  test('reverting the removal of one lets it in again, as the reverted rules say', async () => {
+    const box = await diverge({ base: withBob, ours: keys('remove', 'bob'), theirs: () => {} });
+    await box.store(STORE, { later: 'new' });
+    await box.commit();
+    await box.git('revert', '--no-edit', 'HEAD~');
+    expect(await valuesOf(box, box.bob)).toEqual({ kept: 'same', later: 'new' });
+  });
+
+  test('one that only a side has stays out if the merged rules do not name it', async () => {
+    const box = await diverge({
+      async base(box) {
+        box.write('.sops.yaml', box.read('.sops.yaml').replace('  - age', '  # Everything else.\n  - age'));
+        await box.store(STORE, { kept: 'same' });
+      },
+      ours: inTurn(BOTH_ADD.ours, keys('add', 'bob')),
+      async theirs(box) {
+        const ownRule = `creation_rules:\n  - path_regex: ^db\n    age: ${box.alice.recipient}\n`;
+        box.write('.sops.yaml', box.read('.sops.yaml').replace('creation_rules:\n', ownRule));
+        await BOTH_ADD.theirs(box);
+      },
+    });
+    expect(await tryMerge(box)).toMatchObject({ status: 0 });
+    expect([await valuesOf(box), recipientsOf(box, STORE)]).toEqual([BOTH_ADDED, [box.alice.recipient]]);
+  });
+
+  test('one that both sides have and no rule names stops the merge, and the advice leads on', async () => {
+    const dropFromRules = (box) => box.write('.sops.yaml', `creation_rules:\n  - age: ${box.alice.recipient}\n`);
+    const box = await diverge({ ...BOTH_ADD, base: withBob, ours: inTurn(BOTH_ADD.ours, dropFromRules) });
+    expect(await tryMerge(box)).toMatchObject({ status: 1, stderr: expect.stringContaining('does not name for it') });
+    await box.git('checkout', '--ours', STORE);
+    await box.ok(['keys', 'sync', '--yes']);
+    await box.ok(['merge']);
+    expect([await valuesOf(box), recipientsOf(box, STORE)]).toEqual([BOTH_ADDED, [box.alice.recipient]]);
+  });
+
+  test.each([
+    [true, []],
+    [false, []],
+    [true, [STORE]],
+  ])('.sops.yaml is settled like the stores (driver: %s, places: %j)', async (driver, places) => {
+    const box = await diverge({
+      base: withBob,
+      ours: keys('add', 'carol', ...places),
+      theirs: keys('remove', 'bob'),
+      driver,
+    });
+    await tryMerge(box);
+    await box.ok(['merge', '--dry-run']);
+    expect(await unmerged(box)).toContain('.sops.yaml');
+    await box.ok(['merge']);
+    expect([await unmerged(box), recipientsOf(box, STORE).sort()]).toEqual([
+      '',
+      sortedRecipients(box, 'alice', 'carol'),
+    ]);
+    expect(box.read('.sops.yaml')).not.toContain(box.bob.recipient);
+    box.write('db.yaml', secretYaml('db', { kept: `ref+sops://${STORE}#/prod/db/kept` }));
+    await box.ok(['check', '--resolve']);
+  });
+
+  test('in a store that both sides made, the rules tell a newcomer from a leaver', async () => {
     const box = await diverge({
       base: keys('add', 'bob'),
       ours: inTurn(keys('add', 'carol'), BOTH_ADD.ours),

@@ -1,21 +1,37 @@
-import type { MergeOptions } from '../../cli/merge/options.js';
 import { SecretRefError } from '../../core/errors.js';
 import type { StageServices } from '../../functions/pipeline/stage.js';
+import { shellWord } from '../../project/git/run-git.js';
 import {
   findOriginOfEdit,
-  hasConflictMarkers,
   type MergedSopsFile,
+  type MergeSide,
   mergeSopsFile,
-  type SopsMergeRequest,
+  type PendingRules,
+  type ThreeWay,
 } from '../../sops/index.js';
-import type { StoreContext } from '../../stores/store.js';
-import { wasRemovedFromRules } from './removed-recipients.js';
 
-type Versions = SopsMergeRequest['contents'];
+export interface MergeOptions {
+  /** The keys, each as KEY or FILE#/KEY, for which that side wins if both changed them. */
+  readonly ours?: readonly string[];
+  readonly theirs?: readonly string[];
+  readonly dryRun?: boolean;
+}
 
-/** Merges files with the choices of the command line, and reports what it did or why it could not. */
+export interface FileMerge {
+  /** Its path from the working directory. */
+  readonly name: string;
+  /** A version is undefined where that commit does not have the file. */
+  readonly contents: ThreeWay<Buffer | undefined>;
+  readonly pendingRules: PendingRules;
+  /** The file in the work tree, if it was changed after git stopped. It may hold the only copy of a value. */
+  readonly edited?: Buffer;
+  /** The side that wins where no option chooses one. */
+  readonly chosenSide?: MergeSide;
+}
+
+/** Merges SOPS files with the user's choices, and reports what it did or why it could not. */
 export class KeyMerger {
-  private readonly sideByChoice = new Map<string, 'ours' | 'theirs'>();
+  private readonly sideByChoice = new Map<string, MergeSide>();
   private readonly unusedChoices = new Set<string>();
 
   constructor(
@@ -31,34 +47,40 @@ export class KeyMerger {
     }
   }
 
-  /** Returns undefined after reporting an error. `onDisk` is the file in the work tree, after git has stopped. */
-  async merge(path: string, versions: Versions, onDisk?: Buffer): Promise<MergedSopsFile | undefined> {
+  /** Returns undefined after reporting an error. */
+  async merge({ name, contents, pendingRules, edited, chosenSide }: FileMerge): Promise<MergedSopsFile | undefined> {
     const { report, resolver } = this.services;
     const { context } = resolver.stores;
     try {
-      const contents = await withWorkTreeChanges(path, versions, onDisk, context);
-      const chooseSide: SopsMergeRequest['chooseSide'] = (key) => this.chooseSide(path, key);
-      const wasRemoved = (recipient: string): Promise<boolean> => wasRemovedFromRules(recipient, context.cwd);
-      const outcome = await mergeSopsFile({ path, contents, chooseSide, wasRemoved }, context);
+      const origin = edited && (await findOriginOfEdit({ path: name, contents }, edited, context));
+      const outcome = await mergeSopsFile(
+        {
+          path: name,
+          contents: origin ? { ...contents, [origin]: edited } : contents,
+          chooseSide: (key) => this.chooseSide(name, key) ?? chosenSide,
+          pendingRules,
+        },
+        context,
+      );
       if (!('conflicts' in outcome)) return outcome;
       for (const key of outcome.conflicts) {
-        const advice = `choose with \`kubectl secretref merge --ours ${key}\`, or with --theirs`;
-        report.error('conflict', `${path}: both sides changed ${key}; ${advice}`);
+        const advice = `choose with \`kubectl secretref merge --ours ${shellWord(key)}\`, or with --theirs`;
+        report.error('conflict', `${name}: both sides changed ${key}; ${advice}`);
       }
     } catch (error) {
       report.addCaught(error);
       const hasNoKey = error instanceof SecretRefError && error.code === 'denied';
-      if (hasNoKey) report.info(`${path}: left in conflict; someone who can open it runs \`kubectl secretref merge\``);
+      if (hasNoKey) report.info(`${name}: left in conflict; someone who can open both sides has to merge them`);
     }
     return undefined;
   }
 
-  reportMerged(path: string, { content, added, removed }: MergedSopsFile): void {
+  reportMerged(name: string, { content, added, removed }: MergedSopsFile): void {
     const { report } = this.services;
-    report.info(`${path}: ${content ? 'merged by key' : 'deleted, since no key is left in it'}`);
-    for (const recipient of added) report.info(`${path}: their side lets in ${recipient}`);
+    report.info(`${name}: ${content ? 'merged by key' : 'deleted, since no key is left in it'}`);
+    for (const recipient of added) report.info(`${name}: their side lets in ${recipient}`);
     for (const recipient of removed) {
-      report.info(`${path}: ${recipient} stays removed, but can read the values of the side that still had it`);
+      report.info(`${name}: ${recipient} stays removed, but can read the values of the side that still had it`);
     }
   }
 
@@ -68,25 +90,10 @@ export class KeyMerger {
     }
   }
 
-  private chooseSide(path: string, key: string): 'ours' | 'theirs' | undefined {
-    const choice = [`${path}#/${key}`, key].find((spelling) => this.sideByChoice.has(spelling));
+  private chooseSide(name: string, key: string): MergeSide | undefined {
+    const choice = [`${name}#/${key}`, key].find((spelling) => this.sideByChoice.has(spelling));
     if (choice === undefined) return undefined;
     this.unusedChoices.delete(choice);
     return this.sideByChoice.get(choice);
   }
-}
-
-/**
- * A file without markers may have been given a value since the merge stopped, of which it holds the only copy. So it
- * takes the place of the side that it was made from.
- */
-async function withWorkTreeChanges(
-  path: string,
-  contents: Versions,
-  onDisk: Buffer | undefined,
-  context: StoreContext,
-): Promise<Versions> {
-  if (!onDisk?.length || hasConflictMarkers(onDisk.toString())) return contents;
-  const side = await findOriginOfEdit({ path, contents }, onDisk, context);
-  return { ...contents, [side]: onDisk };
 }

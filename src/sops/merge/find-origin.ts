@@ -14,6 +14,7 @@ import { type FileVersion, openVersions } from './open-versions.js';
 /** The values and the recipients of one version, each under a name that is the same in every version. */
 type Contents = ReadonlyMap<string, Value | undefined>;
 
+const ADVICE = 'move it aside, run `kubectl secretref merge` again, and then repeat what you changed in it';
 const SIDES: readonly MergeSide[] = ['ours', 'theirs'];
 
 /**
@@ -25,16 +26,21 @@ export async function findOriginOfEdit(
   edited: Buffer,
   context: SopsContext,
 ): Promise<MergeSide> {
-  if (!contents.theirs) return 'ours';
-  if (!contents.ours) return 'theirs';
-  const provenSide = findOriginByCiphertext(edited, contents.ours, contents.theirs);
-  if (provenSide) return provenSide;
-
   return withFileNameInErrors(path, async () => {
     const access = { context, file: resolve(context.cwd, path) };
     const versions = await openVersions(path, contents, access);
-    const { ours: editedVersion } = await openVersions(path, { ...contents, ours: edited }, access);
-    return findOriginByContents(contentsOf(editedVersion), mapVersions(versions, contentsOf));
+    const { ours: editedVersion } = await openVersions(path, { ...contents, ours: edited }, access).catch(
+      (error: unknown) => {
+        if (!(error instanceof SecretRefError) || error.code !== 'invalid-input') throw error;
+        throw new SecretRefError('conflict', `the file in the work tree was edited, and does not open; ${ADVICE}`);
+      },
+    );
+    if (!contents.theirs) return 'ours';
+    if (!contents.ours) return 'theirs';
+    return (
+      findOriginByCiphertext(edited, contents.ours, contents.theirs) ??
+      findOriginByContents(contentsOf(editedVersion), mapVersions(versions, contentsOf))
+    );
   });
 }
 
@@ -57,11 +63,7 @@ function findOriginByContents(edited: Contents, versions: ThreeWay<Contents>): M
   const distanceTo = (side: MergeSide): number => findDifferences(edited, versions[side]).size;
   const [origin] = SIDES.filter(keepsChangesOf).sort((a, b) => distanceTo(a) - distanceTo(b));
   if (origin) return origin;
-  throw new SecretRefError(
-    'conflict',
-    'the file in the work tree lacks changes of both sides; keep it as it is with `git add`, ' +
-      'or move it aside, merge again, and store its new values afterwards',
-  );
+  throw new SecretRefError('conflict', `the file in the work tree lacks changes of both sides; ${ADVICE}`);
 }
 
 function findDifferences(a: Contents, b: Contents): Set<string> {

@@ -18,11 +18,18 @@ import {
   chooseDataKey,
   type KeyVersions,
   keysOf,
-  mergeKeyGroups,
-  type RemovalHistory,
+  mergeReaders,
+  type PendingRules,
   sharesDataKey,
 } from './merge-keys.js';
-import { hasEntries, type MapMergeRules, type MergeSide, mapVersions, mergeMaps, type ThreeWay } from './merge-maps.js';
+import {
+  type ConflictResolver,
+  hasEntries,
+  type MergeSide,
+  mapVersions,
+  mergeMaps,
+  type ThreeWay,
+} from './merge-maps.js';
 import { type FileVersion, openVersions } from './open-versions.js';
 
 export interface SopsMergeRequest {
@@ -31,7 +38,7 @@ export interface SopsMergeRequest {
   readonly contents: ThreeWay<Buffer | undefined>;
   /** Names the side that wins a key which both changed. Keys are spelled as in a fragment: `prod/db/password`. */
   chooseSide(key: string): MergeSide | undefined;
-  readonly wasRemoved: RemovalHistory;
+  readonly pendingRules: PendingRules;
 }
 
 export type SopsMergeOutcome = { readonly conflicts: readonly string[] } | MergedSopsFile;
@@ -51,21 +58,18 @@ export function mergeSopsFile(request: SopsMergeRequest, context: SopsContext): 
     const access = { context, file: resolve(context.cwd, request.path) };
     const versions = await openVersions(request.path, request.contents, access);
     const keyVersions = keyVersionsOf(versions);
-    const keyGroups = await mergeKeyGroups(keyVersions, request.wasRemoved);
+    const keyGroups = await mergeReaders(keyVersions, request.pendingRules, access);
     const { dataKey, metadata } = await chooseDataKey(keyVersions, keyGroups, access);
 
     const conflicts: string[] = [];
-    const rules: MapMergeRules = {
-      preferred: sharesDataKey(keyVersions.ours, { dataKey }) ? 'ours' : 'theirs',
-      resolveConflict(path) {
-        const side = request.chooseSide(path.join('/'));
-        if (!side) conflicts.push(path.join('/'));
-        return side;
-      },
+    const resolveConflict: ConflictResolver = (path) => {
+      const side = request.chooseSide(path.join('/'));
+      if (!side) conflicts.push(path.join('/'));
+      return side;
     };
     const documents = mergeDocuments(
       mapVersions(versions, (version) => documentsUnder(dataKey, version)),
-      rules,
+      resolveConflict,
     );
     if (conflicts.length > 0) return { conflicts };
     const isDeleted = (!versions.ours || !versions.theirs) && !documents.some(hasEntries);
@@ -96,16 +100,16 @@ function documentsUnder(dataKey: KeyObject, version: FileVersion | undefined): r
   return version.documents.map((document) => withNewCiphertext(document, dataKey));
 }
 
-function mergeDocuments(documents: ThreeWay<readonly SopsMap[]>, rules: MapMergeRules): SopsMap[] {
+function mergeDocuments(documents: ThreeWay<readonly SopsMap[]>, resolveConflict: ConflictResolver): SopsMap[] {
   const hasSeveral = Object.values(documents).some((list) => list.length > 1);
   if (!hasSeveral)
     return [
       mergeMaps(
         mapVersions(documents, ([only]) => only ?? EMPTY_SOPS_MAP),
-        rules,
+        resolveConflict,
       ),
     ];
-  const merged = mergeMaps(mapVersions(documents, nameDocuments), rules);
+  const merged = mergeMaps(mapVersions(documents, nameDocuments), resolveConflict);
   return merged.entries.flatMap((entry) => (entry.kind === 'entry' && entry.value.kind === 'map' ? [entry.value] : []));
 }
 

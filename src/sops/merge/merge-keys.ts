@@ -1,16 +1,20 @@
 import type { KeyObject } from 'node:crypto';
 import { SecretRefError } from '../../core/errors.js';
+import { formatNames } from '../../core/util/format-names.js';
 import type { ValueMap } from '../../core/value.js';
-import type { KeyAccess } from '../context.js';
+import { type KeyAccess, shownPath } from '../context.js';
 import {
   includesKey,
   isSameKeyGroups,
   type KeyGroups,
   keysMissingFrom,
   type MasterKey,
-  spellRecipient,
+  printRecipient,
 } from '../keys/master-key.js';
-import { addMasterKeys, addWrappedKeys, replaceDataKey } from '../keys/wrap-data-key.js';
+import { isOwnDataKey } from '../keys/own-data-key.js';
+import { replaceDataKey } from '../keys/wrap-data-key.js';
+import { SopsConfigFinder } from '../rules/config-finder.js';
+import { type CreationRule, parseSopsConfig } from '../rules/creation-rules.js';
 import type { FileVersion } from './open-versions.js';
 
 /** The versions of a file. A side that deleted it counts as the base, since it changed no key. */
@@ -20,14 +24,47 @@ export interface KeyVersions {
   readonly theirs: FileVersion;
 }
 
-/** Tells whether a recipient was ever taken out of the project. It is asked only where there is no base to tell. */
-export type RemovalHistory = (recipient: string) => Promise<boolean>;
+/** Gives the text that each `.sops.yaml` will have after the merge, by absolute path, where the disk has another. */
+export type PendingRules = () => Promise<ReadonlyMap<string, string>>;
 
-/** Who may open the result: a recipient that either side added is in, and one that either side removed is out. */
-export async function mergeKeyGroups(
-  { base, ours, theirs }: KeyVersions,
-  wasRemoved: RemovalHistory,
+/**
+ * Who may open the result. A reader that either side added is in, and one that either side removed is out. So is one
+ * that only one side has, if the merged rule does not name it: it has never read the other side's values.
+ */
+export async function mergeReaders(
+  versions: KeyVersions,
+  pendingRules: PendingRules,
+  access: KeyAccess,
 ): Promise<KeyGroups> {
+  const merged = mergeKeyGroups(versions);
+  const keys = merged.groups.flat();
+  const isOnBothSides = (key: MasterKey): boolean =>
+    includesKey(keysOf(versions.ours), key) && includesKey(keysOf(versions.theirs), key);
+  const unnamedBy = (rule: CreationRule | undefined): MasterKey[] =>
+    rule ? keysMissingFrom(rule.groups.flat(), keys) : [];
+  // Asking for the pending rules takes several starts of git, and in most merges no value gains a reader.
+  if (keys.every(isOnBothSides) && unnamedBy(ruleOf(access, new Map())).length === 0) return merged;
+
+  const rule = ruleOf(access, await pendingRules());
+  const unnamed = unnamedBy(rule);
+  if (!rule || unnamed.length === 0) return merged;
+  const named = keysMissingFrom(unnamed, keys);
+  if (merged.groups.length === 1 && named.length > 0 && !unnamed.some(isOnBothSides)) {
+    return { groups: [named], threshold: 1 };
+  }
+  throw new SecretRefError(
+    'conflict',
+    `it opens for ${formatNames(unnamed.map(printRecipient))}, whom ${shownPath(rule.config.path, access.context)} does not name for it; ` +
+      'take our side with `git checkout --ours` on it, run `kubectl secretref keys sync`, and then `kubectl secretref merge`',
+  );
+}
+
+function ruleOf({ context, file }: KeyAccess, pending: ReadonlyMap<string, string>): CreationRule | undefined {
+  const drafts = [...pending].map(([path, text]) => parseSopsConfig(path, text));
+  return new SopsConfigFinder(context.cwd, drafts).ruleFor(file);
+}
+
+function mergeKeyGroups({ base, ours, theirs }: KeyVersions): KeyGroups {
   if (isSameKeyGroups(ours.keyGroups, theirs.keyGroups)) return ours.keyGroups;
   if (base && isSameKeyGroups(base.keyGroups, ours.keyGroups)) return theirs.keyGroups;
   if (base && isSameKeyGroups(base.keyGroups, theirs.keyGroups)) return ours.keyGroups;
@@ -36,13 +73,8 @@ export async function mergeKeyGroups(
     throw new SecretRefError('conflict', `both sides changed its key groups; ${advice}`);
   }
 
-  const keys: MasterKey[] = [];
-  for (const key of keysMissingFrom([], [...keysOf(ours), ...keysOf(theirs)])) {
-    const isOnBothSides = includesKey(keysOf(ours), key) && includesKey(keysOf(theirs), key);
-    const isRemoved = async (): Promise<boolean> =>
-      base ? includesKey(keysOf(base), key) : wasRemoved(spellRecipient(key));
-    if (isOnBothSides || !(await isRemoved())) keys.push(key);
-  }
+  const removed = [ours, theirs].flatMap((side) => keysMissingFrom(keysOf(side), base ? keysOf(base) : []));
+  const keys = keysMissingFrom(removed, [...keysOf(ours), ...keysOf(theirs)]);
   if (keys.length > 0) return { groups: [keys], threshold: 1 };
   throw new SecretRefError(
     'conflict',
@@ -50,45 +82,23 @@ export async function mergeKeyGroups(
   );
 }
 
-/** The data key and metadata of the result. A side's data key is kept only if nobody who is now out can know it. */
+/**
+ * The data key and metadata of the result. Whoever knows one side's data key may never have been a reader of the other
+ * side's values. So a key stays only if both sides have it, and it was made for this path and just these readers.
+ */
 export async function chooseDataKey(
-  versions: KeyVersions,
-  wanted: KeyGroups,
+  { base, ours, theirs }: KeyVersions,
+  readers: KeyGroups,
   access: KeyAccess,
 ): Promise<{ readonly dataKey: KeyObject; readonly metadata: ValueMap }> {
-  const { ours, theirs } = versions;
-  for (const [side, other] of [
-    [ours, theirs],
-    [theirs, ours],
-  ] as const) {
-    const { dataKey } = side;
-    if (!dataKey || !canKeepDataKey(side, other, versions.base, wanted)) continue;
-    const missing = keysMissingFrom(keysOf(side), wanted.groups.flat());
-    if (missing.length === 0) return { dataKey, metadata: new Map(side.metadata) };
-    // Entries that wrap this very key are copied, which needs no access to a new recipient's service.
-    const canCopy = sharesDataKey(side, other) && other.keyGroups.groups.length === 1;
-    const metadata = canCopy
-      ? addWrappedKeys(side.metadata, missing)
-      : await addMasterKeys(side.metadata, missing, dataKey, access);
-    return { dataKey, metadata };
-  }
-  return replaceDataKey(ours.metadata, wanted, access);
-}
-
-function canKeepDataKey(
-  side: FileVersion,
-  other: FileVersion,
-  base: FileVersion | undefined,
-  wanted: KeyGroups,
-): boolean {
-  // The other side may have replaced the old key to shut out someone whom it had first let in, and who shows nowhere.
-  if (base && sharesDataKey(side, base) && !sharesDataKey(side, other)) return false;
-  const hasShares = side.keyGroups.groups.length > 1 || wanted.groups.length > 1;
-  if (hasShares && !isSameKeyGroups(side.keyGroups, wanted)) return false;
-  const versionsWithKey = [side, other, base]
-    .filter((version) => version !== undefined)
-    .filter((version) => sharesDataKey(side, version));
-  return keysMissingFrom(wanted.groups.flat(), versionsWithKey.flatMap(keysOf)).length === 0;
+  const { dataKey, metadata } = ours;
+  const withThisKey = [ours, theirs, base].filter((version) => version && sharesDataKey(version, ours));
+  const isKnownToReadersAlone =
+    dataKey !== undefined &&
+    sharesDataKey(ours, theirs) &&
+    withThisKey.every((version) => version && isSameKeyGroups(version.keyGroups, readers)) &&
+    isOwnDataKey(dataKey, readers, access.file);
+  return isKnownToReadersAlone ? { dataKey, metadata: new Map(metadata) } : replaceDataKey(metadata, readers, access);
 }
 
 export function sharesDataKey(a: Pick<FileVersion, 'dataKey'>, b: Pick<FileVersion, 'dataKey'>): boolean {

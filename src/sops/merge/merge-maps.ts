@@ -10,12 +10,8 @@ export interface ThreeWay<Version> {
   readonly theirs: Version;
 }
 
-export interface MapMergeRules {
-  /** The side whose copy is taken where both have the same value. */
-  readonly preferred: MergeSide;
-  /** Is called for each key that both sides changed differently. It names the side that wins, if one does. */
-  resolveConflict(path: readonly string[]): MergeSide | undefined;
-}
+/** Is called for each key that both sides changed differently. It names the side that wins, if one does. */
+export type ConflictResolver = (path: readonly string[]) => MergeSide | undefined;
 
 /** An entry and the comments above it and on its line. */
 interface CommentedEntry {
@@ -29,14 +25,18 @@ interface CommentedMap {
 }
 
 /** Merges decrypted maps by key. Our keys keep their order, and their new keys follow. */
-export function mergeMaps(maps: ThreeWay<SopsMap>, rules: MapMergeRules, path: readonly string[] = []): SopsMap {
+export function mergeMaps(
+  maps: ThreeWay<SopsMap>,
+  resolveConflict: ConflictResolver,
+  path: readonly string[] = [],
+): SopsMap {
   const [base, ours, theirs] = [attachComments(maps.base), attachComments(maps.ours), attachComments(maps.theirs)];
   const members: (SopsEntry | SopsComment)[] = [];
   for (const key of new Set([...ours.entries.keys(), ...theirs.entries.keys()])) {
     const versions = { base: base.entries.get(key), ours: ours.entries.get(key), theirs: theirs.entries.get(key) };
     const value = mergeNodes(
       mapVersions(versions, (version) => version?.entry.value),
-      rules,
+      resolveConflict,
       [...path, key],
     );
     const written = versions.ours ?? versions.theirs;
@@ -55,23 +55,23 @@ export function mergeMaps(maps: ThreeWay<SopsMap>, rules: MapMergeRules, path: r
 /** Undefined stands for a key that is absent. */
 function mergeNodes(
   nodes: ThreeWay<SopsNode | undefined>,
-  rules: MapMergeRules,
+  resolveConflict: ConflictResolver,
   path: readonly string[],
 ): SopsNode | undefined {
   const { base, ours, theirs } = nodes;
   const isMapOrAbsent = (node: SopsNode | undefined): boolean => node === undefined || node.kind === 'map';
   const isMapOnBothSides = ours?.kind === 'map' && theirs?.kind === 'map';
   if (!isMapOnBothSides) {
-    if (isSameNode(ours, theirs)) return nodes[rules.preferred];
+    if (isSameNode(ours, theirs)) return ours;
     if (isSameNode(base, ours)) return theirs;
     if (isSameNode(base, theirs)) return ours;
   }
   if (!isMapOnBothSides && ![base, ours, theirs].every(isMapOrAbsent)) {
-    return nodes[rules.resolveConflict(path) ?? 'ours'];
+    return nodes[resolveConflict(path) ?? 'ours'];
   }
   const merged = mergeMaps(
     mapVersions(nodes, (node) => (node?.kind === 'map' ? node : EMPTY_SOPS_MAP)),
-    rules,
+    resolveConflict,
     path,
   );
   // A map that one side removed comes back only for the keys that the other added.

@@ -41,7 +41,7 @@ export async function openVersions(
     files.set(name, await withFileNameInErrors(VERSION_NAMES[name], async () => parseVersion(path, content)));
   }
 
-  // Adding a recipient keeps the data key, so a version that does not list the user may open with another's key.
+  // Versions often share a data key, and unwrapping it may take a call to a service or a touch of a hardware key.
   const dataKeys: KeyObject[] = [];
   const failures = new Map<VersionName, SecretRefError>();
   const knownKeyOf = (file: EncryptedFile): KeyObject | undefined =>
