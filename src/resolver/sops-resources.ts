@@ -8,6 +8,7 @@ import type {
   GeneratorFileRequest,
   OpenGeneratorFile,
   SopsContext,
+  ValueTransfer,
 } from '../sops/index.js';
 import type { EntryFlaw } from '../stores/store.js';
 import type { MapNode, ScalarNode } from '../yaml/tree.js';
@@ -49,6 +50,11 @@ export class SopsResources {
     const { outlineSopsFile, findRecipientFlaws } = await loadSops();
     const outline = outlineSopsFile(path, Buffer.from(text));
     return outline.state === 'encrypted' ? findRecipientFlaws(path, outline, this.context) : [];
+  }
+
+  /** Throws, with the rule to add, if values would gain a reader by going into the SOPS file `to`. It needs no key. */
+  async requireNoNewReaders(transfer: ValueTransfer): Promise<void> {
+    (await loadSops()).requireNoNewReaders(transfer, this.context);
   }
 
   /** Throws a YamlError if sops could not decrypt the resource once it is encrypted. */

@@ -7,9 +7,15 @@
  * changes who can open the files of a project, and merge/ merges two versions of a file.
  */
 
-export { type FileAccessSummary, type PreparedAccessChange, prepareAccessChange } from './access/change-access.js';
+export {
+  type FileAccessSummary,
+  type PreparedAccessChange,
+  prepareAccessChange,
+  type ValueName,
+} from './access/change-access.js';
+export { draftFirstConfig, type FirstConfig } from './access/first-config.js';
 export { listAccess, type RecipientAccess } from './access/list-access.js';
-export { type AccessPlan, planAddKey, planRemoveKey, planSyncKeys } from './access/plan-access.js';
+export { type AccessPlan, filesOpenedBy, planAddKey, planRemoveKey, planSyncKeys } from './access/plan-access.js';
 export { SopsTree } from './access/sops-tree.js';
 export type { KeyAccess } from './context.js';
 export { type KeyServiceLoaders, type SopsContext, shownPath } from './context.js';
@@ -18,8 +24,6 @@ export type { SopsFormat } from './document/types.js';
 export { selectsEverything } from './encryption/selection.js';
 export { type DecryptFileOptions, decryptFile } from './files/decrypt-file.js';
 export {
-  type ConfiguredRecipients,
-  configuredRecipients,
   type EncryptedOutline,
   outlineSopsFile,
   type SopsOutline,
@@ -28,19 +32,23 @@ export { type FileReplacement, replaceUnchangedFiles } from './files/replace-fil
 export { fileRevision } from './files/revision.js';
 export { countUnencryptedValues, isStaleStore, renderStore, signStore, valuesOfStore } from './files/store-file.js';
 export { emitPlain, formatOfPath, hasConflictMarkers, SOPS_FORMATS } from './formats/index.js';
-export { ownAgeRecipients } from './key-services/age.js';
+export { findOwnAgeKey } from './key-services/age.js';
 export { requireAllowedAddress } from './key-services/allowed-address.js';
 export { unwrap as unwrapWithSopsProgram, wrap as wrapWithSopsProgram } from './key-services/sops-program.js';
 export { generateAgeKey } from './keygen.js';
+export type { EncryptionSettings } from './keys/choose.js';
 export { type KeyGroups, keyField, type MasterKey, withWrappedKey } from './keys/master-key.js';
 export { isOwnDataKey } from './keys/own-data-key.js';
 export { PerRunCache } from './keys/per-run-cache.js';
+export { quoteForShell } from './keys/wrong-key.js';
 export * from './merge/index.js';
 export { type DecryptedFile, openSopsFile, withFileNameInErrors } from './open.js';
 export { findRecipientFlaws } from './readers/examine.js';
 export { type KeyedDocuments, prepareWrite, renewDataKey, requireNamedReaders } from './readers/gate.js';
+export { requireNoNewReaders, type ValueTransfer } from './readers/new-readers.js';
 export { type BuildFile, decryptEnvKeys, decryptResource } from './resources/decrypt-resource.js';
 export * from './resources/edit-generator-file.js';
 export { encryptGeneratorFile, type GeneratorFileRequest } from './resources/encrypt-generator-file.js';
 export { type EncryptionRequest, type EncryptionResult, encryptResources } from './resources/encrypt-resources.js';
 export { requireEncryptable } from './resources/encryptable.js';
+export { SOPS_CONFIG_NAME } from './rules/config-finder.js';

@@ -4,7 +4,7 @@ import { SecretRefError, systemErrorCode, toSafeError } from '../core/errors.js'
 
 import { currentTimestamp } from './document/scalars.js';
 import { ageRecipientOf, generateAgeKeyPair } from './key-services/age-cipher.js';
-import { parseAgeIdentities } from './key-services/age-identities.js';
+import { NEEDS_SOPS, parseAgeIdentities, pluginRecipientIn } from './key-services/age-identities.js';
 import { defaultAgeKeyFile, namedAgeKeyFile, readAgeKeyFile } from './key-services/age-key-files.js';
 
 export interface AgeKeyFile {
@@ -21,13 +21,14 @@ export async function generateAgeKey(): Promise<AgeKeyFile> {
   const content = `# created: ${currentTimestamp()}\n# public key: ${recipient}\n${identity}\n`;
   if (createPrivateFile(path, content)) return { path, recipient, created: true };
 
-  const [existing] = parseAgeIdentities((await readAgeKeyFile(path)) ?? '');
-  const existingRecipient = existing && (await ageRecipientOf(existing));
+  const text = (await readAgeKeyFile(path)) ?? '';
+  const [existing] = parseAgeIdentities(text);
+  const existingRecipient = existing ? await ageRecipientOf(existing) : pluginRecipientIn(text);
   if (existingRecipient) return { path, recipient: existingRecipient, created: false };
-  throw new SecretRefError(
-    'conflict',
-    `${path} exists but holds no plain age key; move it away, or set SOPS_AGE_KEY_FILE to another path`,
-  );
+  const state = NEEDS_SOPS.test(text)
+    ? 'holds a key whose public half a passphrase or a plugin hides'
+    : 'exists but holds no age key';
+  throw new SecretRefError('conflict', `${path} ${state}; for a new key, set SOPS_AGE_KEY_FILE to another path`);
 }
 
 /** Returns false if there is a file already. */

@@ -1,7 +1,6 @@
 import { SecretRefError } from '../../core/errors.js';
 import { DEFAULT_PROJECT_DESTINATION } from '../../core/project.js';
 import { defineCommand } from '../command.js';
-import { EXIT } from '../exit-codes.js';
 
 export const INIT_COMMAND = defineCommand({
   name: 'init',
@@ -22,8 +21,7 @@ export const INIT_COMMAND = defineCommand({
   async run(options) {
     if (options.encrypt && options.to !== undefined)
       throw new SecretRefError('usage', '--encrypt uses no store, so it takes no --to');
-    const { initProject } = await import('../../operations/init/init-project.js');
-    await initProject(options);
-    return EXIT.done;
+    const { runInit } = await import('../keys/run-init.js');
+    return runInit(options);
   },
 });

@@ -12,6 +12,8 @@ const KEY_OPERAND = {
   description: 'an age or SSH public key, a PGP fingerprint, or the name of a KMS key',
 };
 
+const loadChange = () => import('../keys/change-keys.js');
+
 export const KEYS_COMMANDS: readonly CommandDefinition[] = [
   defineCommand({
     ...SHARED,
@@ -40,7 +42,7 @@ export const KEYS_COMMANDS: readonly CommandDefinition[] = [
     examples: ['age1...', 'age1... overlays/dev'],
     guide: 'guides/teams.md#let-someone-in',
     run: async (options, [key = '', ...paths]) =>
-      (await import('../../operations/keys/change-keys.js')).addKey(key, paths, options),
+      (await loadChange()).changeKeys({ verb: 'add', key }, { ...options, filename: paths }),
   }),
   defineCommand({
     ...SHARED,
@@ -50,15 +52,15 @@ export const KEYS_COMMANDS: readonly CommandDefinition[] = [
     operands: [KEY_OPERAND],
     examples: ['age1...'],
     guide: 'guides/teams.md#shut-someone-out',
-    run: async (options, [key = '']) => (await import('../../operations/keys/change-keys.js')).removeKey(key, options),
+    run: async (options, [key = '']) => (await loadChange()).changeKeys({ verb: 'remove', key }, options),
   }),
   defineCommand({
     ...SHARED,
     name: 'keys sync',
-    summary: 'Make the recipients of each SOPS file those that .sops.yaml names',
+    summary: 'Give each SOPS file the recipients that .sops.yaml names, and a data key of its own',
     options: KEYS_CHANGE_OPTIONS,
     examples: ['', '--dry-run'],
     guide: 'guides/teams.md#follow-sopsyaml',
-    run: async (options) => (await import('../../operations/keys/change-keys.js')).syncKeys(options),
+    run: async (options) => (await loadChange()).changeKeys({ verb: 'sync' }, options),
   }),
 ];

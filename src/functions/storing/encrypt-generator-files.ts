@@ -2,6 +2,7 @@ import { fluxFormatOf } from '../../core/sops-manifests.js';
 import type { EmbeddedSecret } from '../../manifest/embedded/embedded-secret.js';
 import { parseEnvFile, toStrictEnvFile } from '../../manifest/embedded/env-file.js';
 import type { KustomizationGraph } from '../../manifest/kustomization/graph.js';
+import type { EncryptionSettings } from '../../sops/index.js';
 import type { Stage, StageContext } from '../pipeline/stage.js';
 import type { SanitizeRequest } from '../sanitize/options.js';
 import type { SecretPlan } from './plan.js';
@@ -72,7 +73,7 @@ export function createEncryptFilesStage(plans: readonly SecretPlan[], request: S
 async function encryptFile(
   context: StageContext,
   { host, file, generatorUses = [] }: EmbeddedSecret,
-  { recipient = [], kmsContext }: SanitizeRequest,
+  request: SanitizeRequest,
 ): Promise<void> {
   const isEnvFile = generatorUses.every((use) => use.file.key === undefined);
   try {
@@ -80,10 +81,16 @@ async function encryptFile(
       file: file ?? host.name,
       format: isEnvFile ? 'dotenv' : 'binary',
       content: isEnvFile ? toStrictEnvFile(host.text) : Buffer.from(host.text, host.rawEncoding),
-      encryption: { recipients: recipient, kmsContext },
+      encryption: encryptionOf(request),
     });
     context.addEdits(host, [{ start: 0, end: host.text.length, text }]);
   } catch (error) {
     context.report.addCaught(error, { source: host });
   }
+}
+
+/** flux-repo, which alone gives a KMS context, has always encrypted with no right to decrypt. */
+export function encryptionOf(request: SanitizeRequest & { readonly writeOnly?: boolean }): EncryptionSettings {
+  const { recipient = [], kmsContext, writeOnly } = request;
+  return { recipients: recipient, kmsContext, writeOnly: writeOnly || kmsContext !== undefined };
 }

@@ -1,21 +1,23 @@
 import { SecretRefError } from '../../core/errors.js';
 import { isLostBySopsEdit } from '../../core/sops-manifests.js';
 import { getOrCreate } from '../../core/util/get-or-create.js';
-import type { ValueMap } from '../../core/value.js';
 import { aliasesIn } from '../../manifest/edit/editor.js';
+import { lineStart, nextLine } from '../../manifest/edit/lines.js';
 import { leavesOf } from '../../manifest/leaves.js';
 import { mayHoldValues } from '../../manifest/parse-filters.js';
 import { isSecret, isSopsEncrypted, type Resource } from '../../manifest/resource.js';
 import { folderOf } from '../../manifest/resource-file.js';
+import type { Edit } from '../../manifest/source.js';
 import { nonEmptyDocumentsOf } from '../../manifest/split/raw-document.js';
 import { findReferences } from '../../reference/find.js';
+import type { EncryptionResult } from '../../sops/index.js';
 import { YamlError } from '../../yaml/syntax-error.js';
-import { type MapNode, nodeAt, type ScalarNode } from '../../yaml/tree.js';
+import { type MapNode, pairOf } from '../../yaml/tree.js';
 import type { Stage, StageContext } from '../pipeline/stage.js';
 import type { SanitizeRequest } from '../sanitize/options.js';
 import { mayHoldCiphertext } from '../secrets/ciphertext.js';
 import { entryLocation } from '../secrets/secret-values.js';
-import { createEncryptFilesStage } from './encrypt-generator-files.js';
+import { createEncryptFilesStage, encryptionOf } from './encrypt-generator-files.js';
 import { warnOfLeftovers } from './leftovers.js';
 import { rewriteSecret, type SecretPlan } from './plan.js';
 
@@ -124,7 +126,7 @@ async function encryptFile(
   context: StageContext,
   resources: readonly MapResource[],
   needs: ReadonlyMap<Resource, EncryptionNeed | undefined>,
-  { recipient = [], kmsContext }: SanitizeRequest,
+  request: SanitizeRequest,
 ): Promise<void> {
   const { report, resolver } = context;
   const pending = resources.filter((resource) => needs.get(resource) === 'has-plain-values');
@@ -144,14 +146,14 @@ async function encryptFile(
   const fillsFile = withEmpty.length === nonEmptyDocumentsOf(first.source).length;
   const members = fillsFile ? withEmpty : needed;
   try {
-    const { ciphertexts, metadata } = await resolver.sops.encryptResources({
+    const result = await resolver.sops.encryptResources({
       roots: members.map(({ root }) => root),
       pending: new Set(pending.map(({ root }) => root)),
       file: first.inResourceList ? first.hostFile : first.source.path,
       inResourceList: first.inResourceList,
-      encryption: { recipients: recipient, kmsContext },
+      encryption: encryptionOf(request),
     });
-    for (const resource of members) writeEncrypted(context, resource, ciphertexts, metadata.get(resource.root));
+    for (const resource of members) writeEncrypted(context, resource, result);
   } catch (error) {
     const offset = error instanceof YamlError ? error.offset : first.root.start;
     report.addCaught(error, { resource: members.findLast(({ root }) => root.start <= offset) });
@@ -162,9 +164,10 @@ async function encryptFile(
 function writeEncrypted(
   context: StageContext,
   resource: MapResource,
-  ciphertexts: ReadonlyMap<ScalarNode, string>,
-  metadata: ValueMap | undefined,
+  { ciphertexts, metadata: metadataByRoot, renewed }: EncryptionResult,
 ): void {
+  const { root } = resource;
+  const metadata = metadataByRoot.get(root);
   if (!metadata) return;
   if (aliasesIn(resource.anchorScope).some(({ target }) => target.kind === 'scalar' && ciphertexts.has(target))) {
     throw new SecretRefError(
@@ -173,11 +176,31 @@ function writeEncrypted(
     );
   }
   const editor = context.editor(resource);
-  const oldMetadata = nodeAt(resource.root, 'sops');
-  if (!oldMetadata) editor.add(resource.root, { key: 'sops', value: metadata });
-  for (const leaf of leavesOf(resource.root)) {
-    const isSetting = oldMetadata !== undefined && leaf.parent === oldMetadata;
+  const oldMetadata = pairOf(root, 'sops');
+  const renewComment = renewed.get(root);
+  if (oldMetadata && renewComment) {
+    editor.remove(root, oldMetadata);
+    for (const { start, end, text } of encryptedCommentsOf(resource))
+      editor.replaceText({ start, end }, renewComment(text));
+  }
+  if (!oldMetadata || renewComment) editor.add(root, { key: 'sops', value: metadata }, oldMetadata);
+  for (const leaf of leavesOf(root)) {
+    const isSetting = !renewComment && oldMetadata !== undefined && leaf.parent === oldMetadata.value;
     const text = isSetting ? metadata.get(String(leaf.path.at(-1))) : ciphertexts.get(leaf.node);
     if (typeof text === 'string' && text !== leaf.node.text) editor.replace(leaf, text);
   }
+}
+
+/** The ciphertext of the comments in a resource, and of those in the lines right above it. */
+function encryptedCommentsOf({ source: { text }, root }: MapResource): Edit[] {
+  let start = lineStart(text, root.start);
+  while (start > 0 && /^[\s-]*#|^\s*$/.test(text.slice(lineStart(text, start - 1), start))) {
+    start = lineStart(text, start - 1);
+  }
+  const comments = text.slice(start, nextLine(text, root.end)).matchAll(/(?<=#)ENC\[[^\]\n]*,type:comment\]/g);
+  return [...comments].map(({ 0: found, index }) => ({
+    start: start + index,
+    end: start + index + found.length,
+    text: found,
+  }));
 }

@@ -1,17 +1,26 @@
 import { existsSync, lstatSync } from 'node:fs';
 import { join, relative } from 'node:path';
 import { SecretRefError } from '../../core/errors.js';
-import { replaceControlCharacters } from '../../core/finding.js';
 import { isSecretParam } from '../../core/mask-reference.js';
 import type { DestinationRule, Project } from '../../core/project.js';
 import { DEFAULT_PROJECT_DESTINATION, PROJECT_FILE } from '../../core/project.js';
+import type { Report } from '../../core/report.js';
+import type { StageServices } from '../../functions/pipeline/stage.js';
 import { ProjectFinder } from '../../project/config/project-finder.js';
 import { parseDestination } from '../../resolver/destination-template.js';
-import { OpenStores } from '../../resolver/open-stores.js';
-import { writeStderr } from '../../system/standard-streams.js';
-import { Workspace } from '../../system/workspace.js';
+import type { OpenStores } from '../../resolver/open-stores.js';
+import {
+  draftFirstConfig,
+  type FirstConfig,
+  findOwnAgeKey,
+  generateAgeKey,
+  SOPS_CONFIG_NAME,
+  type SopsContext,
+} from '../../sops/index.js';
+import type { Workspace } from '../../system/workspace.js';
 import { writeFilesAtomically } from '../../system/write-files.js';
 import { quoteString } from '../../yaml/json.js';
+import { findRulesAbove, surveySopsFiles } from '../keys/read-tree.js';
 import { setUpMergeDriver } from '../merge/set-up-driver.js';
 import { findFluxKustomization } from './detect-flux.js';
 
@@ -19,41 +28,82 @@ export interface InitOptions extends DestinationRule {
   readonly dryRun?: boolean;
 }
 
-const SOPS_CONFIG_FILE = '.sops.yaml';
+const MISNAMED_CONFIG = '.sops.yml';
 
-/** Writes whatever of a project is missing, and overwrites nothing. It says what it does on stderr. */
-export async function initProject(options: InitOptions): Promise<void> {
-  const workspace = new Workspace(process.cwd());
+/** Writes whatever of a project is missing, overwrites nothing, and reports what it does. */
+export async function initProject(options: InitOptions, services: StageServices): Promise<void> {
+  const { report } = services;
+  const { workspace } = services.resolver.stores;
   const { root } = workspace;
   if (!workspace.mayBeProjectRoot(root)) {
     throw new SecretRefError('usage', `${root} cannot be the root of a project; run init inside your repository`);
   }
   const project = new ProjectFinder(workspace).projectAt(root);
   if (project && (options.to !== undefined || options.encrypt !== undefined)) requireSameDestination(project, options);
-  const rule = project ? undefined : await chooseRule(options, workspace);
+  const rule = project ? undefined : await chooseRule(options, services);
 
-  const writer = new NewFileWriter(workspace, options.dryRun === true);
-  for (const name of [PROJECT_FILE, SOPS_CONFIG_FILE]) writer.requireNoDeadLink(name);
-  const recipient = await ensureAgeKey(options.dryRun === true);
+  const writer = new NewFileWriter(workspace, report, options.dryRun === true);
+  for (const name of [PROJECT_FILE, SOPS_CONFIG_NAME]) writer.requireNoDeadLink(name);
+  // Whatever can fail comes before the first file is written.
+  const tree = needsSopsConfig(writer) ? (await surveySopsFiles(root, { paths: [] }, services)).tree : undefined;
+  const recipient = await ensureAgeKey(writer, services.resolver.stores.context);
+  const config = tree && draftFirstConfig(tree, recipient);
   if (rule) writer.write(PROJECT_FILE, formatProjectFile(rule), describeRule(rule));
-  else say(`${writer.shown(PROJECT_FILE)} is there already, and was kept.`);
-  if (writer.exists(SOPS_CONFIG_FILE)) say(`${writer.shown(SOPS_CONFIG_FILE)} is there already, and was kept.`);
-  else writer.write(SOPS_CONFIG_FILE, formatSopsConfig(recipient), 'new stores are encrypted for your key');
+  else report.info(`${writer.shown(PROJECT_FILE)} is there already, and was kept.`);
+  if (config) writeSopsConfig(config, recipient, writer);
+  await setUpMerging(writer);
 
-  await setUpMerging(writer, root, options.dryRun === true);
-
-  say(project ? '\nNext: kubectl secretref check --resolve' : '\nNext: kubectl secretref sanitize --in-place');
+  report.info(project ? 'Next: kubectl secretref check --resolve' : 'Next: kubectl secretref sanitize --in-place');
 }
 
-async function setUpMerging(writer: NewFileWriter, root: string, dryRun: boolean): Promise<void> {
-  const setup = await setUpMergeDriver(root, ['*.enc'], { dryRun });
-  if (!setup) say('This is no git repository. Run init again after `git init`, so that git merges stores by key.');
-  if (setup?.addedPatterns.length) {
-    say(
-      `${dryRun ? 'Would add' : 'Added'} ${setup.addedPatterns.join(', ')} to ${writer.shown('.gitattributes')}: git merges these by key.`,
+/** A second config would take the files away from the rules that a team has written. */
+function needsSopsConfig(writer: NewFileWriter): boolean {
+  const { workspace, report } = writer;
+  const above = findRulesAbove(workspace.root, workspace);
+  const existing = process.env.SOPS_CONFIG || join(above ?? workspace.root, SOPS_CONFIG_NAME);
+  if (existsSync(existing)) {
+    report.info(`${relative(workspace.cwd, existing)} is there already, and was kept.`);
+    return false;
+  }
+  if (!writer.exists(MISNAMED_CONFIG)) return true;
+  report.warn(
+    'invalid-input',
+    `${writer.shown(MISNAMED_CONFIG)} is passed over, as it is by sops; rename it to .sops.yaml`,
+  );
+  return false;
+}
+
+function writeSopsConfig(config: FirstConfig, recipient: string | undefined, writer: NewFileWriter): void {
+  const { text, describedFiles, readersOfNewFiles } = config;
+  if (describedFiles === 0) {
+    if (recipient !== undefined || writer.isDryRun)
+      writer.write(SOPS_CONFIG_NAME, text, 'new stores are encrypted for your key');
+    else writer.report.info('To name it in .sops.yaml, run `kubectl secretref keys add YOUR_PUBLIC_KEY`.');
+    return;
+  }
+  writer.write(SOPS_CONFIG_NAME, text, `its rules name the keys that open the SOPS files here (${describedFiles})`);
+  if (recipient !== undefined && !readersOfNewFiles.includes(recipient)) {
+    writer.report.info(
+      `To let your age key in, have one of their readers run \`kubectl secretref keys add ${recipient}\`.`,
     );
   }
-  if (setup?.addedDriver) say(`${dryRun ? 'Would set' : 'Set'} up the merge driver in this clone's git config.`);
+}
+
+async function setUpMerging(writer: NewFileWriter): Promise<void> {
+  const { workspace, report, isDryRun } = writer;
+  const setup = await setUpMergeDriver(workspace.root, ['*.enc'], { dryRun: isDryRun });
+  if (!setup) {
+    report.info('This is no git repository. Run init again after `git init`, so that git merges stores by key.');
+    return;
+  }
+  if (setup.addedPatterns.length > 0) {
+    report.info(
+      `${isDryRun ? 'Would add' : 'Added'} ${setup.addedPatterns.join(', ')} to ${writer.shown('.gitattributes')}: git merges these by key.`,
+    );
+  }
+  if (setup.addedDriver)
+    report.info(`${isDryRun ? 'Would set' : 'Set'} up the merge driver in this clone's git config.`);
+  for (const note of setup.notes) report.info(note);
 }
 
 /** A teammate may repeat the flags that the project was made with. Others would be passed over in silence. */
@@ -66,25 +116,26 @@ function requireSameDestination(project: Project, { to, encrypt = false }: InitO
   );
 }
 
-async function chooseRule({ to, encrypt }: InitOptions, workspace: Workspace): Promise<DestinationRule> {
+async function chooseRule({ to, encrypt }: InitOptions, { resolver, report }: StageServices): Promise<DestinationRule> {
+  const { workspace } = resolver.stores;
   if (to !== undefined) {
-    await requireCommittable(to, workspace);
+    await requireCommittable(to, resolver.stores);
     return { to };
   }
   if (encrypt) return { encrypt };
   const fluxFile = encrypt === undefined ? findFluxKustomization(workspace.root, workspace) : undefined;
   if (fluxFile === undefined) return { to: DEFAULT_PROJECT_DESTINATION };
-  say(
+  report.info(
     `${fluxFile} has a Flux Kustomization. Flux runs no plugins, so Secrets will be encrypted in place; --to chooses a store instead.`,
   );
-  say('Flux then needs spec.decryption in its Kustomizations, and a key of its own among the recipients.');
+  report.info('Flux then needs spec.decryption in its Kustomizations, and a key of its own among the recipients.');
   return { encrypt: true };
 }
 
 /** The project file is committed, so it must hold no credential. */
-async function requireCommittable(to: string, workspace: Workspace): Promise<void> {
+async function requireCommittable(to: string, stores: OpenStores): Promise<void> {
   const template = parseDestination(to);
-  await new OpenStores({ workspace }).openForWriting(template.scheme);
+  await stores.openForWriting(template.scheme);
   const credential = [...template.params].find(([name, value]) => isSecretParam(name) || /\/\/[^/]*@/.test(value));
   if (!credential) return;
   throw new SecretRefError(
@@ -93,20 +144,22 @@ async function requireCommittable(to: string, workspace: Workspace): Promise<voi
   );
 }
 
-/** Gives the public key of the user's age key. */
-async function ensureAgeKey(isDryRun: boolean): Promise<string> {
-  const sops = await import('../../sops/index.js');
-  const [existing] = await sops.ownAgeRecipients(new OpenStores({}).context);
-  if (existing !== undefined) {
-    say(`Your age key is ${existing}.`);
-    return existing;
+/** Gives the public half of the user's age key, unless that is hidden or the key has yet to be made. */
+async function ensureAgeKey({ report, isDryRun }: NewFileWriter, context: SopsContext): Promise<string | undefined> {
+  const existing = await findOwnAgeKey(context);
+  if (existing) {
+    report.info(`Your age key is ${existing.recipient ?? 'behind a passphrase or a plugin, and was kept'}.`);
+    return existing.recipient;
   }
   if (isDryRun) {
-    say('Would make an age key.');
-    return '';
+    report.info('Would make an age key.');
+    return undefined;
   }
-  const { path, recipient } = await sops.generateAgeKey();
-  say(`Wrote a new age key to ${path}. Back that file up: without it, nothing encrypted for it can be read again.`);
+  const { path, recipient } = await generateAgeKey();
+  report.info(
+    `Wrote a new age key to ${path}. Back that file up: without it, nothing encrypted for it can be read again.`,
+  );
+  report.info(`Your age key is ${recipient}.`);
   return recipient;
 }
 
@@ -120,15 +173,12 @@ function formatProjectFile({ to }: DestinationRule): string {
   return `# This file makes the tree a kubectl-secretref project. Commit it.\nversion: 1\ndestinations:\n  - ${rule}\n`;
 }
 
-function formatSopsConfig(recipient: string): string {
-  return `# These keys can open the project's secrets. The first rule that matches a file wins.\ncreation_rules:\n  - age: ${recipient}\n`;
-}
-
 /** Creates files at the root, and says so. */
 class NewFileWriter {
   constructor(
-    private readonly workspace: Workspace,
-    private readonly isDryRun: boolean,
+    readonly workspace: Workspace,
+    readonly report: Report,
+    readonly isDryRun: boolean,
   ) {}
 
   exists(name: string): boolean {
@@ -148,10 +198,6 @@ class NewFileWriter {
   write(name: string, content: string, effect: string): void {
     if (!this.isDryRun)
       writeFilesAtomically([{ path: join(this.workspace.root, name), content: Buffer.from(content) }]);
-    say(`${this.isDryRun ? 'Would write' : 'Wrote'} ${this.shown(name)}: ${effect}.`);
+    this.report.info(`${this.isDryRun ? 'Would write' : 'Wrote'} ${this.shown(name)}: ${effect}.`);
   }
-}
-
-function say(line: string): void {
-  writeStderr(`${line.split('\n').map(replaceControlCharacters).join('\n')}\n`);
 }

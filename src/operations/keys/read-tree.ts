@@ -1,5 +1,5 @@
 import { existsSync, statSync } from 'node:fs';
-import { basename, join, resolve } from 'node:path';
+import { basename, dirname, join, resolve } from 'node:path';
 import { SecretRefError } from '../../core/errors.js';
 import { PROJECT_FILE } from '../../core/project.js';
 import { formatNames } from '../../core/util/format-names.js';
@@ -8,8 +8,9 @@ import { listDirectory } from '../../hosts/sources/directory.js';
 import { FileSelection } from '../../hosts/sources/file-selection.js';
 import { ProjectFinder } from '../../project/config/project-finder.js';
 import { listGitIgnored } from '../../project/git/ignored.js';
-import { SopsTree } from '../../sops/index.js';
+import { SOPS_CONFIG_NAME, SopsTree } from '../../sops/index.js';
 import { isWithin, realPath, slashedRelative } from '../../system/paths.js';
+import type { Workspace } from '../../system/workspace.js';
 import { requireOneRoot } from '../require-root.js';
 
 export interface TreeRequest {
@@ -19,14 +20,39 @@ export interface TreeRequest {
   readonly takesExcluded?: boolean;
 }
 
+export interface ProjectSopsFiles {
+  readonly tree: SopsTree;
+  /** The real paths of the places to work on. With none, the whole tree is meant. */
+  readonly realPaths: readonly string[];
+  /** The files of nested projects that have a `.sops.yaml` of their own, and so are no part of the tree. */
+  readonly nestedPaths: readonly string[];
+}
+
 /** Reads the SOPS files of the project, or else of the git work tree. It throws if a wanted one is damaged. */
-export async function readSopsTree(
+export async function readSopsTree(request: TreeRequest, services: StageServices): Promise<ProjectSopsFiles> {
+  const { workspace } = services.resolver.stores;
+  const projectRoot = requireOneRoot([], workspace);
+  const root = findRulesAbove(projectRoot, workspace) ?? projectRoot;
+  const named = request.paths.map((path) => requireInside(projectRoot, path));
+  const realPaths = named.length === 0 && root !== projectRoot ? [projectRoot] : named;
+  const { tree, nestedPaths, isWanted } = await surveySopsFiles(root, { ...request, paths: named }, services);
+
+  const isNamed = (path: string): boolean => realPaths.length === 0 || realPaths.some((place) => isWithin(place, path));
+  const problems = tree.problems.filter(({ path }) => isWanted(path) && isNamed(path));
+  if (problems.length === 0) return { tree, realPaths, nestedPaths };
+  throw new SecretRefError(
+    'invalid-input',
+    problems.map(({ path, cause }) => `${fromWorkingDirectory(path)}: ${cause}`).join('\n'),
+  );
+}
+
+/** Reads the files that the rules at `root` govern, damaged or not. The request's paths are real ones. */
+export async function surveySopsFiles(
+  root: string,
   { paths, takesExcluded }: TreeRequest,
   { resolver, report }: StageServices,
-): Promise<{ readonly tree: SopsTree; readonly realPaths: readonly string[] }> {
+): Promise<Omit<ProjectSopsFiles, 'realPaths'> & { isWanted(path: string): boolean }> {
   const { workspace, context } = resolver.stores;
-  const root = requireOneRoot([], workspace);
-  const realPaths = paths.map((path) => requireInside(root, path));
   const gitIgnored = await listGitIgnored(root);
   const projects = new ProjectFinder(workspace);
   const selection = new FileSelection({
@@ -38,27 +64,35 @@ export async function readSopsTree(
     isWholeProject: true,
   });
 
-  const isOwnRoot = (folder: string): boolean => ['.git', PROJECT_FILE].some((name) => existsSync(join(folder, name)));
-  const entersFolder = (folder: string): boolean => !gitIgnored.has(folder) && !isOwnRoot(folder);
+  const entersFolder = (folder: string): boolean => !gitIgnored.has(folder) && !existsSync(join(folder, '.git'));
   const listed = listDirectory(root, { workspace, entersFolder }, report).map((file) => file.realPath);
-  const files = [...new Set([...listed, ...realPaths.filter((path) => statSync(path).isFile())])];
+  // A folder that cannot be read may hold files that would keep their old readers.
+  if (report.failed) throw new SecretRefError('failed', 'nothing was changed');
+  const nestedRoots = listed
+    .filter((path) => basename(path) === PROJECT_FILE)
+    .map(dirname)
+    .filter((folder) => folder !== root && existsSync(join(folder, SOPS_CONFIG_NAME)));
+  const isNested = (path: string): boolean => nestedRoots.some((folder) => isWithin(folder, path));
+  const files = new Set([
+    ...listed.filter((path) => !isNested(path)),
+    ...paths.filter((path) => statSync(path).isFile()),
+  ]);
   const isWanted = (path: string): boolean =>
-    realPaths.includes(path) || !(gitIgnored.has(path) || selection.isExcluded(path));
+    paths.includes(path) || !(gitIgnored.has(path) || selection.isExcluded(path));
   const isTaken = (path: string): boolean =>
-    isWanted(path) || (takesExcluded === true && basename(path) !== '.sops.yaml');
-  const tree = new SopsTree(
-    root,
-    files.filter((path) => isWithin(root, path) && isTaken(path)),
-    context,
-  );
+    isWanted(path) || (takesExcluded === true && basename(path) !== SOPS_CONFIG_NAME);
+  const taken = [...files].filter((path) => isWithin(root, path) && isTaken(path));
+  const nestedPaths = listed.filter((path) => !files.has(path));
+  return { tree: new SopsTree(root, taken, context), nestedPaths, isWanted };
+}
 
-  const isNamed = (path: string): boolean => realPaths.length === 0 || realPaths.some((place) => isWithin(place, path));
-  const problems = tree.problems.filter(({ path }) => isWanted(path) && isNamed(path));
-  if (problems.length === 0) return { tree, realPaths };
-  throw new SecretRefError(
-    'invalid-input',
-    problems.map(({ path, cause }) => `${fromWorkingDirectory(path)}: ${cause}`).join('\n'),
-  );
+/** The folder of the `.sops.yaml` that governs a nested project which has none of its own. */
+export function findRulesAbove(projectRoot: string, workspace: Workspace): string | undefined {
+  const workTree = workspace.workTreeOf(projectRoot);
+  for (let folder = projectRoot; workTree !== undefined && isWithin(workTree, folder); folder = dirname(folder)) {
+    if (existsSync(join(folder, SOPS_CONFIG_NAME))) return folder;
+  }
+  return undefined;
 }
 
 function requireInside(root: string, path: string): string {

@@ -6,7 +6,7 @@ import { textSetting } from '../document/settings.js';
 import { recipientsOfFile } from '../files/encrypted-file.js';
 import { compileGoRegex, quoteGoRegex } from '../go-regex.js';
 import { includesKey, type KeyGroups, keysMissingFrom, type MasterKey } from '../keys/master-key.js';
-import { createRule, uneditableConfigError, withKeyInRule, withRuleAt } from '../rules/add-to-config.js';
+import { createRule, exactPattern, uneditableConfigError, withKeyInRule, withRuleAt } from '../rules/add-to-config.js';
 import {
   type CreationRule,
   creationRulesOf,
@@ -126,7 +126,7 @@ export class RuleGrant {
   }
 
   private insertRule(index: number, pattern: string | undefined, others: readonly MasterKey[]): void {
-    const rule = createRule(pattern, keysMissingFrom([], [...others, this.key]));
+    const rule = createRule(pattern, { groups: [keysMissingFrom([], [...others, this.key])], threshold: 1 });
     this.tree.draftConfig(withRuleAt(this.tree.configAt(this.tree.mainConfigPath), index, rule));
   }
 
@@ -135,12 +135,8 @@ export class RuleGrant {
   }
 }
 
-function patternOf({ config, index }: CreationRule): string {
-  return textSetting(creationRulesOf(config)[index] ?? new Map(), 'path_regex') ?? '';
-}
-
-function exactPattern(config: SopsConfig, path: string): string {
-  return `^${quoteGoRegex(pathForRules(config, path))}$`;
+function patternOf({ settings }: CreationRule): string {
+  return textSetting(settings, 'path_regex') ?? '';
 }
 
 function changesOnlyRule(before: SopsConfig, after: SopsConfig, index: number): boolean {

@@ -2,16 +2,26 @@ import { statSync } from 'node:fs';
 import { SecretRefError } from '../../core/errors.js';
 import { formatNames } from '../../core/util/format-names.js';
 import { shownPath } from '../context.js';
-import { recipientsOfFile } from '../files/encrypted-file.js';
-import { ownAgeRecipients } from '../key-services/age.js';
-import { includesKey, isSameKeyGroups, type KeyGroups, keyGroupsOf, printRecipient } from '../keys/master-key.js';
+import { type EncryptedPart, recipientsOfFile } from '../files/encrypted-file.js';
+import { findOwnAgeKey } from '../key-services/age.js';
+import {
+  includesKey,
+  isSameKeyGroups,
+  type KeyGroups,
+  keyGroupsOf,
+  type MasterKey,
+  printRecipient,
+} from '../keys/master-key.js';
 import { parseRecipient } from '../keys/recipients.js';
 import { createDataKey, severalKeyGroupsError } from '../keys/wrap-data-key.js';
+import { describeExtraAccess } from '../readers/compare.js';
 import { uneditableConfigError } from '../rules/add-to-config.js';
 import { creationRulesOf, keyGroupsOfRule, type SopsConfig } from '../rules/creation-rules.js';
 import { withoutKey } from '../rules/remove-from-config.js';
+import { draftFirstConfig } from './first-config.js';
 import { RuleGrant } from './grant-in-rules.js';
 import type { KeyGroupsChange } from './rekey-file.js';
+import { findDataKeysToRenew } from './shared-data-keys.js';
 import type { SopsFileOnDisk, SopsTree } from './sops-tree.js';
 
 /** A change of who can open a tree's files. The changes to `.sops.yaml` are drafted in the tree. */
@@ -22,6 +32,8 @@ export interface AccessPlan {
 
 export interface FileAccessChange extends SopsFileOnDisk {
   readonly change: KeyGroupsChange;
+  /** The parts that need a new data key even if their readers stay, each with the keys that can know the old one. */
+  readonly renewed?: ReadonlyMap<EncryptedPart, readonly MasterKey[]>;
 }
 
 /** Gives a key the files at these real paths, or with none the whole tree. */
@@ -29,8 +41,13 @@ export async function planAddKey(tree: SopsTree, recipient: string, places: read
   const key = parseRecipient(recipient, 'KEY');
   // A mistyped key must not get into `.sops.yaml`, even if there is no file to encrypt for it yet.
   await createDataKey({ groups: [[key]], threshold: 1 }, { context: tree.context });
-  const [own] = await ownAgeRecipients(tree.context);
-  const grant = new RuleGrant(tree, key, own ? [parseRecipient(own, 'your age key')] : []);
+  const own = await findOwnAgeKey(tree.context);
+  // Someone whose public key is hidden can start a config only by naming that key.
+  const isOwnNamed = own !== undefined && own.recipient === undefined && places.length === 0;
+  const ownRecipient = isOwnNamed ? recipient : own?.recipient;
+  const grant = new RuleGrant(tree, key, ownRecipient ? [parseRecipient(ownRecipient, 'your age key')] : []);
+  // A config with a rule for this key's places alone would leave the rest of the tree without one.
+  if (!tree.hasMainConfig) draftFirstConfig(tree, ownRecipient);
 
   const files = new Set(tree.filesUnder(places));
   const others = tree.files.filter((file) => !files.has(file)).map(({ path }) => ({ path, rule: tree.ruleFor(path) }));
@@ -43,6 +60,11 @@ export async function planAddKey(tree: SopsTree, recipient: string, places: read
   return planFiles(tree, [...files], ({ path }) => (current) => {
     if (includesKey(current.groups.flat(), key)) return current;
     if (current.groups.length > 1) throw severalKeyGroupsError(path);
+    const extra = describeExtraAccess(current, tree.ruleFor(path) ?? current);
+    if (extra) {
+      const cause = `${shownPath(path, tree.context)} opens ${extra}, which .sops.yaml does not allow there`;
+      throw new SecretRefError('conflict', `${cause}; run \`kubectl secretref keys sync\` first`);
+    }
     return { groups: [[...current.groups.flat(), key]], threshold: 1 };
   });
 }
@@ -79,9 +101,10 @@ export function planRemoveKey(tree: SopsTree, recipient: string, places: readonl
     if (!isAsExpected) throw uneditableConfigError(config);
     tree.draftConfig(edited);
   }
-  const listsKey = ({ file }: SopsFileOnDisk): boolean => includesKey(recipientsOfFile(file), key);
-  const listing = tree.filesUnder(places).filter(listsKey);
-  const left = tree.files.filter((file) => listsKey(file) && !listing.includes(file));
+  const opened = filesOpenedBy(tree, recipient);
+  const named = new Set(tree.filesUnder(places));
+  const listing = opened.filter((file) => named.has(file));
+  const left = opened.filter((file) => !named.has(file));
   if (left.length > 0) {
     const names = formatNames(left.map(({ path }) => shownPath(path, tree.context)));
     tree.context.warn(
@@ -97,19 +120,27 @@ export function planRemoveKey(tree: SopsTree, recipient: string, places: readonl
   );
 }
 
+export function filesOpenedBy(tree: SopsTree, recipient: string): SopsFileOnDisk[] {
+  const key = parseRecipient(recipient, 'KEY');
+  return tree.files.filter(({ file }) => includesKey(recipientsOfFile(file), key));
+}
+
 function keyGroupsByRule(config: SopsConfig): (KeyGroups | undefined)[] {
   return creationRulesOf(config).map((rule) => keyGroupsOfRule(rule, config));
 }
 
-/** Makes each file match its creation rule. One that has no rule stays as it is. */
-export function planSyncKeys(tree: SopsTree, places: readonly string[]): AccessPlan {
-  return planFiles(
-    tree,
-    tree.filesUnder(places),
-    ({ path }) =>
-      (current) =>
-        tree.ruleFor(path) ?? current,
-  );
+/**
+ * Makes each file match its creation rule, and gives each that shares a data key one of its own. A file that has no rule
+ * keeps its readers. One that is itself among the places also loses a data key that was not made for it.
+ */
+export async function planSyncKeys(tree: SopsTree, places: readonly string[]): Promise<AccessPlan> {
+  const files = tree.filesUnder(places);
+  const renewals = await findDataKeysToRenew(tree, files, places);
+  const changes = files.map((file): FileAccessChange => {
+    const change: KeyGroupsChange = (current) => tree.ruleFor(file.path) ?? current;
+    return { ...file, change, renewed: renewals.get(file.path) };
+  });
+  return { tree, files: changes.filter((change) => change.renewed || changesAnyPart(change)) };
 }
 
 function planFiles(

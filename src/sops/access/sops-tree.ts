@@ -54,6 +54,10 @@ export class SopsTree {
     return named ? resolve(this.context.cwd, named) : join(this.root, SOPS_CONFIG_NAME);
   }
 
+  get hasMainConfig(): boolean {
+    return this.finder.read(this.mainConfigPath) !== undefined;
+  }
+
   /** The rule for a path. A config above the project does not count, since teammates do not have it. */
   ruleFor(path: string): CreationRule | undefined {
     const rule = this.finder.ruleFor(path);

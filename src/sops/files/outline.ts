@@ -1,14 +1,11 @@
 import { SecretRefError } from '../../core/errors.js';
-import { getOrCreate } from '../../core/util/get-or-create.js';
 import { asBuffer, keyPathsOf, type ValueMap } from '../../core/value.js';
-import type { SopsContext } from '../context.js';
 import { unwrapFragileText } from '../document/fragile-text.js';
 import { EMPTY_SOPS_MAP, type SopsFormat } from '../document/types.js';
 import { sopsMapToValue } from '../document/values.js';
 import { selectsEverything } from '../encryption/selection.js';
 import { hasConflictMarkers } from '../formats/index.js';
-import { keysMissingFrom, spellRecipient } from '../keys/master-key.js';
-import { SopsConfigFinder } from '../rules/config-finder.js';
+import { type KeyGroups, keyGroupsOf, spellRecipient } from '../keys/master-key.js';
 import { type EncryptedFile, parseEncryptedFile, recipientsOfFile } from './encrypted-file.js';
 import { isManifestPart } from './open-part.js';
 
@@ -34,6 +31,8 @@ export interface EncryptedOutline {
   readonly hasMoreDocuments: boolean;
   /** Every key that the file lists, spelled as `--recipient` takes it. */
   readonly recipients: readonly string[];
+  /** Who can open each part of the file. */
+  readonly readers: readonly KeyGroups[];
 }
 
 /** Reads the clear structure of a file. It needs no key and no network, and never throws for the file's content. */
@@ -65,21 +64,6 @@ function outlineOf(file: EncryptedFile): EncryptedOutline {
     keyPaths: keyPathsOf(document),
     hasMoreDocuments: documents.length > 1 || hasPlainContent,
     recipients: recipientsOfFile(file).map(spellRecipient),
+    readers: parts.map(({ metadata }) => keyGroupsOf(metadata)),
   };
-}
-
-export interface ConfiguredRecipients {
-  /** The `.sops.yaml` that names them. */
-  readonly configPath: string;
-  /** They are spelled as in an outline, so the two can be compared. */
-  readonly recipients: readonly string[];
-}
-
-const findersByRun = new WeakMap<SopsContext, SopsConfigFinder>();
-
-/** The recipients that `.sops.yaml` names for an absolute path, if a rule matches it. A run reads each config once. */
-export function configuredRecipients(path: string, context: SopsContext): ConfiguredRecipients | undefined {
-  const rule = getOrCreate(findersByRun, context, () => new SopsConfigFinder(context.cwd)).ruleFor(path);
-  if (!rule) return undefined;
-  return { configPath: rule.config.path, recipients: keysMissingFrom([], rule.groups.flat()).map(spellRecipient) };
 }

@@ -1,7 +1,7 @@
-import { isSameValue, type Value, type ValueMap } from '../../core/value.js';
+import { isSameValue, type ValueMap } from '../../core/value.js';
 import { toJson } from '../../yaml/json.js';
 import { toValue } from '../../yaml/to-value.js';
-import { type MapNode, nodeAt, type Pair, pairOf } from '../../yaml/tree.js';
+import { type MapNode, nodeAt, pairOf } from '../../yaml/tree.js';
 import { EMPTY_SOPS_MAP, METADATA_KEY, type SopsLayout } from '../document/types.js';
 import { withValues } from '../document/values.js';
 import { emitFlatMetadata } from '../formats/index.js';
@@ -43,23 +43,10 @@ function emitAt(node: MapNode, metadata: ValueMap, text: string, { indent }: Sop
   }
   const settings = [...metadata].map(([name, value]) => {
     const old = pairOf(node, name);
-    const kept = old && keptSetting(old, value, text);
-    return kept ?? joinLinesLike(text, emitLines(new Map([[name, value]]), indent?.length ?? 2), lineBefore);
+    if (old && isSameValue(toValue(old.value), value)) return text.slice(old.start, old.value.end).trimEnd();
+    return joinLinesLike(text, emitLines(new Map([[name, value]]), indent?.length ?? 2), lineBefore);
   });
   return joinLinesLike(text, settings, lineBefore);
-}
-
-/** The setting's old text, if its value is the same or its list has only grown. A review then shows just what is new. */
-function keptSetting({ start, value: oldNode }: Pair, value: Value, text: string): string | undefined {
-  const oldValue = toValue(oldNode);
-  const oldText = text.slice(start, oldNode.end).trimEnd();
-  if (isSameValue(oldValue, value)) return oldText;
-  const isBlockList = oldNode.kind === 'list' && !oldNode.flow;
-  if (!isBlockList || !Array.isArray(value)) return undefined;
-  if (!isSameValue(oldValue, value.slice(0, oldNode.items.length))) return undefined;
-  const [, ...indented] = emitLines(new Map([['list', value.slice(oldNode.items.length)]]), 4);
-  const addedLines = indented.map((line) => line.slice(4));
-  return joinLinesLike(text, [oldText, ...addedLines], textBeforeOnLine(text, oldNode.start));
 }
 
 function emitLines(settings: ValueMap, indent: number): string[] {

@@ -1,6 +1,5 @@
 import type { KeyObject } from 'node:crypto';
 import { SecretRefError } from '../../core/errors.js';
-import { formatSize, LIMITS } from '../../core/limits.js';
 import type { ValueMap } from '../../core/value.js';
 import type { KeyAccess } from '../context.js';
 import { unwrapFragileText, wrapFragileText } from '../document/fragile-text.js';
@@ -11,12 +10,10 @@ import { encryptMap } from '../encryption/encrypt.js';
 import { signMetadata } from '../encryption/mac.js';
 import { selectEverything } from '../encryption/selection.js';
 import { emitEncrypted } from '../formats/index.js';
-import { chooseKeyGroups, type EncryptionSettings, requestedKeys } from '../keys/choose.js';
-import { openDataKey } from '../keys/open-data-key.js';
-import { createDataKey, missingMasterKeys } from '../keys/wrap-data-key.js';
-import { WrongKeyError } from '../keys/wrong-key.js';
+import { type EncryptionSettings, requestedKeys } from '../keys/choose.js';
+import { missingMasterKeys } from '../keys/wrap-data-key.js';
 import type { DecryptedFile } from '../open.js';
-import { prepareWrite } from '../readers/gate.js';
+import { prepareNewFile, prepareWrite } from '../readers/gate.js';
 import { SopsConfigFinder } from '../rules/config-finder.js';
 import { configuredIndent } from '../rules/creation-rules.js';
 
@@ -46,13 +43,7 @@ export async function renderStore(change: StoreChange, access: KeyAccess): Promi
   signStore(metadata, documents, dataKey);
 
   const encrypted = documents.map((document) => encryptMap(document, dataKey));
-  const content = Buffer.from(emitEncrypted({ documents: encrypted, metadata, layout }));
-  if (content.length <= LIMITS.documentBytes) return content;
-  throw new SecretRefError(
-    'too-large',
-    `it would grow beyond ${formatSize(LIMITS.documentBytes)}; ` +
-      "use a file for each Secret, as in --to 'sops://secrets/{namespace}/{name}.enc'",
-  );
+  return Buffer.from(emitEncrypted({ documents: encrypted, metadata, layout }));
 }
 
 /** The values that a fragment reads, which are those of the first document. */
@@ -82,15 +73,7 @@ export function signStore(metadata: ValueMap, documents: readonly SopsMap[], dat
 
 async function createEmptyStore({ format, encryption }: StoreChange, access: KeyAccess): Promise<DecryptedFile> {
   const { context, file } = access;
-  const { dataKey, metadata } = await createDataKey(await chooseKeyGroups(file, encryption, context), access);
-  await openDataKey(metadata, access).catch((error: unknown) => {
-    if (!(error instanceof WrongKeyError)) throw error;
-    throw new SecretRefError(
-      error.code,
-      `not written, because you could not read it back (${error.reasons}); add a key of your own to the recipients ` +
-        '(`kubectl secretref keygen` prints one), or use --encrypt, which needs only public keys',
-    );
-  });
+  const { dataKey, metadata } = await prepareNewFile(access, encryption, 'use --encrypt --write-only');
   const [config] = new SopsConfigFinder(context.cwd).configsFor(file);
   return { documents: [], metadata, dataKey, layout: { format, indent: configuredIndent(config, format) } };
 }

@@ -1,4 +1,5 @@
 import { SecretRefError } from '../../core/errors.js';
+import { formatSize, LIMITS } from '../../core/limits.js';
 import { asBuffer, textOrBytes, type ValueMap } from '../../core/value.js';
 import { withoutByteOrderMark } from '../../yaml/encoding.js';
 import { lineNumberAt, YamlError } from '../../yaml/syntax-error.js';
@@ -111,8 +112,31 @@ export function emitPlain(documents: readonly SopsMap[], format: SopsFormat): st
   throw new SecretRefError('invalid-input', 'it is not a binary SOPS file; add a fragment or format=json');
 }
 
-/** Prints encrypted documents, each with the metadata at its end. */
-export function emitEncrypted({ documents, metadata = new Map(), layout }: SopsFile): string {
+/** Prints encrypted documents, each with the metadata at its end. It throws if the text could not be read again. */
+export function emitEncrypted(file: SopsFile): string {
+  const text = emitWithMetadata(file);
+  requireWithinSize(Buffer.byteLength(text));
+  try {
+    // Only the parser knows how deep and how long a text of this shape may be.
+    parseSopsText(text, file.layout.format);
+  } catch (error) {
+    if (!(error instanceof SecretRefError)) throw error;
+    const cause = error.message.replace(/^line \d+: /, '');
+    throw new SecretRefError(error.code, `not written, because it could not be read again: ${cause}`);
+  }
+  return text;
+}
+
+export function requireWithinSize(bytes: number): void {
+  if (bytes <= LIMITS.documentBytes) return;
+  throw new SecretRefError(
+    'too-large',
+    `it would grow beyond ${formatSize(LIMITS.documentBytes)}; ` +
+      "spread the values over several files, as --to 'sops://secrets/{namespace}/{name}.enc' does",
+  );
+}
+
+function emitWithMetadata({ documents, metadata = new Map(), layout }: SopsFile): string {
   if (layout.format === 'dotenv' || layout.format === 'ini') {
     const separator = layout.format === 'ini' ? '\n' : '';
     return String(emitPlain(documents, layout.format)) + separator + emitFlatMetadata(metadata, layout);

@@ -5,7 +5,7 @@ import { defaultAgeKeyFile, isPipe, namedAgeKeyFile, readAgeKeyFile } from './ag
 import { runPromptingProgram } from './prompting-program.js';
 
 /** Matches a plugin's identity, and a key file that is encrypted with a passphrase. */
-const NEEDS_SOPS = /^(?:AGE-PLUGIN-|age-encryption\.org\/|-----BEGIN AGE ENCRYPTED)/m;
+export const NEEDS_SOPS = /^(?:AGE-PLUGIN-|age-encryption\.org\/|-----BEGIN AGE ENCRYPTED)/m;
 
 /** A private age key. */
 export interface AgeIdentity {
@@ -19,6 +19,8 @@ export interface AgeIdentities {
   readonly native: readonly AgeIdentity[];
   /** Whether there are keys behind a plugin or a passphrase, which only the sops program can use. */
   readonly needSops: boolean;
+  /** The public half of the first plugin's key, if its file says so. */
+  readonly pluginRecipient?: string;
   /** Why sources could not be read. That matters only if no other source has the key. */
   readonly problems: readonly string[];
 }
@@ -34,23 +36,32 @@ export async function loadAgeIdentities(context: SopsContext, recipient: string)
   const native: AgeIdentity[] = [];
   const problems: string[] = [];
   let needSops = false;
+  let pluginRecipient: string | undefined;
   for (const [source, read] of Object.entries(sources)) {
     try {
       const text = (await read()) ?? '';
       for (const secretKey of parseAgeIdentities(text)) native.push({ secretKey, source });
       needSops ||= NEEDS_SOPS.test(text);
+      pluginRecipient ??= pluginRecipientIn(text);
     } catch (error) {
       if (!(error instanceof SecretRefError) || error.code === 'interrupted') throw error;
       problems.push(error.message);
     }
   }
-  return { native, needSops, problems };
+  return { native, needSops, pluginRecipient, problems };
 }
 
 /** The private keys in the text of a key file. */
 export function parseAgeIdentities(text: string): string[] {
   const words = text.replace(/^[ \t\uFEFF]*#.*/gm, '').split(/\s+/);
   return words.filter((word) => word.startsWith('AGE-SECRET-KEY-'));
+}
+
+/** Only a plugin can work out the public half of its key, so plugins write it into a comment above the key. */
+export function pluginRecipientIn(text: string): string | undefined {
+  const keyStart = text.search(/^AGE-PLUGIN-/m);
+  if (keyStart === -1) return undefined;
+  return [...text.slice(0, keyStart).matchAll(/^#\s*(?:recipient|public key):\s*(age1\S+)/gim)].at(-1)?.[1];
 }
 
 /** The environment in which the sops program finds the user's keys, including those that came through a pipe. */

@@ -59,6 +59,14 @@ export async function ownAgeRecipients(context: SopsContext): Promise<string[]> 
   return recipients.filter((recipient) => recipient !== undefined);
 }
 
+/** The user's first age key of any kind. A passphrase hides its `recipient`, and a plugin may. */
+export async function findOwnAgeKey(context: SopsContext): Promise<{ readonly recipient?: string } | undefined> {
+  const [recipient] = await ownAgeRecipients(context);
+  if (recipient !== undefined) return { recipient };
+  const { needSops, pluginRecipient } = await identitiesFor('', context);
+  return needSops ? { recipient: pluginRecipient } : undefined;
+}
+
 function identitiesFor(recipient: string, context: SopsContext): Promise<AgeIdentities> {
   // Only SOPS_AGE_KEY_CMD can answer differently for each recipient.
   const wanted = process.env.SOPS_AGE_KEY_CMD ? recipient : '';

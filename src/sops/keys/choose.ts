@@ -1,7 +1,9 @@
+import { extname } from 'node:path';
 import { SecretRefError } from '../../core/errors.js';
 import type { SopsContext } from '../context.js';
 import { shownPath } from '../context.js';
 import { ownAgeRecipient } from '../key-services/age.js';
+import { spellRuleFor } from '../rules/add-to-config.js';
 import { SopsConfigFinder } from '../rules/config-finder.js';
 import type { SopsConfig } from '../rules/creation-rules.js';
 import { warnOfRecipientsLeftOut } from './left-out.js';
@@ -13,6 +15,8 @@ export interface EncryptionSettings {
   /** Public keys or key ids, such as `age1…` or a KMS ARN. */
   readonly recipients: readonly string[];
   readonly kmsContext?: Readonly<Record<string, string>>;
+  /** Whether a new file may be encrypted for keys that the user does not have. */
+  readonly writeOnly?: boolean;
 }
 
 const RECIPIENT_VARIABLES: Readonly<Record<string, MasterKeyKind>> = {
@@ -52,25 +56,33 @@ function passedOverWarning(path: string, used: SopsConfig | undefined, context: 
   );
 }
 
+/** Only a tree without any `.sops.yaml` gets this, since a config shows that others are meant to read too. */
 async function fallBackToOwnKey(
   file: string | undefined,
   finder: SopsConfigFinder,
   context: SopsContext,
 ): Promise<MasterKey> {
   const [config] = finder.configsFor(file);
-  const subject = file === undefined ? 'standard input' : shownPath(file, context);
-  const unmatched = config && `${shownPath(config.path, context)} has no creation rule with keys for ${subject}`;
   const own = await ownAgeRecipient(context);
-  if (!own) {
+  const key = own === undefined ? undefined : parseRecipient(own, 'your age key');
+  if (config) {
+    // A rule that was written for manifests is the likeliest to have been meant for their store.
+    const manifestRule = file && finder.ruleFor(`${file.slice(0, file.length - extname(file).length)}.yaml`);
+    const readers = manifestRule || (key && { groups: [[key]], threshold: 1 });
+    const subject = file === undefined ? 'standard input' : shownPath(file, context);
     throw new SecretRefError(
-      'denied',
-      `there is no key to encrypt for${unmatched ? ` (${unmatched})` : ''}; ` +
-        'make one with `kubectl secretref keygen`, or pass --recipient',
+      'refused',
+      `${shownPath(config.path, context)} has no creation rule with keys for ${subject}; ` +
+        `add one that names who may read it${readers ? `, such as: ${spellRuleFor(config, file, readers)}` : ''}`,
     );
   }
-  const key = parseRecipient(own, 'your age key');
-  if (unmatched) context.warn(`${unmatched}, so only your own age key can read it; add a rule or pass --recipient`);
-  else await warnOfRecipientsLeftOut(file, key, context);
+  if (!key) {
+    throw new SecretRefError(
+      'denied',
+      'there is no key to encrypt for; make one with `kubectl secretref keygen`, or pass --recipient',
+    );
+  }
+  await warnOfRecipientsLeftOut(file, key, context);
   return key;
 }
 

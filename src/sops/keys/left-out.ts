@@ -6,11 +6,10 @@ import { RootFinder } from '../../system/roots.js';
 import type { SopsContext } from '../context.js';
 import { shownPath } from '../context.js';
 import { parseEncryptedFile, recipientsOfFile } from '../files/encrypted-file.js';
-import { SopsConfigFinder } from '../rules/config-finder.js';
 import { keysMissingFrom, type MasterKey, printRecipient } from './master-key.js';
 import { PerRunCache } from './per-run-cache.js';
 
-/* These warnings catch a recipient who was given one file with `--recipient`, and would not get the next. */
+/* This warning catches a recipient who was given one file with `--recipient`, and would not get the next. */
 
 /** The search is only for a warning, so in a large tree it gives up early. */
 const MAX_NAMES_SEARCHED = 2000;
@@ -33,19 +32,6 @@ export function warnOfRecipientsLeftOut(file: string | undefined, own: MasterKey
       return;
     }
   });
-}
-
-/** Warns if keys are added to a store whose creation rule does not name them. */
-export function warnIfRuleLacksKeys(file: string, added: readonly MasterKey[], context: SopsContext): void {
-  if (added.length === 0) return;
-  const rule = new SopsConfigFinder(context.cwd).ruleFor(file);
-  if (!rule) return;
-  for (const key of keysMissingFrom(rule.groups.flat(), added)) {
-    context.warn(
-      `${shownPath(rule.config.path, context)} does not name ${printRecipient(key)}, so stores made later leave it out; ` +
-        '`kubectl secretref keys add` changes both',
-    );
-  }
 }
 
 /** Lists the files nearest to the root first. */

@@ -22,7 +22,7 @@ export function generateDataKey(readers: KeyGroups, file: string | undefined): U
 /** Whether this program made the key for this very path and these readers. Only then may it take a new value. */
 export function isOwnDataKey(dataKey: KeyObject, readers: KeyGroups, file: string | undefined): boolean {
   const bytes = dataKey.export();
-  return bytes.equals(completeKey(bytes.subarray(0, RANDOM_BYTES), readers, file));
+  return file !== undefined && bytes.equals(completeKey(bytes.subarray(0, RANDOM_BYTES), readers, file));
 }
 
 function completeKey(random: Buffer, readers: KeyGroups, file: string | undefined): Buffer {

@@ -57,7 +57,7 @@ function requireKnownKinds(metadata: ValueMap): void {
     const unknown = [...lists.keys()].find((name) => !KEY_FIELDS.includes(name) && listSetting(lists, name).length > 0);
     if (unknown === undefined) continue;
     const cause = `it needs a new data key, which cannot be encrypted for its ${toPrintable(unknown)} keys`;
-    throw new SecretRefError('invalid-input', `${cause}; use \`sops updatekeys\` and \`sops rotate\``);
+    throw new SecretRefError('invalid-input', `${cause}; change it with sops itself`);
   }
 }
 

@@ -67,10 +67,10 @@ async function adviseOnAccess(failures: readonly KeyFailure[], { context, file }
 
 /** The command is run in another checkout, where only this spelling means the same file. */
 function pathFromRoot(file: string, cwd: string): string {
-  return slashedRelative(new RootFinder().rootOf(dirname(file)) ?? cwd, file);
+  const path = slashedRelative(new RootFinder().rootOf(dirname(file)) ?? cwd, file);
+  return path.startsWith('-') ? `./${path}` : path;
 }
 
-function quoteForShell(path: string): string {
-  const operand = path.startsWith('-') ? `./${path}` : path;
-  return /^[\w./-]+$/.test(operand) ? operand : `'${operand.replaceAll("'", "'\\''")}'`;
+export function quoteForShell(word: string): string {
+  return /^[\w./-]+$/.test(word) ? word : `'${word.replaceAll("'", "'\\''")}'`;
 }

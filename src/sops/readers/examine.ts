@@ -1,36 +1,38 @@
 import { type ErrorCode, toSafeError } from '../../core/errors.js';
-import { formatNames } from '../../core/util/format-names.js';
+import { getOrCreate } from '../../core/util/get-or-create.js';
 import { type SopsContext, shownPath } from '../context.js';
-import { configuredRecipients, type EncryptedOutline } from '../files/outline.js';
+import type { EncryptedOutline } from '../files/outline.js';
+import { isSameKeyGroups, type KeyGroups } from '../keys/master-key.js';
+import { SopsConfigFinder } from '../rules/config-finder.js';
+import type { CreationRule } from '../rules/creation-rules.js';
+import { describeExtraAccess } from './compare.js';
 
 export interface RecipientFlaw {
-  readonly kind: 'broken' | 'doubtful';
+  readonly kind: 'broken';
   readonly code: ErrorCode;
   readonly message: string;
 }
 
-/** A file that no rule covers has no flaw, since nothing says whom it is meant for. */
-export function findRecipientFlaws(
-  path: string,
-  { recipients }: EncryptedOutline,
-  context: SopsContext,
-): RecipientFlaw[] {
-  let configured: ReturnType<typeof configuredRecipients>;
+const findersByRun = new WeakMap<SopsContext, SopsConfigFinder>();
+
+/** Holds a file's readers against its rule, with no key. Without a rule, nothing says whom the file is meant for. */
+export function findRecipientFlaws(path: string, { readers }: EncryptedOutline, context: SopsContext): RecipientFlaw[] {
+  let rule: CreationRule | undefined;
   try {
-    configured = configuredRecipients(path, context);
+    rule = getOrCreate(findersByRun, context, () => new SopsConfigFinder(context.cwd)).bindingRuleFor(path);
   } catch (error) {
     const { code, message } = toSafeError(error, 'reading .sops.yaml');
     return [{ kind: 'broken', code, message }];
   }
-  if (!configured?.recipients.length) return [];
-  const wanted = configured.recipients;
-  const extra = recipients.filter((recipient) => !wanted.includes(recipient));
-  const missing = wanted.filter((recipient) => !recipients.includes(recipient));
-  const differences: string[] = [];
-  if (extra.length > 0) differences.push(`it also opens for ${formatNames(extra)}`);
-  if (missing.length > 0) differences.push(`it does not open for ${formatNames(missing)}`);
-  if (differences.length === 0) return [];
-  const [name, config] = [path, configured.configPath].map((each) => shownPath(each, context));
-  const message = `${name} does not have the recipients that ${config} names: ${differences.join(', and ')}; run \`kubectl secretref keys sync\``;
+  const differing = readers.find((part) => rule && !isSameKeyGroups(part, rule));
+  if (!rule || !differing) return [];
+  const [name, config] = [path, rule.config.path].map((each) => shownPath(each, context));
+  const message = `${name} does not have the recipients that ${config} names: ${describeDifference(differing, rule)}; run \`kubectl secretref keys sync\``;
   return [{ kind: 'broken', code: 'conflict', message }];
+}
+
+function describeDifference(readers: KeyGroups, rule: KeyGroups): string {
+  const [extra, missing] = [describeExtraAccess(readers, rule), describeExtraAccess(rule, readers)];
+  const differences = [extra && `it also opens ${extra}`, missing && `it does not open ${missing}`];
+  return differences.filter(Boolean).join(', and ') || 'it has other key groups';
 }

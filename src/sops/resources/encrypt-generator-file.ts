@@ -9,8 +9,7 @@ import { signStore } from '../files/store-file.js';
 import { parseDotenv } from '../formats/dotenv.js';
 import { emitEncrypted } from '../formats/index.js';
 import type { EncryptionSettings } from '../keys/choose.js';
-import { chooseKeyGroups } from '../keys/choose.js';
-import { createDataKey } from '../keys/wrap-data-key.js';
+import { prepareNewFile } from '../readers/gate.js';
 
 /** A plain file that a `secretGenerator` reads. */
 export interface GeneratorFileRequest {
@@ -26,8 +25,7 @@ export interface GeneratorFileRequest {
 export async function encryptGeneratorFile(request: GeneratorFileRequest, context: SopsContext): Promise<string> {
   const { format, content, encryption } = request;
   const file = resolve(context.cwd, request.file);
-  const keyGroups = await chooseKeyGroups(file, encryption, context);
-  const { dataKey, metadata } = await createDataKey(keyGroups, { context, file });
+  const { dataKey, metadata } = await prepareNewFile({ context, file }, encryption);
   const entries = format === 'dotenv' ? envEntriesOf(content.toString(), dataKey) : [wholeFileEntryOf(content)];
   const document: SopsMap = { kind: 'map', entries };
   signStore(metadata, [document], dataKey);

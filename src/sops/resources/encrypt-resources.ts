@@ -2,11 +2,12 @@ import type { KeyObject } from 'node:crypto';
 import { resolve } from 'node:path';
 import { isSopsCiphertext } from '../../core/sops-ciphertext.js';
 import { getOrCreate } from '../../core/util/get-or-create.js';
-import type { ValueMap } from '../../core/value.js';
+import { parseGoBoolean } from '../../core/util/go-boolean.js';
+import { Literal, type ValueMap } from '../../core/value.js';
 import { type MapNode, type ScalarNode, textAt } from '../../yaml/tree.js';
 import type { KeyAccess, SopsContext } from '../context.js';
 import { decryptedLeaf, scalarLeaf, textLeaf } from '../document/scalars.js';
-import { sortSettings } from '../document/settings.js';
+import { sortSettings, textSetting } from '../document/settings.js';
 import { SOPS_FORMAT_VERSION, type SopsLeaf } from '../document/types.js';
 import { additionalDataFor, decryptValue, encryptValue } from '../encryption/cipher.js';
 import { signMetadata } from '../encryption/mac.js';
@@ -16,10 +17,12 @@ import type { EncryptionSettings } from '../keys/choose.js';
 import { chooseKeyGroups, requestedKeys } from '../keys/choose.js';
 import { isSameKeyGroups, keyGroupsOf } from '../keys/master-key.js';
 import { openDataKey } from '../keys/open-data-key.js';
-import { createDataKey, missingMasterKeys } from '../keys/wrap-data-key.js';
+import { missingMasterKeys } from '../keys/wrap-data-key.js';
 import { WrongKeyError } from '../keys/wrong-key.js';
+import { prepareNewFile, prepareWrite } from '../readers/gate.js';
+import { SopsConfigFinder } from '../rules/config-finder.js';
 import { isSecretDataPath, SECRET_DATA_KEYS, unencryptableError } from './encryptable.js';
-import { resourceMetadata, walkScalars } from './walk.js';
+import { resourceMetadata, walkResource, walkScalars } from './walk.js';
 
 /** kpt and kustomize add these annotations for a function, and take them away before they write the file. */
 const HOST_ANNOTATION =
@@ -40,6 +43,11 @@ export interface EncryptionResult {
   readonly ciphertexts: Map<ScalarNode, string>;
   /** The new `sops` field of each resource that changes. Its MAC covers the whole resource, so nothing else may. */
   readonly metadata: Map<MapNode, ValueMap>;
+  /**
+   * The encrypted resources that got a new data key. Their `sops` field has to be replaced as a whole, and the
+   * function gives the new ciphertext for each of their comments that sops has encrypted.
+   */
+  readonly renewed: Map<MapNode, (comment: string) => string>;
 }
 
 /** Resources that share a data key and a MAC, as all documents of a file do for sops. */
@@ -48,22 +56,29 @@ interface ResourceGroup {
   readonly metadata: ValueMap;
 }
 
-/** Encrypts what stands in clear under `data` and `stringData`. What is encrypted already keeps its ciphertext. */
+/** The data key that a group's ciphertext has, and the one that it is to have. They are mostly one object. */
+interface DataKeys {
+  readonly old: KeyObject;
+  readonly next: KeyObject;
+}
+
+/** Encrypts what stands in clear under `data` and `stringData`. What is encrypted keeps its data key if it may. */
 export async function encryptResources(request: EncryptionRequest, context: SopsContext): Promise<EncryptionResult> {
   const access = { context, file: request.file && resolve(context.cwd, request.file) };
-  const result: EncryptionResult = { ciphertexts: new Map(), metadata: new Map() };
+  const result: EncryptionResult = { ciphertexts: new Map(), metadata: new Map(), renewed: new Map() };
   const groups = groupEncrypted(request.roots);
   const unencrypted = request.roots.filter((root) => !resourceMetadata(root));
 
   if (unencrypted.length > 0) {
-    const keyGroups = await chooseKeyGroups(access.file, request.encryption, context);
-    const sameKeys = groups.find(({ metadata }) => isSameKeyGroups(keyGroupsOf(metadata), keyGroups));
+    const keyGroups = groups.length > 0 && (await chooseKeyGroups(access.file, request.encryption, context));
+    const sameKeys = keyGroups && groups.find(({ metadata }) => isSameKeyGroups(keyGroupsOf(metadata), keyGroups));
     if (sameKeys && (await canOpen(sameKeys, access))) {
       for (const root of unencrypted) sameKeys.roots.add(root);
     } else {
-      const { dataKey, metadata } = await createDataKey(keyGroups, access);
+      const { dataKey, metadata } = await prepareNewFile(access, request.encryption);
       metadata.set('encrypted_regex', SECRET_DATA_KEYS.source).set('version', SOPS_FORMAT_VERSION);
-      encryptGroup({ roots: new Set(unencrypted), metadata }, dataKey, request, result);
+      if (signsOnlyEncrypted(access)) metadata.set('mac_only_encrypted', new Literal('boolean', 'true'));
+      encryptGroup({ roots: new Set(unencrypted), metadata }, { old: dataKey, next: dataKey }, request, result);
     }
   }
 
@@ -74,9 +89,17 @@ export async function encryptResources(request: EncryptionRequest, context: Sops
         'a Secret that is encrypted already keeps its recipients; add one with `kubectl secretref keys add`',
       );
     }
-    encryptGroup(group, await openDataKey(group.metadata, access), request, result);
+    const old = await openDataKey(group.metadata, access);
+    const { metadata, dataKey } = await prepareWrite({ documents: [], metadata: group.metadata, dataKey: old }, access);
+    encryptGroup({ ...group, metadata }, { old, next: dataKey }, request, result);
   }
   return result;
+}
+
+/** With this setting of the rule, labels and names can be edited without sops. */
+function signsOnlyEncrypted({ context, file }: KeyAccess): boolean {
+  const rule = new SopsConfigFinder(context.cwd).ruleFor(file);
+  return rule !== undefined && parseGoBoolean(textSetting(rule.settings, 'mac_only_encrypted') ?? '') === true;
 }
 
 function groupEncrypted(roots: readonly MapNode[]): ResourceGroup[] {
@@ -101,7 +124,7 @@ async function canOpen({ metadata }: ResourceGroup, access: KeyAccess): Promise<
 
 function encryptGroup(
   group: ResourceGroup,
-  dataKey: KeyObject,
+  keys: DataKeys,
   request: EncryptionRequest,
   result: EncryptionResult,
 ): void {
@@ -111,10 +134,13 @@ function encryptGroup(
   const leaves: SopsLeaf[] = [];
   for (const root of roots) {
     const isEncrypted = resourceMetadata(root) !== undefined;
+    const isRenewed = isEncrypted && keys.next !== keys.old;
+    if (isRenewed) result.renewed.set(root, (comment) => renewComment(comment, root, keys));
     walkScalars(root, (node, path) => {
       if (request.inResourceList && isHostAnnotation(path)) return;
       if (isEncrypted && isSopsCiphertext(node.text)) {
-        leaves.push(...decryptForMac(node.text, path, dataKey));
+        leaves.push(...decryptForMac(node.text, path, keys.old));
+        if (isRenewed) result.ciphertexts.set(node, reencrypt(node.text, path, keys) ?? node.text);
         return;
       }
       const leaf = scalarLeaf(node);
@@ -124,13 +150,27 @@ function encryptGroup(
       }
       // Kubernetes wants strings in a Secret, and as a number `0123` would come back as `83`.
       const { content, type } = isSecretDataPath(path) ? textLeaf(node.text) : leaf;
-      const ciphertext = encryptValue(content, type, dataKey, additionalDataFor(path));
+      const ciphertext = encryptValue(content, type, keys.next, additionalDataFor(path));
       leaves.push({ kind: 'leaf', type, content, ciphertext });
       result.ciphertexts.set(node, ciphertext);
     });
   }
-  signMetadata(metadata, [{ kind: 'list', items: leaves }], dataKey);
+  signMetadata(metadata, [{ kind: 'list', items: leaves }], keys.next);
   for (const root of roots) result.metadata.set(root, sortSettings(metadata));
+}
+
+/** A comment is bound to the map or list that it stands in, which only trying them tells. */
+function renewComment(comment: string, root: MapNode, keys: DataKeys): string {
+  let renewed: string | undefined;
+  walkResource(root, (node, path) => {
+    if (node.kind !== 'scalar') renewed ??= reencrypt(comment, path, keys);
+  });
+  return renewed ?? comment;
+}
+
+function reencrypt(ciphertext: string, path: readonly string[], { old, next }: DataKeys): string | undefined {
+  const decrypted = decryptValue(ciphertext, old, additionalDataFor(path));
+  return decrypted && encryptValue(decrypted.bytes, decrypted.type, next, additionalDataFor(path));
 }
 
 /** sops decrypts only what the file's rule selects, so a rule that would pass over a Secret's value is widened. */

@@ -1,13 +1,15 @@
 import { SecretRefError } from '../../core/errors.js';
-import type { Value, ValueMap } from '../../core/value.js';
+import { getOrCreate } from '../../core/util/get-or-create.js';
+import { Literal, type Value, type ValueMap } from '../../core/value.js';
 import { quoteString, toJson } from '../../yaml/json.js';
 import { parseYaml } from '../../yaml/parse.js';
 import { isNull, type MapNode, type Node, nodeAt, pairOf, resolveAlias, type ScalarNode } from '../../yaml/tree.js';
 import { toYaml } from '../../yaml/write.js';
 import { joinLinesLike, textBeforeOnLine } from '../files/text-edits.js';
-import { keyField, type MasterKey, type MasterKeyKind, spellRecipient } from '../keys/master-key.js';
+import { quoteGoRegex } from '../go-regex.js';
+import { type KeyGroups, keyField, type MasterKey, type MasterKeyKind, spellRecipient } from '../keys/master-key.js';
 import { severalKeyGroupsError } from '../keys/wrap-data-key.js';
-import { parseSopsConfig, type SopsConfig } from './creation-rules.js';
+import { parseSopsConfig, pathForRules, type SopsConfig } from './creation-rules.js';
 import { appendPair, endOfContent, insertAt, insertItem, replaceNode } from './yaml-edits.js';
 
 /** Two kinds of keys have another field in `.sops.yaml` than in a file's metadata. */
@@ -45,18 +47,37 @@ export function withRuleAt(config: SopsConfig, index: number, rule: ValueMap): S
   return reparse(config, text + lineBreak + toYaml(new Map([['creation_rules', [rule]]])));
 }
 
-/** A rule for these keys. It has a key group only if a KMS key has settings that a plain list cannot hold. */
-export function createRule(pathRegex: string | undefined, keys: readonly MasterKey[]): ValueMap {
-  const needsGroup = keys.some((key) => key.fields.has('context') || keyField(key, 'aws_profile') !== '');
-  const lists = new Map<string, Value[]>();
-  for (const [field, spelling] of keys.map(needsGroup ? spellForGroup : spellForRule)) {
-    lists.set(field, [...(lists.get(field) ?? []), spelling]);
-  }
+/** A rule for these readers. One key group is written as such only if a KMS key has settings that a list cannot hold. */
+export function createRule(pathRegex: string | undefined, { groups, threshold }: KeyGroups): ValueMap {
   const rule: ValueMap = new Map(pathRegex === undefined ? [] : [['path_regex', pathRegex]]);
-  if (needsGroup) return rule.set('key_groups', [lists]);
+  const keys = groups.flat();
+  if (groups.length > 1) rule.set('shamir_threshold', new Literal('number', String(threshold)));
+  if (groups.length > 1 || keys.some((key) => key.fields.has('context') || keyField(key, 'aws_profile') !== '')) {
+    return rule.set(
+      'key_groups',
+      groups.map((group) => listsByField(group.map(spellForGroup))),
+    );
+  }
   // Releases of sops before 3.11 take only text with commas here.
-  for (const [field, spellings] of lists) rule.set(field, field === 'hckms' ? spellings : spellings.join(','));
+  for (const [field, spellings] of listsByField(keys.map(spellForRule))) {
+    rule.set(field, field === 'hckms' ? spellings : spellings.join(','));
+  }
   return rule;
+}
+
+/** A rule for this file alone, as one line to paste into `creation_rules`. */
+export function spellRuleFor(config: Pick<SopsConfig, 'path'>, file: string | undefined, readers: KeyGroups): string {
+  return `- ${toJson(createRule(file && exactPattern(config, file), readers))}`;
+}
+
+export function exactPattern(config: Pick<SopsConfig, 'path'>, file: string): string {
+  return `^${quoteGoRegex(pathForRules(config, file))}$`;
+}
+
+function listsByField(spellings: readonly [field: string, spelling: Value][]): Map<string, Value[]> {
+  const lists = new Map<string, Value[]>();
+  for (const [field, spelling] of spellings) getOrCreate(lists, field, () => []).push(spelling);
+  return lists;
 }
 
 export function reparse({ path }: SopsConfig, text: string): SopsConfig {

@@ -9,6 +9,9 @@ import { type CreationRule, matchCreationRule, parseSopsConfig, type SopsConfig 
 
 export const SOPS_CONFIG_NAME = '.sops.yaml';
 
+/** Each write reads its config anew, since another run may have changed it, and parses it again only if that is so. */
+const parsedConfigs = new Map<string, SopsConfig>();
+
 /** Finds the `.sops.yaml` and the creation rule for a file. It reads each config once, so it must not outlive a task. */
 export class SopsConfigFinder {
   private readonly roots = new RootFinder();
@@ -34,6 +37,19 @@ export class SopsConfigFinder {
     return undefined;
   }
 
+  /** The rule that an existing file has to follow. */
+  bindingRuleFor(file: string): CreationRule | undefined {
+    const rule = this.ruleFor(file);
+    return rule && this.bindingConfigsFor(file).includes(rule.config) ? rule : undefined;
+  }
+
+  /** A config above the repository gives a new file its keys, as in sops. It binds nobody, since teammates lack it. */
+  bindingConfigsFor(file: string): SopsConfig[] {
+    const root = this.roots.workTreeOf(dirname(file)) ?? this.roots.projectRootOf(dirname(file));
+    const configs = this.configsFor(file);
+    return root === undefined || this.namedConfig() ? configs : configs.filter(({ path }) => isWithin(root, path));
+  }
+
   /** The configs that may have a rule for the file, in the order in which they are asked. */
   configsFor(file: string | undefined): SopsConfig[] {
     const named = this.namedConfig();
@@ -43,7 +59,7 @@ export class SopsConfigFinder {
       const root = this.roots.rootOf(folder);
       const above = this.configsAbove(folder, root);
       // In a project the answer must not depend on where the command is run. Elsewhere it is first that of sops.
-      if (this.roots.projectRootOf(folder) !== undefined) return above;
+      if (root !== undefined) return above;
       return [...new Set([...this.configsAbove(this.cwd, undefined), ...above])];
     });
   }
@@ -86,7 +102,11 @@ export class SopsConfigFinder {
     const config = getOrCreate(this.configs, path, () => {
       // Most folders have no config, and failing to open one takes longer than this look.
       const text = existsSync(path) ? readTextFile(path) : undefined;
-      return text === undefined ? null : parseSopsConfig(path, text);
+      if (text === undefined) return null;
+      const known = parsedConfigs.get(path);
+      const parsed = known?.text === text ? known : parseSopsConfig(path, text);
+      parsedConfigs.set(path, parsed);
+      return parsed;
     });
     return config ?? undefined;
   }

@@ -37,6 +37,8 @@ export interface SopsConfig {
 export interface CreationRule extends KeyGroups {
   readonly config: SopsConfig;
   readonly index: number;
+  /** The entry as it is written. */
+  readonly settings: ValueMap;
 }
 
 export function parseSopsConfig(path: string, text: string): SopsConfig {
@@ -62,20 +64,21 @@ export function creationRulesOf({ path, settings }: SopsConfig): ValueMap[] {
 export function matchCreationRule(config: SopsConfig, file: string | undefined): CreationRule | undefined {
   const path = file === undefined ? '' : pathForRules(config, file);
   const rules = creationRulesOf(config);
-  const index = rules.findIndex((candidate) => ruleMatches(candidate, path, config));
+  const index = rules.findIndex((candidate) => patternMatches({ settings: candidate, config }, path));
   const rule = rules[index];
   const keyGroups = rule && getOrCreate(keyGroupsByRule, rule, () => keyGroupsOfRule(rule, config));
-  return keyGroups && { ...keyGroups, config, index };
+  return keyGroups && { ...keyGroups, config, index, settings: rule };
 }
 
 /** What `path_regex` is matched against: the path from the config's folder, or the whole path of a file outside it. */
-export function pathForRules(config: SopsConfig, file: string): string {
+export function pathForRules(config: Pick<SopsConfig, 'path'>, file: string): string {
   const folder = dirname(config.path);
   return isWithin(folder, file) ? slashedRelative(folder, file) : file;
 }
 
-function ruleMatches(rule: ValueMap, path: string, config: SopsConfig): boolean {
-  const pattern = textSetting(rule, 'path_regex');
+/** `path` is spelled as by `pathForRules`. */
+export function patternMatches({ settings, config }: Pick<CreationRule, 'settings' | 'config'>, path: string): boolean {
+  const pattern = textSetting(settings, 'path_regex');
   if (!pattern) return true;
   const matches = compileGoRegex(pattern);
   if (!matches) {

@@ -1,0 +1,87 @@
+import { statSync } from 'node:fs';
+import { basename, dirname, extname, join } from 'node:path';
+import { SecretRefError } from '../../core/errors.js';
+import { LIMITS } from '../../core/limits.js';
+import { isWithin } from '../../system/paths.js';
+import { readRegularFile } from '../../system/read-file.js';
+import { type SopsContext, shownPath } from '../context.js';
+import { outlineSopsFile } from '../files/outline.js';
+import type { KeyGroups } from '../keys/master-key.js';
+import { spellRuleFor } from '../rules/add-to-config.js';
+import { SopsConfigFinder } from '../rules/config-finder.js';
+import { type CreationRule, pathForRules, patternMatches } from '../rules/creation-rules.js';
+import { describeExtraAccess } from './compare.js';
+
+/** Values on their way into a SOPS file. All paths are real ones. */
+export interface ValueTransfer {
+  /** The manifests that hold the values or refer to them, and the SOPS files that held them so far. */
+  readonly from: readonly string[];
+  readonly to: string;
+}
+
+/** What a rule's pattern is tied to, as far as one of its files shows. */
+type RuleScope = 'any-file' | 'extension' | 'place';
+
+/** A name that no rule is written for. */
+const NEUTRAL_PATH = 'q/q';
+
+/** Throws, with the rule to add, if the values would get a reader whom the place that they come from does not have. */
+export function requireNoNewReaders({ from, to }: ValueTransfer, context: SopsContext): void {
+  const finder = new SopsConfigFinder(context.cwd);
+  const targetRule = finder.bindingRuleFor(to);
+  let targetReaders: readonly KeyGroups[] | undefined = targetRule && [targetRule];
+  for (const source of new Set(from)) {
+    if (source === to) continue;
+    const rule = finder.bindingRuleFor(source);
+    const isBinding = rule && bindsStore(rule, source, targetRule, to);
+    // A rule that was not meant for the store still counts where the source is encrypted, since it had those readers.
+    const ownReaders = isBinding ? [] : readersOnDisk(source);
+    const allowedSets = rule && (isBinding || ownReaders.length > 0) ? [rule] : ownReaders;
+    for (const allowed of allowedSets) {
+      targetReaders ??= readersOnDisk(to);
+      const extra = targetReaders.map((readers) => describeExtraAccess(readers, allowed)).find(Boolean);
+      if (!extra) continue;
+      const configPath = targetRule?.config.path ?? rule?.config.path ?? join(context.cwd, '.sops.yaml');
+      const [sourceName, targetName, configName] = [source, to, configPath].map((path) => shownPath(path, context));
+      throw new SecretRefError(
+        'refused',
+        `the values of ${sourceName} would open ${extra} in ${targetName}; put this rule first in ${configName}, ` +
+          `and run \`kubectl secretref keys sync\`: ${spellRuleFor({ path: configPath }, to, allowed)}`,
+      );
+    }
+  }
+}
+
+/**
+ * Whether the rule that matches a plain manifest says who may read its values in a store too. It does unless it is
+ * for every file, or the store's own rule was written more closely for that store.
+ */
+function bindsStore(rule: CreationRule, manifest: string, storeRule: CreationRule | undefined, store: string): boolean {
+  const folder = dirname(rule.config.path);
+  // A config speaks of its own folder, whatever its patterns are.
+  if (!isWithin(folder, store)) return true;
+  const scope = scopeOf(rule, manifest);
+  if (scope === 'any-file') return false;
+  if (!storeRule) return true;
+  const hasOtherConfig = storeRule.config.path !== rule.config.path;
+  if (hasOtherConfig && !isWithin(folder, storeRule.config.path)) return true;
+  const storeScope = hasOtherConfig ? 'place' : scopeOf(storeRule, store);
+  if (scope === 'extension') return storeScope === 'any-file';
+  const liesInSamePlace = patternMatches(rule, pathForRules(rule.config, join(dirname(store), basename(manifest))));
+  const comesFirst = hasOtherConfig || storeRule.index < rule.index;
+  return !(storeScope === 'place' && liesInSamePlace && comesFirst);
+}
+
+function scopeOf(rule: CreationRule, file: string): RuleScope {
+  if (patternMatches(rule, NEUTRAL_PATH)) return 'any-file';
+  return patternMatches(rule, NEUTRAL_PATH + extname(file)) ? 'extension' : 'place';
+}
+
+/** A file that is plain or absent has none. */
+function readersOnDisk(path: string): readonly KeyGroups[] {
+  const content = statSync(path, { throwIfNoEntry: false })?.isFile()
+    ? readRegularFile(path, LIMITS.inputBytes)
+    : undefined;
+  const outline = content && outlineSopsFile(path, content);
+  return outline?.state === 'encrypted' ? outline.readers : [];
+}
