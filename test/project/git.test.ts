@@ -1,7 +1,7 @@
 import { chownSync, mkdirSync, rmSync } from 'node:fs';
 import { afterEach, describe, expect, test, vi } from 'vitest';
 import { readCommittedFiles } from '../../src/operations/prune/committed-files.js';
-import { findGitIgnored, listGitIgnored } from '../../src/project/git/ignored.js';
+import { findGitIgnored, listGitIgnored, requireGitForWrite } from '../../src/project/git/ignored.js';
 import { listUnmerged } from '../../src/project/git/unmerged.js';
 import { secretYaml } from '../support/manifests.js';
 import { sandbox, succeeded } from '../support/sandbox.js';
@@ -124,7 +124,8 @@ test('without git, reading works, and a write needs a repository that has no ign
   vi.stubEnv('PATH', sandbox().bin);
   expect([await listGitIgnored(box.dir), await listUnmerged(box.dir)]).toEqual([new Set(), new Set()]);
   const store = [box.path('app/new/db.enc')];
-  await expect(findGitIgnored(store, box.dir)).rejects.toThrow(/app\/.gitignore ignores .*; install git/);
-  rmSync(box.path('app/.gitignore'));
   expect(await findGitIgnored(store, box.dir)).toEqual(new Set());
+  await expect(requireGitForWrite(store, box.dir)).rejects.toThrow(/app\/.gitignore ignores .*; install git/);
+  rmSync(box.path('app/.gitignore'));
+  await requireGitForWrite(store, box.dir);
 });

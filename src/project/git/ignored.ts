@@ -19,18 +19,27 @@ export async function listGitIgnored(folder: string): Promise<Set<string>> {
   return ignored;
 }
 
-/**
- * Those of the real paths that git ignores, or would ignore once they exist. It is asked before a write, on which
- * the only copy of a value may depend. So without git it throws if the repository has rules that may apply.
- */
+/** Those of the real paths that git ignores, or would ignore once they exist. Without git there are none. */
 export async function findGitIgnored(paths: readonly string[], workTree: string): Promise<Set<string>> {
   const ignored = new Set<string>();
   for (const [nearest, members] of groupByWorkTree(paths, workTree)) {
     const result = await tryGit(['check-ignore', '--stdin', '-z'], nearest, { input: `${members.join('\0')}\0` });
-    if (result) for (const path of splitRecords(result.stdout)) ignored.add(path);
-    else requireNoIgnoreRules(members, nearest);
+    for (const path of result ? splitRecords(result.stdout) : []) ignored.add(path);
   }
   return ignored;
+}
+
+/**
+ * The guard before values are written to these real paths, or taken out of them. Without git, "nothing is ignored"
+ * is only a guess, and `git clean` would delete an ignored store. So it throws if a rule of the repository may apply.
+ */
+export async function requireGitForWrite(paths: readonly string[], workTree: string): Promise<void> {
+  for (const [nearest, members] of groupByWorkTree(paths, workTree)) {
+    const rulesFile = findIgnoreRules(members, nearest);
+    if (rulesFile === undefined || (await tryGit(['--version'], nearest))) continue;
+    const name = slashedRelative(workTree, rulesFile);
+    throw new SecretRefError('failed', `only git can tell whether ${name} ignores these files; install git on PATH`);
+  }
 }
 
 async function listInOwnRepository(folder: string): Promise<string[]> {
@@ -71,18 +80,13 @@ function readEntriesIfAllowed(folder: string): Dirent[] {
 }
 
 /** The rules in a user's own git settings are out of sight here, as they would be for a git in the same container. */
-function requireNoIgnoreRules(paths: readonly string[], workTree: string): void {
+function findIgnoreRules(paths: readonly string[], workTree: string): string | undefined {
   const gitDir = repositoryOf(workTree)?.gitDir;
-  if (gitDir === undefined) return;
+  if (gitDir === undefined) return undefined;
   const folders = new Set(paths.map((path) => dirname(path)));
   for (const folder of folders) {
     if (folder !== workTree) folders.add(dirname(folder));
   }
   const ruleFiles = [...[...folders].map((folder) => join(folder, '.gitignore')), join(gitDir, 'info', 'exclude')];
-  const withRules = ruleFiles.find((path) => /^[^#!\s]/m.test(readRegularFile(path)?.toString() ?? ''));
-  if (withRules === undefined) return;
-  throw new SecretRefError(
-    'failed',
-    `only git can tell whether ${slashedRelative(workTree, withRules)} ignores what would be written; install git on PATH`,
-  );
+  return ruleFiles.find((path) => /^[^#!\s]/m.test(readRegularFile(path)?.toString() ?? ''));
 }
