@@ -10,13 +10,25 @@ const set = (box, args, input = '') => box.ok(['set', ...args], { input });
 const get = async (box, ...args) => (await box.ok(['get', '-f', ...args])).stdout;
 
 describe('set -f', () => {
-  test('changes the store and no manifest, and takes stdin exactly', async () => {
+  test('changes the store and no manifest, and takes several lines exactly', async () => {
     const box = await adoptedSandbox();
     const { stderr } = await set(box, ['-f', 'db.yaml', 'password'], ' two\r\nlines\n');
     expect(await box.deployed('db.yaml')).toEqual({ db: { user: 'admin-name', password: ' two\r\nlines\n' } });
     expect(await get(box, 'db.yaml', 'password')).toBe(' two\r\nlines\n');
     expect(await box.git('status', '--short')).toBe(' M db.enc\n');
     expect(stderr).toContain('db.enc');
+  });
+
+  test('takes one line on stdin as if it were typed, and --from-file - exactly', async () => {
+    const box = await adoptedSandbox();
+    const stored = async (input, ...flags) => {
+      await set(box, ['-f', 'db.yaml', 'password', ...flags], input);
+      return (await box.ok(['get', '-f', 'db.yaml', 'password'])).bytes;
+    };
+    expect(String(await stored(' typed \r\n'))).toBe(' typed ');
+    expect(String(await stored('exact\n', '--from-file', '-'))).toBe('exact\n');
+    expect([...(await stored(Buffer.from([255, 10])))]).toEqual([255, 10]);
+    expect(await box.refused(['set', '-f', 'db.yaml', 'password'], { input: '\n' })).toContain('--allow-empty');
   });
 
   test('opens only the store that it changes', async () => {
@@ -126,7 +138,7 @@ describe('set -f', () => {
       ['values.yaml', 'smtp.password'],
     ];
     for (const [file, key] of keys) {
-      await set(box, ['-f', file, key], `new "${key}"\n`);
+      await set(box, ['-f', file, key, '--from-file', '-'], `new "${key}"\n`);
       expect(await get(box, file, key)).toBe(`new "${key}"\n`);
     }
     await set(box, ['-f', 'values.yaml', 'smtp.port'], '587');
@@ -193,6 +205,7 @@ describe('get -f', () => {
   test('suggests a key, and reads no other', async () => {
     const box = await adoptedSandbox();
     expect(await box.refused(['get', '-f', 'db.yaml', 'pasword'])).toContain('did you mean "password"');
+    expect(await box.refused(['get', 'password'])).toContain('-f FILE');
     box.write('db.yaml', `${box.read('db.yaml')}  broken: ref+sops://none.enc#/a\n`);
     expect(await get(box, 'db.yaml', 'user')).toBe('admin-name');
   });

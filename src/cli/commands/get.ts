@@ -1,3 +1,4 @@
+import { SecretRefError } from '../../core/errors.js';
 import { RUN_OPTIONS } from '../../core/options/run-options.js';
 import { findReferences } from '../../reference/find.js';
 import { resolveText } from '../../resolver/resolve-text.js';
@@ -15,7 +16,7 @@ export const GET_COMMAND = defineCommand({
     {
       name: 'TEXT',
       description:
-        'the name of a key if -f is given, or else any text. References in it need no --allow. No line break is added',
+        'the name of a key if -f is given, or else a text with references, which need no --allow. No line break is added',
     },
   ],
   prints: 'text',
@@ -25,14 +26,16 @@ export const GET_COMMAND = defineCommand({
   async run(options, [text = '']) {
     const selector = toKeySelector(text, options);
     if (selector) return (await import('../get/get-key-of-file.js')).getKeyOfFile(selector, options);
-    const output = await runAndReport({ options }, ({ resolver, report }) => {
-      const warn = (message: string): void => report.warn('invalid-reference', message);
-      // A script that leaves out the prefix would take the address for the password.
-      if (findReferences(text).length === 0) {
-        warn('TEXT holds no reference, and is printed as it is; a reference has the form ref+SCHEME://PATH');
-      }
-      return resolveText(resolver, text, { trusted: true, warn });
-    });
+    // A script that leaves out -f or the prefix would take the key's name for the password. TEXT may be a value.
+    if (findReferences(text).length === 0) {
+      throw new SecretRefError(
+        'usage',
+        "TEXT holds no reference; give -f FILE and a key, or a reference such as 'ref+sops://db.enc#/prod/db/password'",
+      );
+    }
+    const output = await runAndReport({ options }, ({ resolver, report }) =>
+      resolveText(resolver, text, { trusted: true, warn: (message) => report.warn('invalid-reference', message) }),
+    );
     return printResult(output);
   },
 });

@@ -12,6 +12,7 @@ import { MERGE_COMMAND } from './merge.js';
 import { MOVE_COMMAND } from './move.js';
 import { PRUNE_COMMAND } from './prune.js';
 import { SET_COMMAND } from './set.js';
+import { UNSET_COMMAND } from './unset.js';
 import { VERSION_COMMAND } from './version.js';
 
 /** Help and the docs list the commands in this order. */
@@ -19,6 +20,7 @@ export const COMMANDS: readonly CommandDefinition[] = [
   ...FUNCTION_COMMANDS,
   INIT_COMMAND,
   SET_COMMAND,
+  UNSET_COMMAND,
   GET_COMMAND,
   LS_COMMAND,
   PRUNE_COMMAND,

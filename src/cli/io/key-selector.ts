@@ -17,7 +17,7 @@ export function toKeySelector(
   }
   if (key.includes('://')) throw new SecretRefError('usage', 'give either -f FILE and a key, or a reference');
   // The messages about a key name it, and this one may have a value in it.
-  if (key === '' || key.includes('=')) {
+  if (key === '' || key.replace(/\[name=[^\]=]+\]/g, '').includes('=')) {
     throw new SecretRefError('usage', 'give the key alone; a value is never an argument, since others can see those');
   }
   if (existsSync(file) && statSync(file).isDirectory()) {

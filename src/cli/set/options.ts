@@ -4,11 +4,18 @@ import { KEY_FILE_OPTIONS } from '../io/options.js';
 
 export const SET_OPTIONS = {
   ...KEY_FILE_OPTIONS,
-  fromFile: { type: 'string', value: 'PATH', description: 'take the value from this file, byte for byte' },
+  fromFile: {
+    type: 'string',
+    value: 'PATH',
+    description: 'take the value from this file, or with - from stdin, byte for byte',
+  },
   generate: { type: 'integer', value: 'LENGTH', description: 'make up a value of letters and digits' },
   overwrite: { type: 'boolean', description: 'let --generate replace a value' },
   allowEmpty: { type: 'boolean', description: 'accept an empty value' },
-  create: { type: 'boolean', description: 'accept a reference whose key the store does not have yet' },
+  create: {
+    type: 'boolean',
+    description: 'accept a new key that is nearly an existing one, or a reference whose key the store lacks',
+  },
   shared: { type: 'boolean', description: 'change a value that other files use too, for all of them' },
   split: { type: 'boolean', description: 'give this file a value of its own, and leave the old one to the others' },
   to: { type: 'string', value: 'URI', description: 'where a new or split key goes (default: as the project says)' },

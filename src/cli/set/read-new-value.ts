@@ -21,15 +21,18 @@ export async function readNewValue(options: SetOptions, subject: string, report:
   const bytes = asks
     ? await (await import('./hidden-prompt.js')).askWithoutEcho(`New value for ${subject}: `)
     : readInputBytes(fromFile ?? '-');
-  if (bytes.length === 0 && !allowEmpty) {
+  const given = textOrBytes(bytes);
+  const isOneLine = typeof given === 'string' && given !== '' && given.indexOf('\n') === given.length - 1;
+  // `echo` and most programs end their output with a line break, which is no more a part of it than Enter at the prompt.
+  const content = isOneLine && fromFile === undefined ? given.replace(/\r?\n$/, '') : given;
+  if (content.length === 0 && !allowEmpty) {
     const cause = asks || fromFile !== undefined ? '' : ', so the command before it may have failed';
     throw new SecretRefError('invalid-value', `the new value is empty${cause}; if you mean that, pass --allow-empty`);
   }
-  const content = textOrBytes(bytes);
-  if (typeof content === 'string' && /^[^\n]*\n$/.test(content)) {
+  if (isOneLine && fromFile !== undefined && fromFile !== '-') {
     report.warn(
       'invalid-value',
-      'the value is one line and a line break, and is stored with it; to leave that out, use printf %s or the prompt',
+      'the file is one line and a line break, and is stored with it; to leave that out, give the file on stdin',
     );
   }
   return content;

@@ -5,7 +5,9 @@ import type { StageContext } from '../pipeline/stage.js';
 export function warnOfUnusedKeys(context: StageContext, keys: readonly string[]): void {
   if (keys.length === 0) return;
   const embedded = context.resources.flatMap((resource) => context.embeddedSecretOf(resource) ?? []);
-  const paths = embedded.flatMap(({ role, values }) => (role === 'values' ? values.map(({ path = [] }) => path) : []));
+  const paths = embedded.flatMap(({ values }) =>
+    values.map(({ keyPath = [] }) => keyPath).filter(({ length }) => length > 0),
+  );
   for (const key of keys) {
     const pattern = parseKeyPattern(key);
     if (!paths.some((path) => coversField(pattern, path)))

@@ -1,4 +1,4 @@
-import type { FieldPath } from '../../core/field-path.js';
+import type { FieldPath, KeyPath } from '../../core/field-path.js';
 import type { FindingLocation } from '../../core/finding-location.js';
 import { getOrCreate } from '../../core/util/get-or-create.js';
 import { YamlError } from '../../yaml/syntax-error.js';
@@ -58,6 +58,8 @@ export interface EmbeddedValue {
   /** Where a finding about it points. */
   readonly offset: number;
   readonly path?: FieldPath;
+  /** The path with the names of its list items, if a key pattern has named the value. */
+  readonly keyPath?: KeyPath;
   /** The item of the kustomization that brings in a generator's value, and how a message names that item. */
   readonly declaration?: { readonly subject: string; readonly location: FindingLocation };
   /** A number or boolean has to come back as one. */

@@ -1,19 +1,20 @@
 import { basename, parse } from 'node:path';
-import type { FieldPath } from '../../core/field-path.js';
-import type { KeyPattern } from '../../core/key-pattern.js';
-import { coversField } from '../../core/key-pattern.js';
+import { formatFieldPath, type KeyPath, storedKeyOf, withIndexes } from '../../core/field-path.js';
+import { coversField, type KeyPattern } from '../../core/key-pattern.js';
 import { isSopsCiphertext } from '../../core/sops-ciphertext.js';
+import { SOPS_FIELD } from '../../core/sops-manifests.js';
 import { Literal } from '../../core/value.js';
 import { scalarValue } from '../../yaml/to-value.js';
-import type { Node } from '../../yaml/tree.js';
-import { BINARY_TAG, effectivePairs, isNull, resolveAlias } from '../../yaml/tree.js';
+import { BINARY_TAG, effectivePairs, isNull, type ListNode, type Node, resolveAlias, textAt } from '../../yaml/tree.js';
 import type { ResourceScalar } from '../kustomization/nested-yaml.js';
-import type { Resource } from '../resource.js';
-import type { EmbeddedSecret, EmbeddedValue } from './embedded-secret.js';
-import { embeddedPositionOf } from './embedded-secret.js';
+import { isSopsEncrypted, type Resource } from '../resource.js';
+import { itemsOf } from './edit-field.js';
+import { type EmbeddedSecret, type EmbeddedValue, embeddedPositionOf } from './embedded-secret.js';
 
 /** kustomize and kubectl tell resources apart by these, so they must stay readable. */
 const IDENTITY_PATH = /^(?:apiVersion|kind|metadata\.name|metadata\.namespace)$/;
+/** Matches a name that can be typed between brackets, and that no reference or ciphertext stands in for. */
+const USABLE_NAME = /^(?!.*ref\+)[^\]*\p{Cc}]{1,253}$/u;
 
 /** The values that key patterns name in a resource or a file of helm values. */
 export function findKeyedSecret(
@@ -22,11 +23,13 @@ export function findKeyedSecret(
   file: string | undefined,
 ): EmbeddedSecret {
   const values: EmbeddedValue[] = [];
-  const visit = (written: Node, path: FieldPath): void => {
+  const isCovered = (path: KeyPath): boolean => patterns.some((pattern) => coversField(pattern, path));
+  const visit = (written: Node, path: KeyPath): void => {
     const node = resolveAlias(written);
+    if (path.length === 1 && path[0] === SOPS_FIELD && isSopsEncrypted(resource)) return;
     if (node.kind === 'map') for (const [key, pair] of effectivePairs(node)) visit(pair.value, [...path, key]);
-    else if (node.kind === 'list') for (const [index, item] of node.items.entries()) visit(item, [...path, index]);
-    else if (isNamed(resource, patterns, path) && !isNull(node) && !isSopsCiphertext(node.text)) {
+    else if (node.kind === 'list') for (const item of namedItems(node, path, isCovered)) visit(item.node, item.path);
+    else if (isCovered(path) && !isNull(node) && !isSopsCiphertext(node.text) && !isIdentity(resource.kind, path)) {
       values.push(keyedValue({ resource, node }, path));
     }
   };
@@ -39,23 +42,48 @@ export function findKeyedSecret(
   return { role: 'values', name, namespace: resource.namespace, host: resource.source, owner: resource, file, values };
 }
 
-function isNamed({ kind }: Resource, patterns: readonly KeyPattern[], path: FieldPath): boolean {
-  if (!patterns.some((pattern) => coversField(pattern, path))) return false;
-  return kind === undefined || !IDENTITY_PATH.test(path.join('.'));
+export function isIdentity(kind: unknown, path: KeyPath): boolean {
+  return kind !== undefined && IDENTITY_PATH.test(withIndexes(path).join('.'));
 }
 
-function keyedValue(place: ResourceScalar, path: FieldPath): EmbeddedValue {
+function namedItems(
+  list: ListNode,
+  path: KeyPath,
+  isCovered: (path: KeyPath) => boolean,
+): { readonly node: Node; readonly path: KeyPath }[] {
+  const items = itemsOf(list).map((node) => ({ node, name: textAt(node, 'name') }));
+  const counts = new Map<string | undefined, number>();
+  for (const { name } of items) counts.set(name, (counts.get(name) ?? 0) + 1);
+  return items.map(({ node, name }, index) => {
+    if (name === undefined) return { node, path: [...path, index] };
+    const item = { index, name, isKnownByName: false };
+    // A name that is itself to be hidden would stay readable in the references of its item.
+    const isKnownByName = counts.get(name) === 1 && USABLE_NAME.test(name) && !isCovered([...path, item, 'name']);
+    return { node, path: [...path, { ...item, isKnownByName }] };
+  });
+}
+
+function keyedValue(place: ResourceScalar, keyPath: KeyPath): EmbeddedValue {
   const { node } = place;
   // helm and kubectl read `yes` and `off` as booleans too.
   const typed = node.tag === BINARY_TAG ? undefined : scalarValue(node, 'kubectl');
-  const hasForeignTag = node.tag !== undefined && !/^tag:yaml\.org,2002:(?:str|int|float|bool)$/.test(node.tag);
   return {
     field: 'stringData',
-    key: path.join('.'),
+    key: formatFieldPath(keyPath),
+    storedKey: storedKeyOf(keyPath),
     text: node.text,
     ...embeddedPositionOf(place),
-    path,
+    path: withIndexes(keyPath),
+    keyPath,
     type: typed instanceof Literal && typed.type !== 'null' ? typed.type : undefined,
-    refusal: hasForeignTag ? 'the value has a YAML tag, which a reference cannot keep; remove the tag' : undefined,
+    refusal: refusalToMove(place),
   };
+}
+
+function refusalToMove({ resource, node }: ResourceScalar): string | undefined {
+  if (isSopsEncrypted(resource)) {
+    return "sops left this value in clear, and a reference here would break the file's MAC; encrypt it with `set`";
+  }
+  const hasForeignTag = node.tag !== undefined && !/^tag:yaml\.org,2002:(?:str|int|float|bool)$/.test(node.tag);
+  return hasForeignTag ? 'the value has a YAML tag, which a reference cannot keep; remove the tag' : undefined;
 }

@@ -62,10 +62,8 @@ function relocate(
 }
 
 /** The field that a finding about an embedded value names. */
-function fieldPathOf({ field, key, path }: EmbeddedValue, role: EmbeddedSecret['role']): FieldPath {
-  if (role === 'patch') return [field, key];
-  if (role === 'generator') return [key];
-  return path ?? [key];
+function fieldPathOf({ field, key }: EmbeddedValue, role: EmbeddedSecret['role']): FieldPath {
+  return role === 'patch' ? [field, key] : [key];
 }
 
 /** The values that a function has changed in the stand-in, each with its new text. */

@@ -54,7 +54,8 @@ export class EmbeddedEdits {
     this.add(source, [{ ...body, text: lines.join(lineBreak(source.text, node.start)) }]);
   }
 
-  private add(source: Source, edits: readonly Edit[]): void {
+  /** Records edits of a real file, or of a text that is nested in one. */
+  add(source: Source, edits: readonly Edit[]): void {
     getOrCreate(this.editsBySource, source, () => []).push(...edits);
   }
 }

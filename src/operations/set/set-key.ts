@@ -5,10 +5,17 @@ import type { Stage, StageContext } from '../../functions/pipeline/stage.js';
 import { entryLocation } from '../../functions/secrets/secret-values.js';
 import { IGNORE_ANNOTATION, isIgnored, isSopsEncrypted } from '../../manifest/resource.js';
 import { textAt } from '../../yaml/tree.js';
-import { addEmptyKey, requireValidKey } from '../sites/add-key.js';
+import { addKey } from '../sites/add-key.js';
 import { encryptValues } from '../sites/encrypt-values.js';
-import { type EncryptedGeneratorFile, findEncryptedFile, openFileKey } from '../sites/encrypted-files.js';
-import { type FoundKey, findKey, type KeyHolder, mayHoldKeys, missingKeyError } from '../sites/find-key.js';
+import { type EncryptedKey, findEncryptedKey } from '../sites/encrypted-files.js';
+import {
+  type FoundKey,
+  findKey,
+  type KeyHolder,
+  mayHoldKeys,
+  missingKeyError,
+  requireInNamedFiles,
+} from '../sites/find-key.js';
 import { findObjectKey } from '../sites/object-keys.js';
 import { readKey } from '../sites/read-key.js';
 import { VALUE_EXISTS_MESSAGE } from './reference-slot.js';
@@ -26,16 +33,19 @@ export function createSetStage(request: SetRequest, isAdded = false): Stage {
       const { report } = context;
       if (report.failed) return undefined;
       const found = findKey(context, request);
-      if (found) {
+      // A value that sops has left in clear is covered by the file's MAC all the same.
+      const isInSopsFile =
+        found?.embedded?.role === 'values' && found.embedded.owner && isSopsEncrypted(found.embedded.owner);
+      if (found && (!isInSopsFile || findOwnReference(context, found))) {
         return setFoundKey(context, found, request).catch((error: unknown) => {
           if (error instanceof SecretRefError && error.code === 'usage') throw error;
           report.addCaught(error, entryLocation(found.resource, found.entry));
           return undefined;
         });
       }
-      if (isAdded) throw missingKeyError(context, request);
-      const encryptedFile = findEncryptedFile(context, request, true);
-      if (encryptedFile) return setKeyOfEncryptedFile(context, encryptedFile, request);
+      if (isAdded) throw missingKeyError(context, request, []);
+      const encryptedKey = await findEncryptedKey(context, request);
+      if (encryptedKey) return setKeyOfEncryptedFile(context, encryptedKey, request);
 
       const objectKey = await findObjectKey(context, request);
       if (report.failed) return undefined;
@@ -44,10 +54,11 @@ export function createSetStage(request: SetRequest, isAdded = false): Stage {
         await setObjectKey(context, objectKey, request);
         return undefined;
       }
-      addEmptyKey(context, request);
+      const newEncryptedKey = await addKey(context, request);
+      if (newEncryptedKey) await setKeyOfEncryptedFile(context, newEncryptedKey, request);
       // A mistyped key would otherwise pass for a rotation.
       report.info(`${request.key} is a new key in ${request.file}`);
-      return createSetStage(request, true);
+      return newEncryptedKey ? undefined : createSetStage(request, true);
     },
   };
 }
@@ -61,16 +72,14 @@ async function setFoundKey(context: StageContext, found: FoundKey, request: SetR
   return storeUnderNewReference(context, found, request);
 }
 
-function requireChangeable({ surroundingFiles }: StageContext, { resource, embedded }: KeyHolder): void {
+function requireChangeable(context: StageContext, { resource, embedded }: KeyHolder): void {
   if (isIgnored(resource)) {
     throw new SecretRefError(
       'refused',
       `it is annotated ${IGNORE_ANNOTATION}, so hydrate would leave a reference in it`,
     );
   }
-  if (embedded && !surroundingFiles?.keepsChangesTo(embedded.host)) {
-    throw new SecretRefError('invalid-input', `the key stands in ${embedded.host.name}; name that file with -f`);
-  }
+  if (embedded) requireInNamedFiles(context, embedded.host);
 }
 
 function hasValue({ entry }: FoundKey): boolean {
@@ -95,19 +104,16 @@ async function setEncryptedKey(
 }
 
 async function setKeyOfEncryptedFile(
-  context: StageContext,
-  file: EncryptedGeneratorFile,
+  { report }: StageContext,
+  { document, value, isInClear, prepareToSet }: EncryptedKey,
   request: SetRequest,
 ): Promise<undefined> {
-  const { report } = context;
   requireNoDestination(request);
-  requireValidKey(request.key);
-  const { value, replace } = await openFileKey(context, file, request.key);
+  const write = prepareToSet();
   if (request.keepsExisting && value?.length) throw new SecretRefError('conflict', VALUE_EXISTS_MESSAGE);
-  if (value === undefined) report.info(`${request.key} is a new key in ${request.file}`);
   const content = await request.readValue();
-  if (isSameValue(value, content)) report.info(UNCHANGED, { source: file.source });
-  else await replace(content);
+  if (isSameValue(value, content) && !isInClear) report.info(UNCHANGED, { source: document.source });
+  else await write(content);
   return undefined;
 }
 

@@ -1,65 +1,100 @@
 import { SecretRefError } from '../../core/errors.js';
-import { SOPS_FIELD } from '../../core/sops-manifests.js';
-import type { Value } from '../../core/value.js';
+import type { Value, ValueMap } from '../../core/value.js';
 import type { StageContext } from '../../functions/pipeline/stage.js';
-import { lineBreak, lineStart, nextLine } from '../../manifest/edit/lines.js';
-import { isEnvFileName } from '../../manifest/embedded/env-file.js';
+import { putField } from '../../manifest/embedded/edit-field.js';
+import { SHARED_BY_ALIAS } from '../../manifest/embedded/embedded-secret.js';
+import { isEnvFileName, parseEnvFile } from '../../manifest/embedded/env-file.js';
 import { kustomizeField } from '../../manifest/kustomization/fields.js';
-import { isKustomizationFile, type KustomizeGenerator } from '../../manifest/kustomization/kustomization.js';
-import { readResources } from '../../manifest/read.js';
-import { isSopsEncrypted, type Resource } from '../../manifest/resource.js';
-import { isValidSecretKey } from '../../manifest/secret.js';
+import type { KustomizeGenerator } from '../../manifest/kustomization/kustomization.js';
+import type { Resource } from '../../manifest/resource.js';
+import { isValidSecretKey, secretEntries } from '../../manifest/secret.js';
 import type { Source } from '../../manifest/source.js';
-import { quoteString } from '../../yaml/json.js';
-import { isNull, type MapNode, nodeAt, pairOf } from '../../yaml/tree.js';
+import { readRegularFile } from '../../system/read-file.js';
+import { isNull, type Node, nodeAt } from '../../yaml/tree.js';
+import { findField, isSingleValue, mayTakeKey, placeNewField } from './document-keys.js';
+import { type EncryptedKey, encryptedDocumentsOf, openEncryptedKey } from './encrypted-files.js';
 import {
   type KeySelector,
   keyHoldersOf,
   matchesName,
   missingKeyError,
+  plainDocumentsOf,
   requireOneName,
-  stepsOfKey,
 } from './find-key.js';
+import { requireNoTypo } from './near-keys.js';
 
-/** Writes the key, with empty text, into the Secret, generator, env file or values that the selector names. */
-export function addEmptyKey(context: StageContext, selector: KeySelector): void {
+/**
+ * Makes room for a key that the input lacks. It writes the key, with empty text, into a Secret, generator, env file or
+ * plain document. An encrypted document takes its key only together with the value, so that key is returned instead.
+ */
+export async function addKey(context: StageContext, selector: KeySelector): Promise<EncryptedKey | undefined> {
   // The files that a kustomization names come after it.
   const [source] = context.sources;
-  if (!source) throw missingKeyError(context, selector);
-  if (source.rawEncoding) {
-    addEnvLine(context, source, selector);
-    return;
+  if (!source) throw missingKeyError(context, selector, []);
+  const allEncrypted = await encryptedDocumentsOf(context, selector);
+  const encrypted = allEncrypted.filter((each) => each.source === source);
+  const envFile = encrypted.find(({ sops }) => sops.format === 'dotenv');
+  if (envFile || (source.rawEncoding && encrypted.length === 0)) {
+    await requireRoomInEnvFile(context, source, selector, envFile !== undefined);
+    return envFile ? openEncryptedKey(context, envFile, selector) : void addEnvLine(context, source, selector.key);
   }
 
   const holders = keyHoldersOf(context).filter(({ resource }) => matchesName(selector, resource));
   const secrets = holders.filter(({ embedded }) => embedded === undefined).map(({ resource }) => resource);
   const patches = holders.filter(({ embedded }) => embedded?.role === 'patch').map(({ resource }) => resource);
-  const kustomizations = context.kustomizations?.kustomizations.filter(({ resource }) => resource.source === source);
-  const generators = (kustomizations ?? []).flatMap(({ resource, generators }) =>
-    generators
-      .filter((each) => each.kind === 'Secret' && matchesName(selector, each))
-      .map((each) => ({ ...each, resource })),
-  );
-  const isPathOutsideSecrets = secrets.length > 0 && selector.name === undefined && hasParent(source, selector);
-  if (secrets.length + patches.length + generators.length === 0 || isPathOutsideSecrets) {
-    addValuesKey(context, source, selector);
-    return;
+  const generators = generatorsOf(context, selector).filter(({ resource }) => resource.source === source);
+  const places = [...secrets, ...generators, ...patches];
+
+  // Beside a Secret, a key with dots is a path only if it leads well into another document.
+  const isPath = (values: ValueMap): boolean =>
+    places.length === 0 ? mayTakeKey(values, selector) : values.has('kind') && mayTakeKey(values, selector, 2);
+  const documents = [
+    ...plainDocumentsOf(context, selector).filter(({ values }) => isPath(values)),
+    ...encrypted.filter(({ sops }) => isPath(sops.outline)),
+  ];
+  const document = selector.name !== undefined && places.length > 0 ? undefined : documents.at(-1);
+  if (document) {
+    requireOneName(documents, selector);
+    if ('sops' in document) return openEncryptedKey(context, document, selector);
+    return void addToDocument(context, document, document.values, selector);
   }
 
-  requireOneName([...secrets, ...generators, ...patches], selector);
+  if (places.length === 0) throw missingKeyError(context, selector, encrypted);
+  requireOneName(places, selector);
   requireValidKey(selector.key);
+  const neighbours = [
+    ...holders
+      .filter(({ embedded }) => embedded?.role !== 'values')
+      .flatMap(({ resource }) => secretEntries(resource).map(({ key }) => key)),
+    ...allEncrypted.flatMap(({ source: file, wholeKey, sops }) =>
+      file === source ? [] : (wholeKey ?? [...sops.outline.keys()]),
+    ),
+  ];
+  requireNoTypoAmong(selector, neighbours);
   const [secret, generator] = [secrets.at(-1), generators.at(-1)];
   if (secret) addSecretKey(context, secret, selector.key);
-  else if (generator) addLiteral(context, generator.resource, generator, selector.key);
+  else if (generator) addLiteral(context, generator, selector);
   else {
     throw new SecretRefError(
       'invalid-input',
       `a key cannot be added to an inline or JSON patch; write ${selector.key} into it with the value "", and run again`,
     );
   }
+  return undefined;
 }
 
-export function requireValidKey(key: string): void {
+type GeneratorInFile = KustomizeGenerator & { readonly resource: Resource };
+
+/** The `secretGenerator`s of the tree that have the selected name. */
+export function generatorsOf({ kustomizations: graph }: StageContext, selector: KeySelector): GeneratorInFile[] {
+  return (graph?.kustomizations ?? []).flatMap(({ resource, generators }) =>
+    generators
+      .filter((each) => each.kind === 'Secret' && matchesName(selector, each))
+      .map((each) => ({ ...each, resource })),
+  );
+}
+
+function requireValidKey(key: string): void {
   if (isValidSecretKey(key)) return;
   // What was typed may be KEY=VALUE, so it is not shown.
   throw new SecretRefError(
@@ -68,121 +103,107 @@ export function requireValidKey(key: string): void {
   );
 }
 
-function addEnvLine(context: StageContext, source: Source, selector: KeySelector): void {
-  const { text, realPath = '' } = source;
-  const graph = context.kustomizations;
-  const generators = graph?.kustomizations.flatMap((each) => each.generators.filter(({ kind }) => kind === 'Secret'));
-  const files = generators?.filter((each) => matchesName(selector, each)).flatMap((each) => each.files);
-  if (!files?.some(({ path, key }) => key === undefined && graph?.realPathOf(path) === realPath)) {
-    const { code, message } = missingKeyError(context, selector);
-    const isUnlisted = isEnvFileName(realPath) && selector.name === undefined;
-    throw new SecretRefError(
-      code,
-      isUnlisted ? `no secretGenerator lists ${selector.file} under envs; add it there` : message,
-    );
+function requireNoTypoAmong(selector: KeySelector, keys: readonly string[]): void {
+  requireNoTypo(
+    selector,
+    selector.key,
+    keys.map((key) => [key, key]),
+  );
+}
+
+async function requireRoomInEnvFile(
+  context: StageContext,
+  source: Source,
+  selector: KeySelector,
+  isEncrypted: boolean,
+): Promise<void> {
+  const { realPath = '' } = source;
+  const readsFile = ({ files }: KustomizeGenerator): boolean =>
+    files.some(({ path, key }) => key === undefined && context.kustomizations?.realPathOf(path) === realPath);
+  if (!isEncrypted && !generatorsOf(context, selector).some(readsFile)) {
+    if (!isEnvFileName(realPath) || selector.name !== undefined) throw missingKeyError(context, selector, []);
+    throw new SecretRefError('not-found', `no secretGenerator lists ${selector.file} under envs; add it there`);
   }
   requireValidKey(selector.key);
+  if (isEncrypted && selector.key.startsWith('sops_')) {
+    throw new SecretRefError('usage', 'sops takes a key that begins with sops_ for its own; choose another');
+  }
+  // Every generator that reads the file gets the key, whatever its name.
+  const generators = generatorsOf(context, { ...selector, name: undefined, namespace: undefined }).filter(readsFile);
+  for (const generator of generators) requireNewToGenerator(context, generator, selector);
+  requireNoTypoAmong(
+    selector,
+    parseEnvFile(source.text).map(({ key }) => key),
+  );
+}
+
+/** kustomize fails on a key that a generator has twice. */
+function requireNewToGenerator({ resolver }: StageContext, generator: GeneratorInFile, selector: KeySelector): void {
+  const { key } = selector;
+  const { name, literals, files, resource } = generator;
+  const keysOfEnvFile = (path: string): string[] => {
+    const content = resolver.stores.workspace.contains(path) ? readRegularFile(path) : undefined;
+    return parseEnvFile(content?.toString() ?? '').map((line) => line.key);
+  };
+  const origins = [
+    { origin: 'a literal', keys: literals.map(({ text }) => text.slice(0, text.indexOf('='))) },
+    ...files.map((file) => ({
+      origin: file.writtenPath,
+      keys: file.key === undefined ? keysOfEnvFile(file.path) : [file.key],
+    })),
+  ];
+  const { origin } = origins.find(({ keys }) => keys.includes(key)) ?? {};
+  if (origin !== undefined) {
+    throw new SecretRefError(
+      'conflict',
+      `the generator ${name} already has ${key} from ${origin}, and kustomize refuses a key twice; set it with -f ${resource.source.name}`,
+    );
+  }
+}
+
+function addEnvLine(context: StageContext, source: Source, key: string): void {
+  const { text } = source;
   const ending = text.includes('\r\n') ? '\r\n' : '\n';
-  const separator = /(?:^\uFEFF?|\n)$/.test(text) ? '' : ending;
-  context.addEdits(source, [{ start: text.length, end: text.length, text: `${separator}${selector.key}=${ending}` }]);
+  const separator = text.endsWith('\n') || /^\uFEFF?$/.test(text) ? '' : ending;
+  context.addEdits(source, [{ start: text.length, end: text.length, text: `${separator}${key}=${ending}` }]);
 }
 
 function addSecretKey(context: StageContext, secret: Resource, key: string): void {
-  const { root } = secret;
-  if (root.kind !== 'map') return;
-  const isFilled = (field: string): boolean => {
-    const map = nodeAt(root, field);
-    return map?.kind === 'map' && map.pairs.length > 0;
-  };
-  const isReference = nodeAt(root, 'stringData')?.kind === 'scalar' && !isNull(nodeAt(root, 'stringData') ?? root);
-  const takesData = isReference || (isFilled('data') && !isFilled('stringData'));
-  addAtPath(context, secret, root, [takesData ? 'data' : 'stringData', key]);
-}
-
-function addLiteral(context: StageContext, resource: Resource, { node }: KustomizeGenerator, key: string): void {
-  const { source } = resource;
-  const list = kustomizeField(node, 'literals');
-  const last = list?.kind === 'list' ? list.items.at(-1) : undefined;
-  if (list?.kind !== 'list' || !last) {
-    if (node.kind === 'map') putInMap(context, resource, node, 'literals', [`${key}=`]);
-    return;
-  }
-  const item = resource.json ? quoteString(`${key}=`) : `${key}=`;
-  if (list.flow) {
-    context.addEdits(source, [{ start: last.end, end: last.end, text: `, ${item}` }]);
-    return;
-  }
-  const { text } = source;
-  const [first = last] = list.items;
-  const [margin = '- '] = /^ *- +/.exec(text.slice(lineStart(text, first.start), first.start)) ?? [];
-  const ending = lineBreak(text, last.start);
-  const end = nextLine(text, last.end - 1);
-  const separator = text[end - 1] === '\n' ? '' : ending;
-  context.addEdits(source, [{ start: end, end, text: `${separator}${margin}${item}${ending}` }]);
-}
-
-/** The documents that could take a dotted path. A resource must have its first step, or a typo would add a field. */
-function documentsFor(source: Source, selector: KeySelector): Resource[] {
-  const [firstStep = '', ...rest] = stepsOfKey(selector.key);
-  const documents = isKustomizationFile(source.name) ? [] : readResources(source, () => true).resources;
-  return documents.filter((document) => {
-    const { kind, root } = document;
-    if (root.kind !== 'map' || kind === 'Secret' || isSopsEncrypted(document)) return false;
-    if (kind === undefined) return selector.name === undefined;
-    return matchesName(selector, document) && rest.length > 0 && nodeAt(root, firstStep)?.kind === 'map';
-  });
-}
-
-function hasParent(source: Source, selector: KeySelector): boolean {
-  const parent = stepsOfKey(selector.key).slice(0, -1);
-  return parent.length > 1 && documentsFor(source, selector).some(({ root }) => nodeAt(root, ...parent) !== undefined);
-}
-
-function addValuesKey(context: StageContext, source: Source, selector: KeySelector): void {
-  const steps = stepsOfKey(selector.key);
-  if (!steps.every((step) => /^[\w./-]+$/.test(step))) requireValidKey('');
-  const documents = documentsFor(source, selector);
-  requireOneName(documents, selector);
-  const document = documents.at(-1);
-  if (document?.root.kind !== 'map') throw missingKeyError(context, selector);
-  addAtPath(context, document, document.root, steps);
-}
-
-function addAtPath(
-  context: StageContext,
-  resource: Resource,
-  map: MapNode,
-  [step = '', ...rest]: readonly string[],
-): void {
-  const inner = pairOf(map, step)?.value;
-  if (inner?.kind === 'map' && inner.pairs.length > 0 && rest.length > 0) {
-    addAtPath(context, resource, inner, rest);
-    return;
-  }
-  const value = rest.reduceRight<Value>((member, key) => new Map([[key, member]]), '');
-  putInMap(context, resource, map, step, value);
-}
-
-/** Adds a pair, or fills one that holds nothing yet. */
-function putInMap(context: StageContext, resource: Resource, map: MapNode, key: string, value: Value): void {
-  const editor = context.editor(resource);
-  const pair = pairOf(map, key);
-  if (!pair) {
-    const lastOwn = map.pairs.findLast(({ name }) => name !== SOPS_FIELD);
-    if (lastOwn) editor.add(map, { key, value }, lastOwn);
-    else editor.replace({ node: map, parent: undefined }, new Map([[key, value]]));
-    return;
-  }
-  const node = pair.value;
-  const holdsNothing =
-    isNull(node) ||
-    (node.kind === 'map' && node.pairs.length === 0) ||
-    (node.kind === 'list' && node.items.length === 0);
-  if (!holdsNothing || !map.pairs.includes(pair)) {
+  const [data, stringData] = [nodeAt(secret.root, 'data'), nodeAt(secret.root, 'stringData')];
+  const isFilled = (map: Node | undefined): boolean => map?.kind === 'map' && map.pairs.length > 0;
+  const isReference = stringData?.kind === 'scalar' && !isNull(stringData);
+  const [field, map] =
+    isReference || (isFilled(data) && !isFilled(stringData)) ? ['data', data] : ['stringData', stringData];
+  if (map && map.kind !== 'map' && !isNull(map)) {
     throw new SecretRefError(
       'invalid-input',
-      `${key} already holds something else, or comes through an alias; name a single value`,
+      `${field} already holds something else; write the key into the Secret with the value ""`,
     );
   }
-  editor.replace({ node, parent: map }, value);
+  context.addEdits(
+    secret.source,
+    map ? putField(secret, [field, key], '') : putField(secret, [field], new Map([[key, '']])),
+  );
+}
+
+function addLiteral(context: StageContext, generator: GeneratorInFile, selector: KeySelector): void {
+  const { resource, node } = generator;
+  const list = kustomizeField(node, 'literals');
+  const literal: Value = `${selector.key}=`;
+  const edits =
+    list?.kind === 'list' && list.items.length > 0
+      ? putField({ ...resource, root: list }, [list.items.length], literal)
+      : putField({ ...resource, root: node }, ['literals'], [literal]);
+  context.addEdits(resource.source, edits);
+}
+
+function addToDocument(context: StageContext, document: Resource, values: ValueMap, selector: KeySelector): void {
+  const empty = findField(values, selector);
+  if (empty && !isSingleValue(empty.value)) {
+    throw new SecretRefError('conflict', `${selector.key} is a map or list, whose values would be lost; name one key`);
+  }
+  // A value that is there, and that no stage saw, is shown under the name of its anchor.
+  if (typeof empty?.value === 'string') throw new SecretRefError('invalid-input', SHARED_BY_ALIAS);
+  const { path, wrap } = empty ? { path: empty.path, wrap: (value: Value) => value } : placeNewField(values, selector);
+  context.addEdits(document.source, putField(document, path, wrap('')));
 }

@@ -1,22 +1,21 @@
 import { SecretRefError } from '../../core/errors.js';
+import { namesField, parseKeyName } from '../../core/key-pattern.js';
 import { formatNames } from '../../core/util/format-names.js';
 import { didYouMean } from '../../core/util/suggest.js';
+import type { ValueMap } from '../../core/value.js';
 import type { StageContext } from '../../functions/pipeline/stage.js';
 import type { EmbeddedSecret } from '../../manifest/embedded/embedded-secret.js';
+import { isKustomizationFile } from '../../manifest/kustomization/kustomization.js';
 import { mayHoldReferences, mayHoldValues } from '../../manifest/parse-filters.js';
-import type { ParseFilter } from '../../manifest/read.js';
+import { type ParseFilter, readResources } from '../../manifest/read.js';
 import { isSecret, isSopsEncrypted, type Resource } from '../../manifest/resource.js';
 import { type SecretEntry, secretEntries } from '../../manifest/secret.js';
+import type { Source } from '../../manifest/source.js';
+import { toValue } from '../../yaml/to-value.js';
+import { fieldNamesOf, requireOnePath } from './document-keys.js';
+import type { KeySelector } from './key-selector.js';
 
-/** Names one key of one file. */
-export interface KeySelector {
-  /** The file as it was typed. */
-  readonly file: string;
-  /** A key of a Secret, or the dotted path to a value of any other document. */
-  readonly key: string;
-  readonly name?: string;
-  readonly namespace?: string;
-}
+export type { KeySelector };
 
 /** A Secret, or what stands in for a generator, a patch or the named values of a document. */
 export interface KeyHolder {
@@ -30,15 +29,9 @@ export interface FoundKey extends KeyHolder {
 
 export const mayHoldKeys: ParseFilter = (document) => mayHoldValues(document) || mayHoldReferences(document);
 
-/** The key as a pattern that makes a stage see it outside any Secret. There is none if it is no plain dotted path. */
+/** The key as a pattern that makes a stage see it outside any Secret. There is none if it is no path to one key. */
 export function valueKeysFor(key: string): string[] {
-  return /^[^.*](?!.*(?:\.\.|\*))(?:.{0,400}[^.])?$/s.test(key) ? [key] : [];
-}
-
-/** The steps of a dotted path, in which `\.` is a dot inside a key and `[0]` an index. */
-export function stepsOfKey(key: string): string[] {
-  const steps = key.replace(/\[(\d+)\]/g, '.$1').split(/(?<!\\)\./);
-  return steps.map((step) => step.replaceAll('\\.', '.'));
+  return parseKeyName(key) ? [key] : [];
 }
 
 export function matchesName(
@@ -55,29 +48,56 @@ export function keyHoldersOf(context: StageContext): KeyHolder[] {
   return holders.filter(({ resource, embedded }) => embedded !== undefined || isSecret(resource));
 }
 
-/** The key that the selector names, if the input has it. Throws if it names several. */
+/** The key that the selector names, unless it is absent or `findEncryptedKey` has it. Throws if it names several. */
 export function findKey(context: StageContext, selector: KeySelector): FoundKey | undefined {
   const holders = keyHoldersOf(context).filter(({ resource }) => matchesName(selector, resource));
-  const found = holders.flatMap((holder) => {
-    const key = isValues(holder) ? stepsOfKey(selector.key).join('.') : selector.key;
+  const steps = parseKeyName(selector.key);
+  const entryOf = (holder: KeyHolder, key: string): FoundKey[] => {
     const entry = secretEntries(holder.resource).find((each) => each.key === key && !each.shadowed);
     return entry ? [{ ...holder, entry }] : [];
-  });
-  const inSecrets = found.filter((each) => !isValues(each));
+  };
+  const inSecrets = holders.filter((holder) => !isValues(holder)).flatMap((holder) => entryOf(holder, selector.key));
   // A generator's new key `namespace` must not be taken for that field of its kustomization.
-  const hasSecrets = holders.some((holder) => !isValues(holder));
-  const isMeantAsPath = inSecrets.length === 0 && (!hasSecrets || selector.key.includes('.'));
-  const candidates = isMeantAsPath ? found : inSecrets;
+  const isMeantAsPath = inSecrets.length === 0 && (holders.every(isValues) || /[.[]/.test(selector.key));
+  const fields = (isMeantAsPath ? holders.filter(isValues) : []).flatMap((holder) =>
+    (holder.embedded?.values ?? []).flatMap(({ key, keyPath: path = [] }) =>
+      steps && namesField(steps, path) ? [{ holder, key, path }] : [],
+    ),
+  );
+  const candidates = isMeantAsPath ? fields.flatMap(({ holder, key }) => entryOf(holder, key)) : inSecrets;
   requireOneName(
     candidates.map(({ resource }) => resource),
     selector,
   );
+  requireOnePath(fields, selector);
   // Of several layers of one Secret, the build takes the last patch.
   return candidates.findLast(({ embedded }) => embedded?.role === 'patch') ?? candidates.at(-1);
 }
 
 function isValues({ embedded }: KeyHolder): boolean {
   return embedded?.role === 'values';
+}
+
+/** The documents of the named file that are neither Secrets nor encrypted, with their values. */
+export function plainDocumentsOf(
+  { sources: [source] }: StageContext,
+  selector: KeySelector,
+): (Resource & { readonly values: ValueMap })[] {
+  const resources = source ? readResources(source, () => true).resources : [];
+  return resources.flatMap((resource) => {
+    const isPlain = !isSecret(resource) && !isSopsEncrypted(resource) && matchesName(selector, resource);
+    const values = isPlain && toValue(resource.root);
+    if (!(values instanceof Map)) return [];
+    // A kustomization may leave its kind out, and is no values file for that.
+    if (isKustomizationFile(resource.source.name)) values.set('kind', 'Kustomization');
+    return [{ ...resource, values }];
+  });
+}
+
+/** Throws if the key stands in a file that is only read, such as a patch that the named kustomization lists. */
+export function requireInNamedFiles({ surroundingFiles }: StageContext, source: Source): void {
+  if (surroundingFiles?.keepsChangesTo(source)) return;
+  throw new SecretRefError('invalid-input', `the key stands in ${source.name}; name that file with -f`);
 }
 
 /** Throws unless all the candidates are the same Secret. */
@@ -98,22 +118,30 @@ export function requireOneName(
   );
 }
 
-/** Says why the input has no place for the key. */
-export function missingKeyError(context: StageContext, selector: KeySelector): SecretRefError {
+/** Says why the input has no place for the key. `encrypted` are its encrypted documents that have the selected name. */
+export function missingKeyError(
+  context: StageContext,
+  selector: KeySelector,
+  encrypted: readonly { readonly wholeKey?: string; readonly sops: { readonly outline: ValueMap } }[],
+): SecretRefError {
   const { file, key, name } = selector;
-  if (context.resources.some((resource) => isSopsEncrypted(resource) && !isSecret(resource))) {
-    return new SecretRefError(
-      'invalid-input',
-      `${file} is a SOPS file with no Secret in it; instead of -f, name the value as 'ref+sops://${file}#/KEY'`,
-    );
-  }
-  const holders = keyHoldersOf(context);
+  const holders = keyHoldersOf(context).filter((holder) => !isValues(holder));
   const named = holders.filter(({ resource }) => matchesName(selector, resource));
-  if (name !== undefined && named.length === 0) {
+  const documents = plainDocumentsOf(context, selector);
+  if (name !== undefined && named.length + encrypted.length + documents.length === 0) {
     const names = holders.flatMap(({ resource }) => resource.name ?? []);
     const suggestion = names.includes(name) ? ' in that namespace' : didYouMean(name, names);
     return new SecretRefError('not-found', `${file} has no Secret ${name}${suggestion}`);
   }
-  const keys = named.flatMap(({ resource }) => secretEntries(resource).map((entry) => entry.key));
-  return new SecretRefError('not-found', `${file} has no key ${key}${didYouMean(key, keys)}`);
+  const keys = [
+    ...named.flatMap(({ resource }) => secretEntries(resource).map((entry) => entry.key)),
+    ...encrypted.flatMap(({ wholeKey, sops }) => [wholeKey ?? [], fieldNamesOf(sops.outline)].flat()),
+    ...(named.length === 0 ? documents.flatMap(({ values }) => fieldNamesOf(values)) : []),
+  ];
+  if (keys.some((each) => each.startsWith(`${key}.`) || each.startsWith(`${key}[`)) && named.length === 0) {
+    return new SecretRefError('not-found', `${file} has no single value at ${key}; name a key under it`);
+  }
+  const whole = keys.find((each) => each.endsWith(`.${key}`));
+  const suggestion = whole === undefined ? didYouMean(key, keys) : `; did you mean "${whole}"?`;
+  return new SecretRefError('not-found', `${file} has no key ${key}${suggestion}`);
 }

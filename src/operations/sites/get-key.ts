@@ -2,7 +2,7 @@ import { requesterFor } from '../../functions/pipeline/requester.js';
 import type { Stage } from '../../functions/pipeline/stage.js';
 import { entryLocation } from '../../functions/secrets/secret-values.js';
 import { flattenValue } from '../../yaml/json.js';
-import { findEncryptedFile, openFileKey } from './encrypted-files.js';
+import { encryptedDocumentsOf, findEncryptedKey } from './encrypted-files.js';
 import { findKey, type KeySelector, mayHoldKeys, missingKeyError } from './find-key.js';
 import { findObjectKey } from './object-keys.js';
 import { readKey } from './read-key.js';
@@ -22,13 +22,12 @@ export function createGetStage(selector: KeySelector, onValue: (value: string | 
         return undefined;
       }
 
-      const encryptedFile = findEncryptedFile(context, selector, false);
-      const decrypted = encryptedFile && (await openFileKey(context, encryptedFile, selector.key)).value;
+      const decrypted = (await findEncryptedKey(context, selector))?.value;
       if (decrypted !== undefined) return void onValue(decrypted);
 
       const objectKey = await findObjectKey(context, selector);
       if (report.failed) return undefined;
-      if (!objectKey) throw missingKeyError(context, selector);
+      if (!objectKey) throw missingKeyError(context, selector, await encryptedDocumentsOf(context, selector));
       const { resource, reference } = objectKey;
       // The policy has allowed the object reference, which reads this key among others.
       const requester = { ...requesterFor(context, resource, { resource }), trusted: true };

@@ -1,0 +1,170 @@
+import { SecretRefError } from '../../core/errors.js';
+import type { FieldPath } from '../../core/field-path.js';
+import type { Stage, StageContext, StageServices } from '../../functions/pipeline/stage.js';
+import { lineStart, nextLine } from '../../manifest/edit/lines.js';
+import { removeField } from '../../manifest/embedded/edit-field.js';
+import type { EmbeddedSecret } from '../../manifest/embedded/embedded-secret.js';
+import { parseEnvFile } from '../../manifest/embedded/env-file.js';
+import { EmbeddedEdits } from '../../manifest/embedded/write-back.js';
+import { outermostResource, type ResourceScalar } from '../../manifest/kustomization/nested-yaml.js';
+import { leavesOf } from '../../manifest/leaves.js';
+import { isSopsEncrypted } from '../../manifest/resource.js';
+import { parseYaml } from '../../yaml/parse.js';
+import { editFilesWithRetry } from '../edit-files.js';
+import { generatorsOf } from '../sites/add-key.js';
+import { findField, requireRemovable } from '../sites/document-keys.js';
+import { changeField, encryptedDocumentsOf, findEncryptedKey, openDocument } from '../sites/encrypted-files.js';
+import {
+  type FoundKey,
+  findKey,
+  type KeySelector,
+  mayHoldKeys,
+  missingKeyError,
+  plainDocumentsOf,
+  requireInNamedFiles,
+  requireOneName,
+} from '../sites/find-key.js';
+import { findObjectKey } from '../sites/object-keys.js';
+import { readKeyFile } from '../sites/read-key-file.js';
+
+export interface UnsetRequest extends KeySelector {
+  /** The file may be one that several paths lead to. */
+  readonly shared?: boolean;
+  readonly dryRun?: boolean;
+}
+
+/** Takes a key out of its file. It touches no store, so `prune` decides about the value that the key referred to. */
+export function unsetKey(request: UnsetRequest, services: StageServices): Promise<void> {
+  return editFilesWithRetry(services, request.dryRun, async (edits) => {
+    const prepared = await readKeyFile(request, services.report);
+    return !services.report.failed && edits.run(createUnsetStage(request), prepared);
+  });
+}
+
+/** A Secret may have a key in several places, as in `data` and a patch. Each stage takes out one, until none is left. */
+function createUnsetStage(selector: KeySelector, isFirst = true): Stage {
+  return {
+    parseFilter: mayHoldKeys,
+    async run(context) {
+      if (context.report.failed) return undefined;
+      if (await removeFromSecret(context, selector)) return createUnsetStage(selector, false);
+      if (!isFirst) return undefined;
+      // The next item takes the index of one that is removed, so the stage after this only proves that the file parses.
+      if (await removeFromDocument(context, selector)) return { parseFilter: () => true, run: async () => undefined };
+      if (await findObjectKey(context, selector)) {
+        throw new SecretRefError(
+          'refused',
+          `${selector.key} comes from an object reference, with the other keys of its entry; run objref-expand on the file first`,
+        );
+      }
+      if (await finishDeletionByHand(context, selector)) return undefined;
+      throw missingKeyError(context, selector, await encryptedDocumentsOf(context, selector));
+    },
+  };
+}
+
+/** Removes one place where a Secret, a patch or a generator has the key, and tells whether there was one. */
+async function removeFromSecret(context: StageContext, selector: KeySelector): Promise<boolean> {
+  if (removeGeneratorFile(context, selector)) return true;
+  const found = findKey(context, selector);
+  if (!found || found.embedded?.role === 'values') {
+    const envFiles = (await encryptedDocumentsOf(context, selector)).filter(({ sops }) => sops.format === 'dotenv');
+    const key = envFiles.length > 0 ? await findEncryptedKey(context, selector) : undefined;
+    await key?.remove();
+    return key !== undefined;
+  }
+  const { resource, embedded, entry } = found;
+  if (embedded) removeEmbeddedValue(context, embedded, entry.key);
+  else if (isSopsEncrypted(resource)) await removeFromEncryptedSecret(context, found);
+  else context.addEdits(resource.source, removeField(resource, [entry.field, entry.key]));
+  return true;
+}
+
+/** The key of a whole file is its item under `files`. The file itself may be the only copy of its value, so it stays. */
+function removeGeneratorFile(context: StageContext, selector: KeySelector): boolean {
+  const items = generatorsOf(context, selector).flatMap((generator) =>
+    generator.files.filter(({ key }) => key === selector.key).map((file) => ({ ...generator, file })),
+  );
+  const [named] = context.sources;
+  const own = items.filter(({ resource }) => outermostResource(resource).source === named);
+  const reader = items.find(({ file }) => context.kustomizations?.sourceAt(file.path) === named);
+  if (own.length === 0 && reader) requireInNamedFiles(context, outermostResource(reader.resource).source);
+  requireOneName(own, selector);
+  const [item] = own;
+  if (!item) return false;
+  removeScalar(context, { resource: item.resource, node: item.file.item });
+  context.report.info(`the file ${item.file.writtenPath} stays; delete it if nothing else reads it`);
+  return true;
+}
+
+function removeEmbeddedValue(context: StageContext, { host, values }: EmbeddedSecret, key: string): void {
+  requireInNamedFiles(context, host);
+  const value = values.find((each) => each.key === key);
+  if (value?.place) {
+    removeScalar(context, value.place);
+    return;
+  }
+  const { text } = host;
+  const lines = parseEnvFile(text).filter((line) => line.key === key);
+  if (lines.length === 0) throw new SecretRefError('invalid-input', `save ${host.name} as UTF-8 with LF line ends`);
+  context.addEdits(
+    host,
+    lines.map(({ start, end }) => ({ start: lineStart(text, start), end: nextLine(text, end), text: '' })),
+  );
+}
+
+/** Removes the item or pair whose value this is, or the whole operation if it is the `value` of a JSON patch. */
+function removeScalar(context: StageContext, { resource, node }: ResourceScalar): void {
+  const { source, json } = resource;
+  // The operations of a JSON patch were parsed one by one, and it is their list that changes.
+  const root = parseYaml(source.text).find(({ start, end }) => start <= node.start && node.end <= end) ?? resource.root;
+  const leaf = leavesOf(root).find((each) => each.node.start === node.start);
+  const path: FieldPath = leaf?.path ?? [];
+  const isOperation = root.kind === 'list' && path.length === 2;
+  const edits = new EmbeddedEdits();
+  edits.add(source, removeField({ source, json, root, anchorScope: root }, isOperation ? path.slice(0, 1) : path));
+  for (const [host, ofHost] of edits.finish()) context.addEdits(host, ofHost);
+}
+
+async function removeFromEncryptedSecret(context: StageContext, { resource, entry }: FoundKey): Promise<void> {
+  const { source, root } = resource;
+  const { sopsDocumentsOf } = await import('../../sops/index.js');
+  const sops = sopsDocumentsOf(source.name, source.text).find((each) => each.root?.start === root.start);
+  if (!sops) return void context.addEdits(source, removeField(resource, [entry.field, entry.key]));
+  await changeField(context, source, sops, await openDocument(context, { source, sops }), [entry.field, entry.key]);
+}
+
+/** Removes a value or a list's item from a values file or another resource, and tells whether there was one. */
+async function removeFromDocument(context: StageContext, selector: KeySelector): Promise<boolean> {
+  const encrypted = await findEncryptedKey(context, selector);
+  if (encrypted) {
+    await encrypted.remove();
+    return true;
+  }
+  // The fields at the top of a resource, such as a kustomization's `namespace`, are no keys.
+  const found = plainDocumentsOf(context, selector).flatMap((document) => {
+    const field = findField(document.values, selector);
+    return field && (field.path.length > 1 || !document.values.has('kind')) ? [{ ...document, field }] : [];
+  });
+  requireOneName(found, selector);
+  for (const document of found) {
+    requireRemovable(document.field, selector);
+    context.addEdits(document.source, removeField(document, document.field.path));
+  }
+  return found.length > 0;
+}
+
+/**
+ * A line that was deleted from an encrypted env file leaves its MAC wrong. Builds take such a file as it is, since each
+ * value is authenticated with its key, so signing it again vouches for nothing that is not deployed already.
+ */
+async function finishDeletionByHand(context: StageContext, selector: KeySelector): Promise<boolean> {
+  for (const { source, sops } of await encryptedDocumentsOf(context, selector)) {
+    const open = sops.format === 'dotenv' ? await openDocument(context, { source, sops }) : undefined;
+    if (!open || open.hasValidMac) continue;
+    await changeField(context, source, sops, open, [selector.key]);
+    context.report.info(`${selector.key} was gone already; the file's MAC now matches again`, { source });
+    return true;
+  }
+  return false;
+}

@@ -1,0 +1,175 @@
+import { expect, test } from 'vitest';
+import { adoptedSandbox, PROJECT } from '../support/everyday.js';
+import { load, secretsIn, secretYaml, stringSecretYaml } from '../support/manifests.js';
+import { succeeded } from '../support/sandbox.js';
+import { realSops, SOPS } from '../support/sops.js';
+import { tool } from '../support/tools.js';
+import { yaml } from '../support/yaml.js';
+
+const KUSTOMIZE = tool('kustomize');
+const needsTools = test.skipIf(!SOPS || !KUSTOMIZE);
+
+const release = (values) =>
+  `apiVersion: helm.toolkit.fluxcd.io/v2\nkind: HelmRelease\nmetadata:\n  name: app\nspec:\n  values:\n    ${values}\n`;
+
+/** The values of these files go to stores. */
+const STORED = {
+  '.secretref': yaml`
+    ${PROJECT}values:
+      - path: values.yaml
+        keys: ["**.password", "env[*].value"]
+      - path: app/store.yaml
+        keys: [spec.token]
+  `,
+  'app/kustomization.yaml': yaml`
+    resources: [data.yaml, text.yaml, store.yaml]
+    generatorOptions: {disableNameSuffixHash: true}
+    secretGenerator:
+      - name: generated
+        literals:
+          - literal=old-literal
+        envs: [app.env]
+        files: [whole=whole.txt]
+    patches:
+      - path: patch.yaml
+      - patch: |-
+          apiVersion: v1
+          kind: Secret
+          metadata: {name: text, namespace: prod}
+          stringData:
+            inline: old-inline
+      - target: {kind: Secret, name: text}
+        patch: |-
+          - op: add
+            path: /stringData/operation
+            value: old-operation
+  `,
+  'app/data.yaml': secretYaml('data', { encoded: 'old-encoded' }),
+  'app/text.yaml': stringSecretYaml('text', { text: 'old-text', kept: 'kept-text' }),
+  'app/patch.yaml': stringSecretYaml('text', { patched: 'old-patched' }),
+  'app/app.env': '# kept\nline=old-line\n',
+  'app/whole.txt': 'old-whole',
+  'app/store.yaml': 'apiVersion: example.com/v1\nkind: Store\nmetadata:\n  name: store\nspec:\n  token: old-token\n',
+  'values.yaml': 'grafana.ini:\n  password: old-password\nenv:\n  - name: DB\n    value: old-value\n',
+};
+
+/** These are encrypted where they stand, by the real sops with these flags. */
+const SEALED = {
+  'sealed/secret.yaml': [
+    `${secretYaml('sealed', { encoded: 'old-encoded' })}stringData:\n  text: old-text\n`,
+    ['--encrypted-regex', '^(data|stringData)$'],
+  ],
+  'sealed/app.env': ['# kept\nline=old-line\n', []],
+  'sealed/whole.txt': ['old-whole', []],
+  'sealed/config.yaml': ['db:\n  yaml: old-yaml\n', []],
+  'sealed/config.json': ['{"db": {"json": "old-json"}}\n', []],
+  'sealed/config.ini': ['[db]\nini = old-ini\n', []],
+  'sealed/release.yaml': [release('token: old-token'), ['--encrypted-regex', '^values$']],
+  'secrets.yaml': ['grafana.ini:\n  password: old-password\nenv:\n  - name: DB\n    value: old-value\n', []],
+};
+const SEALED_KUSTOMIZATION = yaml`
+  resources: [secret.yaml, release.yaml]
+  generatorOptions: {disableNameSuffixHash: true}
+  secretGenerator:
+    - name: generated
+      envs: [app.env]
+      files: [whole=whole.txt, config.yaml, config.json, config.ini]
+`;
+
+/** Each site as its file and key. Its value is `old-` and the key's last word. A third item is the file for `unset`. */
+const STORED_SITES = [
+  ['app/data.yaml', 'encoded'],
+  ['app/text.yaml', 'text'],
+  ['app/patch.yaml', 'patched'],
+  ['app/kustomization.yaml', 'inline'],
+  ['app/kustomization.yaml', 'operation'],
+  ['app/kustomization.yaml', 'literal'],
+  ['app/app.env', 'line'],
+  ['app/whole.txt', 'whole', 'app/kustomization.yaml'],
+  ['app/store.yaml', 'spec.token'],
+  ['values.yaml', 'grafana.ini.password'],
+  ['values.yaml', 'env[name=DB].value'],
+];
+const SEALED_SITES = [
+  ['sealed/secret.yaml', 'encoded'],
+  ['sealed/secret.yaml', 'text'],
+  ['sealed/app.env', 'line'],
+  ['sealed/whole.txt', 'whole', 'sealed/kustomization.yaml'],
+  ['sealed/config.yaml', 'db.yaml'],
+  ['sealed/config.json', 'db.json'],
+  ['sealed/config.ini', 'db.ini'],
+  ['sealed/release.yaml', 'spec.values.token'],
+  ['secrets.yaml', 'grafana.ini.password'],
+  ['secrets.yaml', 'env[name=DB].value'],
+];
+
+const wordOf = (key) => key.split('.').at(-1);
+const valuesOf = (sites, prefix) => sites.map(([, key]) => `${prefix}-${wordOf(key)}`).sort();
+const valuesIn = (text) => (text.match(/\b(?:old|new)-\w+/g) ?? []).sort();
+
+async function sealedSandbox() {
+  const box = await adoptedSandbox({});
+  for (const [name, [text, flags]] of Object.entries(SEALED)) {
+    box.write(name, text);
+    await realSops(box, 'encrypt', '--in-place', ...flags, name);
+  }
+  box.write('sealed/kustomization.yaml', SEALED_KUSTOMIZATION);
+  await box.commit();
+  return box;
+}
+
+/** All that a build with the real kustomize deploys, with the Secrets decoded. */
+async function built(box, folder, options = {}) {
+  const { stdout } = succeeded(await box.exec(KUSTOMIZE, ['build', folder]));
+  const hydrated = (await box.ok(['hydrate'], { input: stdout, ...options })).stdout;
+  const secrets = Object.values(secretsIn(hydrated)).flatMap(Object.values);
+  return [...secrets, JSON.stringify(load(hydrated).filter(({ kind }) => kind !== 'Secret'))].join('\n');
+}
+
+const KINDS = [
+  {
+    kind: 'stored',
+    sites: STORED_SITES,
+    makeSandbox: () => adoptedSandbox(STORED),
+    deployed: async (box, options = {}) =>
+      `${await built(box, 'app', options)} ${await box.hydrate('values.yaml', options)}`,
+  },
+  {
+    kind: 'encrypted in place',
+    sites: SEALED_SITES,
+    makeSandbox: sealedSandbox,
+    async deployed(box, options = {}) {
+      const { stdout } = succeeded(await box.exec(SOPS, ['decrypt', 'secrets.yaml'], options));
+      return `${await built(box, 'sealed', options)} ${stdout}`;
+    },
+  },
+];
+
+needsTools.each(KINDS)(
+  'get, set and unset work on every site that is $kind',
+  async ({ sites, makeSandbox, deployed }) => {
+    const box = await makeSandbox();
+    const requireSopsOpens = () =>
+      Promise.all(
+        Object.keys(SEALED).flatMap((name) => (name in box.workTree() ? realSops(box, 'decrypt', name) : [])),
+      );
+
+    const got = await Promise.all(sites.map(([file, key]) => box.ok(['get', '-f', file, key])));
+    expect(got.map(({ stdout }) => stdout)).toEqual(sites.map(([, key]) => `old-${wordOf(key)}`));
+
+    for (const [file, key] of sites) await box.ok(['set', '-f', file, key], { input: `new-${wordOf(key)}` });
+    expect(valuesIn(await deployed(box))).toEqual(valuesOf(sites, 'new'));
+    expect(valuesIn(Object.values(box.workTree()).join())).toEqual([]);
+    await requireSopsOpens();
+
+    const stores = () => Object.entries(box.workTree()).filter(([name]) => name.endsWith('.enc'));
+    const storesBefore = stores();
+    for (const [file, key, declaringFile = file] of sites) {
+      if (declaringFile !== file) expect(await box.refused(['unset', '-f', file, key])).toContain(declaringFile);
+      await box.ok(['unset', '-f', declaringFile, key]);
+    }
+    expect(valuesIn(await deployed(box))).toEqual([]);
+    expect(stores()).toEqual(storesBefore);
+    await requireSopsOpens();
+  },
+);
