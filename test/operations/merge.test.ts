@@ -218,6 +218,22 @@ describe('after an editor has taken one side', () => {
     }
   });
 
+  test('markers that were committed are merged too, after a merge or a rebase', async () => {
+    const box = await diverge({ ...BOTH_ADD, driver: false });
+    await tryMerge(box);
+    await box.commit();
+    await box.ok(['merge']);
+    expect(await valuesOf(box)).toEqual(BOTH_ADDED);
+
+    await box.git('reset', '--hard', 'HEAD~');
+    await box.ok(['init']);
+    await box.exec('git', ['rebase', 'theirs'], as(box.bob));
+    await box.commit();
+    await box.git('rebase', '--continue');
+    await box.ok(['merge']);
+    expect(await valuesOf(box)).toEqual(BOTH_ADDED);
+  });
+
   test('a file that was edited further and does not open stays, and the advice leads on', async () => {
     const box = await diverge({ ...BOTH_ADD, driver: false });
     await tryMerge(box);
@@ -333,7 +349,7 @@ describe('recipients', () => {
   test('one that both sides have and no rule names stops the merge, and the advice leads on', async () => {
     const dropFromRules = (box) => box.write('.sops.yaml', `creation_rules:\n  - age: ${box.alice.recipient}\n`);
     const box = await diverge({ ...BOTH_ADD, base: withBob, ours: inTurn(BOTH_ADD.ours, dropFromRules) });
-    expect(await tryMerge(box)).toMatchObject({ status: 1, stderr: expect.stringContaining('does not name for it') });
+    expect(await tryMerge(box)).toMatchObject({ status: 1, stderr: expect.stringContaining('does not allow') });
     await box.git('checkout', '--ours', STORE);
     await box.ok(['keys', 'sync', '--yes']);
     await box.ok(['merge']);

@@ -1,3 +1,4 @@
+export { type DataKeySigns, readDataKeySigns } from './data-key-signs.js';
 export { findOriginOfEdit } from './find-origin.js';
 export { type MergedSopsFile, mergeSopsFile } from './merge-file.js';
 export type { PendingRules } from './merge-keys.js';

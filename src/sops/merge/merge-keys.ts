@@ -1,18 +1,11 @@
 import type { KeyObject } from 'node:crypto';
 import { SecretRefError } from '../../core/errors.js';
-import { formatNames } from '../../core/util/format-names.js';
 import type { ValueMap } from '../../core/value.js';
 import { type KeyAccess, shownPath } from '../context.js';
-import {
-  includesKey,
-  isSameKeyGroups,
-  type KeyGroups,
-  keysMissingFrom,
-  type MasterKey,
-  printRecipient,
-} from '../keys/master-key.js';
+import { includesKey, isSameKeyGroups, type KeyGroups, keysMissingFrom, type MasterKey } from '../keys/master-key.js';
 import { isOwnDataKey } from '../keys/own-data-key.js';
 import { replaceDataKey } from '../keys/wrap-data-key.js';
+import { describeExtraAccess } from '../readers/compare.js';
 import { SopsConfigFinder } from '../rules/config-finder.js';
 import { type CreationRule, parseSopsConfig } from '../rules/creation-rules.js';
 import type { FileVersion } from './open-versions.js';
@@ -40,28 +33,28 @@ export async function mergeReaders(
   const keys = merged.groups.flat();
   const isOnBothSides = (key: MasterKey): boolean =>
     includesKey(keysOf(versions.ours), key) && includesKey(keysOf(versions.theirs), key);
-  const unnamedBy = (rule: CreationRule | undefined): MasterKey[] =>
-    rule ? keysMissingFrom(rule.groups.flat(), keys) : [];
+  const breachOf = (rule: CreationRule | undefined): string | undefined => rule && describeExtraAccess(merged, rule);
   // Asking for the pending rules takes several starts of git, and in most merges no value gains a reader.
-  if (keys.every(isOnBothSides) && unnamedBy(ruleOf(access, new Map())).length === 0) return merged;
+  if (keys.every(isOnBothSides) && !breachOf(ruleOf(access, new Map()))) return merged;
 
   const rule = ruleOf(access, await pendingRules());
-  const unnamed = unnamedBy(rule);
-  if (!rule || unnamed.length === 0) return merged;
+  const breach = breachOf(rule);
+  if (!rule || !breach) return merged;
+  const unnamed = keysMissingFrom(rule.groups.flat(), keys);
   const named = keysMissingFrom(unnamed, keys);
-  if (merged.groups.length === 1 && named.length > 0 && !unnamed.some(isOnBothSides)) {
+  if (merged.groups.length === 1 && rule.groups.length === 1 && named.length > 0 && !unnamed.some(isOnBothSides)) {
     return { groups: [named], threshold: 1 };
   }
   throw new SecretRefError(
     'conflict',
-    `it opens for ${formatNames(unnamed.map(printRecipient))}, whom ${shownPath(rule.config.path, access.context)} does not name for it; ` +
-      'take our side with `git checkout --ours` on it, run `kubectl secretref keys sync`, and then `kubectl secretref merge`',
+    `it opens ${breach}, which ${shownPath(rule.config.path, access.context)} does not allow; ` +
+      'run `git checkout --ours` on it, then `kubectl secretref keys sync` and `kubectl secretref merge`',
   );
 }
 
 function ruleOf({ context, file }: KeyAccess, pending: ReadonlyMap<string, string>): CreationRule | undefined {
   const drafts = [...pending].map(([path, text]) => parseSopsConfig(path, text));
-  return new SopsConfigFinder(context.cwd, drafts).ruleFor(file);
+  return file === undefined ? undefined : new SopsConfigFinder(context.cwd, drafts).bindingRuleFor(file);
 }
 
 function mergeKeyGroups({ base, ours, theirs }: KeyVersions): KeyGroups {
