@@ -166,7 +166,7 @@ describe.skipIf(!SOPS)('--encrypt on a file of several Secrets', () => {
     await encrypt(box);
     expect(Object.keys(await decrypted(box))).toEqual(['db', 'second']);
     append('third');
-    await encrypt(box, as());
+    await box.ok(['sanitize', '--encrypt', '--write-only', '-f', 's.yaml', '--in-place'], as());
     expect(Object.keys(await hydrated(box, box.read('s.yaml')))).toEqual(['db', 'second', 'third']);
   });
 

@@ -154,11 +154,13 @@ describe.skipIf(!SOPS)('random work on two branches, against a model', () => {
         const { stderr } = await box.exec('git', ['merge', '--no-commit', `theirs${round}`]);
         expect(stderr.match(/both sides changed/g) ?? []).toHaveLength(clashes.length);
         await box.ok(['merge', ...clashes.flatMap((name) => ['--theirs', name.replace(' value ', '#/prod/db/')])]);
-        // The rules are text, and a conflict in them is for people to settle.
-        await box.git('checkout', 'HEAD', '.sops.yaml');
         await box.commit('merge');
         const merged = names.map((name) => [name, theirs[name] === model[name] ? ours[name] : theirs[name]]);
-        model = Object.fromEntries(merged.filter(([, value]) => value !== undefined));
+        // Someone whom one side has removed is out of every store, even if the other side gave them one more.
+        const reads = (side, who) => Object.keys(side).some((name) => name.endsWith(` reader ${who}`));
+        const isOut = (who) => reads(model, who) && !(reads(ours, who) && reads(theirs, who));
+        const stays = ([name, value]) => value !== undefined && !isOut(name.split(' reader ')[1]);
+        model = Object.fromEntries(merged.filter(stays));
 
         for (const store of STORES) {
           const prefix = `${store} value `;

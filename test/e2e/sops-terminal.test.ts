@@ -81,7 +81,10 @@ describe.skipIf(!SCRIPT)('at a terminal', () => {
     const gpg = async (...args) => succeeded(await box.exec(GPG, ['--batch', ...args])).stdout;
     await gpg('--passphrase', PASSPHRASE, '--quick-generate-key', 'test@example.com', 'future-default');
     const [, fingerprint] = /^fpr:+(\w+)/m.exec(await gpg('--with-colons', '--list-keys'));
-    box.write('in.yaml', (await sanitize(box, SECRETS, ['--encrypt', '--recipient', fingerprint])).stdout);
+    box.write(
+      'in.yaml',
+      (await sanitize(box, SECRETS, ['--encrypt', '--write-only', '--recipient', fingerprint])).stdout,
+    );
     await box.exec('gpgconf', ['--kill', 'gpg-agent']);
 
     const terminal = atTerminal(box, `tty >tty; ${HYDRATE}`);

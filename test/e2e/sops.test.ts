@@ -110,14 +110,16 @@ describe.skipIf(!SOPS)('files that sops wrote', () => {
 
   test('merging keeps the lines and comments of the file', async () => {
     const box = await encryptedBySops('s.yaml', SAMPLES['sample.yaml'].replace(/clear_.*\n/, ''));
-    const [before, plain] = [box.read('s.yaml'), (await realSops(box, 'decrypt', 's.yaml')).stdout];
+    const plain = (await realSops(box, 'decrypt', 's.yaml')).stdout;
     await sanitize(box, SECRET, ['--to', 'sops://s.yaml']);
     const after = (await realSops(box, 'decrypt', 's.yaml')).stdout;
     expect(after.replace(`prod:\n    db:\n        password: ${PASSWORD}\n`, '')).toBe(plain);
+    // The data key that sops made is replaced once, and `sops set` keeps the new one.
+    await realSops(box, 'set', 's.yaml', '["by"]', '"sops"');
+    const before = box.read('s.yaml');
+    await sanitize(box, secretYaml('later', { a: 'b' }), ['--to', 'sops://s.yaml']);
     // The comment in the list stops being an item.
-    expect(new Set(lostLines(before, box.read('s.yaml')))).toEqual(
-      new Set(['- ENC[AES256_GCM,data', 'mac', 'unencrypted_suffix']),
-    );
+    expect(new Set(lostLines(before, box.read('s.yaml')))).toEqual(new Set(['- ENC[AES256_GCM,data', 'mac']));
   });
 
   test('key groups work in both directions', async () => {

@@ -1,10 +1,10 @@
-import { existsSync, mkdirSync, statSync, symlinkSync } from 'node:fs';
+import { existsSync, mkdirSync, rmSync, statSync, symlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { load } from '../support/manifests.js';
 import { passwordIn, passwordSecret, refusalOf, type Sandbox } from '../support/project.js';
 import { sandbox, succeeded } from '../support/sandbox.js';
-import { keyedSandbox } from '../support/sops.js';
+import { ageKey, keyedSandbox } from '../support/sops.js';
 import { yaml } from '../support/yaml.js';
 
 const FLUX_KUSTOMIZATION = yaml`
@@ -76,6 +76,28 @@ describe('init', () => {
     const box = await keyedSandbox({ files: { 'note.yaml': mention, 'broken.yaml': `[\n${FLUX_KUSTOMIZATION}` } });
     await box.ok(['init']);
     expect(destinationsIn(box)).toEqual([{ to: 'sops://{file}.enc' }]);
+  });
+
+  test('keeps a key that is behind a plugin or a passphrase', async () => {
+    const [box, { recipient }] = [await gitSandbox(), await ageKey()];
+    const locked = '-----BEGIN AGE ENCRYPTED FILE-----\nYWdl\n-----END AGE ENCRYPTED FILE-----\n';
+    box.write(keyFileOf(box), locked);
+    expect((await box.ok(['init'])).stderr).toContain('keys add YOUR_PUBLIC_KEY');
+    await box.ok(['keys', 'add', recipient]);
+    expect(load(box.read('.sops.yaml'))[0].creation_rules).toEqual([{ age: recipient }]);
+    expect(box.read(keyFileOf(box))).toBe(locked);
+
+    rmSync(box.path('.sops.yaml'));
+    box.write(keyFileOf(box), '#       Serial: 1\n#    Recipient: age1yubikey1qqqq\nAGE-PLUGIN-YUBIKEY-1QQ\n');
+    await box.ok(['init']);
+    expect(load(box.read('.sops.yaml'))[0].creation_rules).toEqual([{ age: 'age1yubikey1qqqq' }]);
+    expect((await box.ok(['keygen'])).stdout).toBe('age1yubikey1qqqq\n');
+  });
+
+  test('names a .sops.yml, and an attribute that turns merging off', async () => {
+    const box = await gitSandbox({ '.sops.yml': 'creation_rules: []\n', '.gitattributes': '*.enc binary\n' });
+    expect((await box.ok(['init'])).stderr).toMatch(/\.sops\.yml is passed over[\s\S]*`binary`/);
+    expect(existsSync(box.path('.sops.yaml'))).toBe(false);
   });
 
   test('works outside git, and says what is left to do', async () => {

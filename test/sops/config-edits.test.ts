@@ -95,7 +95,7 @@ test.each([
     configOf('{"creation_rules": [{"age": "age1alice"}]}'),
     configOf('creation_rules:\n- key_groups:\n  - age: [age1alice]'),
     ...['', '# none\n', 'creation_rules:\n', 'creation_rules: []\n', 'stores: {}\n'].map((text) =>
-      withRuleAt(configOf(text), 0, createRule(undefined, [alice])),
+      withRuleAt(configOf(text), 0, createRule(undefined, { groups: [[alice]], threshold: 1 })),
     ),
   ];
   for (const config of configs) {
@@ -107,7 +107,7 @@ test.each([
 
 test('a new rule goes above the comments of the next', () => {
   const config = configOf('creation_rules:\n    # the rest\n    - age: age1alice\n');
-  expect(withRuleAt(config, 0, createRule('^dev/', [BOB])).text).toBe(
+  expect(withRuleAt(config, 0, createRule('^dev/', { groups: [[BOB]], threshold: 1 })).text).toBe(
     'creation_rules:\n    - path_regex: "^dev/"\n      age: age1bob\n    # the rest\n    - age: age1alice\n',
   );
 });

@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, test, vi } from 'vitest';
-import { configuredRecipients, decryptFile, outlineSopsFile } from '../../src/sops/index.js';
+import { decryptFile, outlineSopsFile } from '../../src/sops/index.js';
 import { createSopsStore } from '../../src/stores/sops/store.js';
 import { load, secretsIn, secretYaml } from '../support/manifests.js';
 import { ROOT } from '../support/sandbox.js';
@@ -30,21 +30,6 @@ describe('without a key', () => {
     });
     expect(outline(text.replace('prod:', 'prod: ['))).toMatchObject({ state: 'damaged' });
     expect(outline(`${SECRET}sops:\n  enabled: true\n`)).toEqual({ state: 'not-encrypted' });
-  });
-
-  test('the recipients that .sops.yaml names are spelled as in an outline', async () => {
-    const box = await keyedSandbox();
-    const fingerprint = 'ab'.repeat(20);
-    box.write(
-      '.sops.yaml',
-      `creation_rules:\n  - path_regex: ^prod/\n    age: ${box.key.recipient}\n    pgp: 0x${fingerprint}\n`,
-    );
-    const context = storeContextIn(box);
-    expect(configuredRecipients(box.path('prod/a.enc'), context)).toEqual({
-      configPath: box.path('.sops.yaml'),
-      recipients: [box.key.recipient, fingerprint.toUpperCase()],
-    });
-    expect(configuredRecipients(box.path('dev/a.enc'), context)).toBeUndefined();
   });
 });
 

@@ -59,7 +59,10 @@ describe('age keys', () => {
 
   test('keygen leaves a file that it does not understand', async () => {
     const box = sandbox({ files: { keys: 'AGE-PLUGIN-TOKEN-1QQ\n' }, env: { SOPS_AGE_KEY_FILE: 'keys' } });
-    expect(await box.run(['keygen'])).toMatchObject({ status: 1, stderr: expect.stringMatching(/no plain age key/) });
+    expect(await box.run(['keygen'])).toMatchObject({
+      status: 1,
+      stderr: expect.stringMatching(/a plugin hides; for a new key/),
+    });
     expect(box.read('keys')).toBe('AGE-PLUGIN-TOKEN-1QQ\n');
   });
 
@@ -140,13 +143,13 @@ describe('age keys', () => {
 });
 
 describe('recipients of a new store', () => {
-  test('flags win over variables, and those over the first rule that matches', async () => {
+  test('among the keys of the first rule that matches, flags win over variables', async () => {
     const keys = await Promise.all([ageKey(), ageKey(), ageKey(), ageKey()]);
     const [flag, variable, rule, other] = keys.map(({ recipient }) => recipient);
     const box = sandbox({ env: { SOPS_AGE_KEY: keys.map(({ identity }) => identity).join('\n') } });
     const rules = [
       `{path_regex: ^other/, age: ${other}}`,
-      `{path_regex: '(?i)^[[:alpha:]]\\.ENC\\z', age: "${rule},\\n${other}"}`,
+      `{path_regex: '(?i)^[[:alpha:]]\\.ENC\\z', age: "${rule},\\n${flag},${variable}"}`,
     ];
     box.write('.sops.yaml', `stores: {yaml: {indent: 2}}\ncreation_rules: [${rules}]\n`);
     const env = { SOPS_AGE_RECIPIENTS: variable };
@@ -156,10 +159,9 @@ describe('recipients of a new store', () => {
     expect(['a', 'b', 'c'].map((name) => recipientsOf(box, `${name}.enc`))).toEqual([
       [flag],
       [variable],
-      [rule, other],
+      [rule, flag, variable],
     ]);
     expect(box.read('c.enc')).toMatch(/^prod:\n {2}db:/);
-    expect((await sanitize(box)).stderr).toMatch(/no creation rule .* only your own age key/);
   });
 
   test('a store that its writer could not read is refused', async () => {

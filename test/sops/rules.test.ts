@@ -15,8 +15,8 @@ describe('which .sops.yaml decides', () => {
     }
   });
 
-  test('outside a project the working directory wins, as in sops, and the nearer file is named', async () => {
-    const [box, team] = [await keyedSandbox(), await ageKey()];
+  test('outside a repository the working directory wins, as in sops, and the nearer file is named', async () => {
+    const [box, team] = [await keyedSandbox({ git: false }), await ageKey()];
     box.write('.sops.yaml', ruleFor(box.key));
     box.write('prod/.sops.yaml', ruleFor(box.key, team));
     const { stderr } = await sanitize(box, SECRET, ['--to', 'sops://prod/db.enc']);
@@ -58,14 +58,6 @@ describe('a recipient that --recipient gave one store', () => {
     expect(stderr).toMatch(
       new RegExp(`warning: .*b.enc is encrypted for your key alone.*keys add '${team.recipient}'`),
     );
-  });
-
-  test('is named at once if the rule for later stores lacks it', async () => {
-    const [box, team] = [await keyedSandbox(), await ageKey()];
-    box.write('.sops.yaml', ruleFor(box.key));
-    await sanitize(box);
-    const { stderr } = await sanitize(box, SECRET, ['--recipient', team.recipient]);
-    expect(stderr).toContain(`.sops.yaml does not name ${team.recipient}`);
   });
 });
 

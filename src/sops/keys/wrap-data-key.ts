@@ -4,14 +4,7 @@ import { Literal, type ValueMap } from '../../core/value.js';
 import type { KeyAccess } from '../context.js';
 import { listSetting, mapListSetting, sortSettings, toPrintable } from '../document/settings.js';
 import { loadKeyService } from './key-service.js';
-import {
-  type KeyGroups,
-  keyGroupsOf,
-  keysMissingFrom,
-  MASTER_KEY_KINDS,
-  type MasterKey,
-  masterKeysIn,
-} from './master-key.js';
+import { type KeyGroups, keyGroupsOf, keysMissingFrom, MASTER_KEY_KINDS, type MasterKey } from './master-key.js';
 import { generateDataKey } from './own-data-key.js';
 import { split } from './shamir.sdk.js';
 
@@ -29,11 +22,10 @@ export async function createDataKey(readers: KeyGroups, access: KeyAccess): Prom
   const { groups, threshold } = readers;
   const secret = generateDataKey(readers, access.file);
   const dataKey = createSecretKey(secret);
-  if (groups.length === 1)
-    return { dataKey, metadata: await withWrappedKeys(new Map(), groups.flat(), secret, access) };
+  if (groups.length === 1) return { dataKey, metadata: await wrapForEach(groups.flat(), secret, access) };
   const shares = await split(secret, groups.length, threshold);
   const wrappedGroups = await Promise.all(
-    shares.map((share, index) => withWrappedKeys(new Map(), groups[index] ?? [], share, access)),
+    shares.map((share, index) => wrapForEach(groups[index] ?? [], share, access)),
   );
   const metadata: ValueMap = new Map();
   metadata.set('shamir_threshold', new Literal('number', String(threshold)));
@@ -65,49 +57,18 @@ export function missingMasterKeys(metadata: ValueMap, wanted: readonly MasterKey
   return keysMissingFrom(keyGroupsOf(metadata).groups.flat(), wanted);
 }
 
-/** A copy of the metadata that more keys open. Every entry that was there stays, understood or not. */
-export async function addMasterKeys(
-  metadata: ValueMap,
-  keys: readonly MasterKey[],
-  dataKey: KeyObject,
-  access: KeyAccess,
-): Promise<ValueMap> {
-  if (keys.length === 0) return new Map(metadata);
-  return addWrappedKeys(metadata, await wrapForEach(keys, dataKey.export(), access));
-}
-
-/** Like `addMasterKeys`, for entries that already wrap the file's data key. */
-export function addWrappedKeys(metadata: ValueMap, entries: readonly MasterKey[]): ValueMap {
-  // Lists at the top win over key groups.
-  const groups = masterKeysIn(metadata).length > 0 ? [] : mapListSetting(metadata, 'key_groups');
-  if (groups.length > 1) throw severalKeyGroupsError('it');
-  const [onlyGroup] = groups;
-  if (!onlyGroup) return withEntries(metadata, entries);
-  return new Map(metadata).set('key_groups', [withEntries(onlyGroup, entries)]);
-}
-
 export function severalKeyGroupsError(subject: string): SecretRefError {
   const advice = 'add the key to a group in .sops.yaml and run `kubectl secretref keys sync`';
   return new SecretRefError('usage', `${subject} has key groups, and only you know which one to join; ${advice}`);
 }
 
-async function withWrappedKeys(
-  lists: ValueMap,
-  keys: readonly MasterKey[],
-  secret: Uint8Array,
-  access: KeyAccess,
-): Promise<ValueMap> {
-  return withEntries(lists, await wrapForEach(keys, secret, access));
-}
-
-function withEntries(lists: ValueMap, entries: readonly MasterKey[]): ValueMap {
-  const extended = new Map(lists);
-  for (const { kind, fields } of entries) extended.set(kind, [...listSetting(extended, kind), sortSettings(fields)]);
-  return extended;
-}
-
-function wrapForEach(keys: readonly MasterKey[], secret: Uint8Array, access: KeyAccess): Promise<MasterKey[]> {
-  return Promise.all(
-    keys.map(async (key) => (await loadKeyService(key.kind, access.context)).wrap(key, secret, access)),
-  );
+/** The lists of entries, by kind, in which each of the keys wraps the secret. */
+async function wrapForEach(keys: readonly MasterKey[], secret: Uint8Array, access: KeyAccess): Promise<ValueMap> {
+  const wrap = async (key: MasterKey): Promise<MasterKey> =>
+    (await loadKeyService(key.kind, access.context)).wrap(key, secret, access);
+  const lists: ValueMap = new Map();
+  for (const { kind, fields } of await Promise.all(keys.map(wrap))) {
+    lists.set(kind, [...listSetting(lists, kind), sortSettings(fields)]);
+  }
+  return lists;
 }

@@ -176,7 +176,11 @@ describe('reading', () => {
       expect(await hydrated(box, files[name]), name).toEqual(secretsIn(files['plain.yaml']));
     }
     await sanitize(box, secretYaml('later', { a: 'b' }));
-    expect(lostLines(files['secrets.enc'], box.read('secrets.enc'))).toEqual(['mac']);
+    expect(await hydrated(box, files['sanitized.yaml'])).toEqual(secretsIn(files['plain.yaml']));
+    // The first write gives the store a data key of its own, which later ones keep.
+    const renewed = box.read('secrets.enc');
+    await sanitize(box, secretYaml('last', { a: 'b' }));
+    expect(lostLines(renewed, box.read('secrets.enc'))).toEqual(['mac']);
   });
 });
 
@@ -229,7 +233,7 @@ describe('--encrypt', () => {
     const [box, key] = [sandbox(), await ageKey()];
     const other = 'apiVersion: v1\nkind: ConfigMap\nmetadata: {name: c}\ndata: {a: b}\n';
     const input = stream([other, secretYaml('app', AWKWARD_VALUES), `${head}stringData:\n  # why\n  pin: '0123'\n`]);
-    const { stdout } = await sanitize(box, input, ['--encrypt', '--recipient', key.recipient]);
+    const { stdout } = await sanitize(box, input, ['--encrypt', '--write-only', '--recipient', key.recipient]);
     expect(stdout.startsWith(other)).toBe(true);
     expect(stdout).toMatch(/# why\n {2}pin: ["']?ENC\[/);
     expect(box.tree()).toEqual({});
@@ -263,13 +267,15 @@ describe('--encrypt', () => {
 test('--recipient adds a reader to a store and changes no value', async () => {
   const [box, teammate] = [await keyedSandbox(), await ageKey()];
   const { stdout } = await box.ok(['hydrate'], { input: (await sanitize(box)).stdout });
-  const before = box.read('secrets.enc').replace('sops:\n', 'sops:\n    future_kms:\n        - enc: kept\n');
+  const before = box.read('secrets.enc');
+  box.write('secrets.enc', before.replace('sops:\n', 'sops:\n    future_kms:\n        - enc: kept\n'));
+  expect((await trySanitize(box, stdout, ['--recipient', teammate.recipient])).stderr).toContain('future_kms keys');
   box.write('secrets.enc', before);
 
   await sanitize(box, stdout, ['--recipient', teammate.recipient]);
   const after = box.read('secrets.enc');
   expect(recipientsOf(box)).toEqual([box.key.recipient, teammate.recipient]);
-  expect(lostLines(before, after)).toEqual(['mac']);
+  expect(lostLines(before, after)).toContain('password');
   expect(await textOf(box, REFERENCE, [], as(teammate))).toBe(PASSWORD);
 
   await sanitize(box, SECRET, ['--recipient', teammate.recipient]);
