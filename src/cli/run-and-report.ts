@@ -1,25 +1,33 @@
 import { toSafeError } from '../core/errors.js';
 import type { Finding } from '../core/finding.js';
+import type { RunOptions } from '../core/options/run-options.js';
 import { Report } from '../core/report.js';
-import type { StageServices } from '../functions/pipeline/stage.js';
-import { printFindings } from './io/print.js';
+import { inputFoldersOf } from '../hosts/sources/read-paths.js';
+import type { OperationServices } from '../operations/services.js';
+import { ProjectModel } from '../project/model.js';
+import { Workspace } from '../system/workspace.js';
+import { printFindings, printResult } from './io/print.js';
 import { type ResolverRun, withResolver } from './with-resolver.js';
 
 interface ReportedRun extends Omit<ResolverRun, 'report'> {
   /** A report that already holds findings, such as those from reading the input. */
   readonly report?: Report;
+  /** The model that the input was read with. */
+  readonly model?: ProjectModel;
   /** By default the findings go to stderr as text. */
   readonly print?: (findings: readonly Finding[]) => void;
 }
 
 /** Runs a command's work with a resolver, and prints the findings. Gives the result, or undefined after any error. */
 export async function runAndReport<T>(
-  { options, workspace, report = new Report(), print = (findings) => printFindings(findings, options) }: ReportedRun,
-  work: (services: StageServices) => Promise<T | undefined>,
+  run: ReportedRun,
+  work: (services: OperationServices) => Promise<T | undefined>,
 ): Promise<T | undefined> {
-  const result = await withResolver({ options, workspace, report }, async (resolver) => {
+  const { options, report = new Report(), print = (findings) => printFindings(findings, options) } = run;
+  const model = run.model ?? new ProjectModel(run.workspace ?? new Workspace(process.cwd()));
+  const result = await withResolver({ ...run, workspace: model.workspace, report }, async (resolver) => {
     try {
-      return await work({ resolver, report });
+      return await work({ resolver, report, model });
     } catch (thrown) {
       reportFailure(thrown, report);
       return undefined;
@@ -35,4 +43,14 @@ function reportFailure(thrown: unknown, report: Report): void {
   if (code === 'usage') throw thrown;
   // An error that names several problems has a line for each.
   for (const line of message.split('\n')) report.error(code, line);
+}
+
+/** Runs an operation on the project that the paths lie in, prints what it gives, and resolves to the exit code. */
+export async function runOperation(
+  options: RunOptions,
+  paths: readonly string[],
+  operation: (services: OperationServices) => Promise<string | undefined> | Promise<void>,
+): Promise<number> {
+  const workspace = new Workspace(process.cwd(), inputFoldersOf(paths));
+  return printResult(await runAndReport({ options, workspace }, async (services) => (await operation(services)) ?? ''));
 }

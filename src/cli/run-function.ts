@@ -11,6 +11,7 @@ import { readInput } from '../hosts/read-input.js';
 import { toStream } from '../hosts/sinks/stream.js';
 import type { Input } from '../hosts/sources/input.js';
 import { STDIN } from '../hosts/sources/input.js';
+import type { WrittenEntry } from '../resolver/writer.js';
 import type { InputOutput } from './io/options.js';
 import { printResult } from './io/print.js';
 import { toInputOutput } from './io/validate-flags.js';
@@ -30,7 +31,7 @@ export async function runFunctionCommand(
   const report = new Report(configured.strict);
   const deploys = definition.prints === 'manifests' && !io.inPlace;
   const opened = await readInput(io, configured, deploys, report);
-  const { input, workspace, ...aroundInput } = opened;
+  const { input, ...aroundInput } = opened;
 
   const list = resourceListOnStdin(input, io, report);
   if (list) {
@@ -40,15 +41,21 @@ export async function runFunctionCommand(
 
   const options = pickOptions(flags, RUN_OPTIONS);
   const print = await findingsPrinter(io.findingsFormat, opened, options);
-  const output = await runAndReport({ options, workspace, report, print }, async (services) => {
+  const output = await runAndReport({ options, model: opened.model, report, print }, async (services) => {
+    const written: WrittenEntry[] = [];
     const texts = await runStages(stage, input.sources, {
       ...services,
       ...aroundInput,
+      onWritten: io.inPlace ? (entry) => written.push(entry) : undefined,
       splitsStreams: io.outputDir !== undefined,
     });
     if (!texts) return undefined;
     if (definition.prints === 'findings' || configured.dryRun) return '';
-    return writeOutput(opened, texts, io, configured, report);
+    const printed = await writeOutput(opened, texts, io, configured, report);
+    const versioned = written.filter(({ version, changesValues }) => version !== undefined && changesValues);
+    if (versioned.length > 0)
+      await (await import('../operations/edit-files.js')).movePinsOfTree(services, versioned, input.sources);
+    return printed;
   });
   return printResult(output);
 }

@@ -16,11 +16,13 @@ export interface ResolverRun {
   readonly report: Report;
   /** By default it is that of the working directory. */
   readonly workspace?: Workspace;
+  /** The commands of vals and flux-repo let a reference choose a cloud role. */
+  readonly allowsRoles?: boolean;
 }
 
 /** Runs `work` with a resolver that logs to stderr, shows progress on a terminal and stops on a signal. */
 export async function withResolver<T>(
-  { options, report, workspace }: ResolverRun,
+  { options, report, workspace, allowsRoles }: ResolverRun,
   work: (resolver: Resolver) => Promise<T>,
 ): Promise<T> {
   const showsProgress = !options.quiet && !options.verbose && (await isTerminal(2));
@@ -31,8 +33,10 @@ export async function withResolver<T>(
     progress?.stop();
   });
   try {
+    const settings = await readResolverSettings(options);
     const resolver = new Resolver({
-      ...(await readResolverSettings(options)),
+      ...settings,
+      policy: { ...settings.policy, allowsRoles },
       workspace,
       signal: controller.signal,
       log: options.verbose ? printLogLine : undefined,

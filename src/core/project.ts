@@ -16,21 +16,18 @@ export interface DestinationRule {
   readonly encrypt?: boolean;
 }
 
-/** A tree with a project file at its root. Every path here is taken from that root, with forward slashes. */
+/** The settings of a tree: those of its project file, or the defaults. Paths are taken from the root, with forward slashes. */
 export interface Project {
-  /** The real path of the folder that holds the project file. */
+  /** The real path of the folder that holds the project file, else of the git work tree. */
   readonly root: string;
   readonly field?: FieldChoice;
   isExcluded(path: string): boolean;
   /** The first rule that matches. Input that has no file gets the rule only if there is just one. */
   destinationOf(path: string | undefined): DestinationRule | undefined;
+  /** Whether some rule could keep its values in this file. */
+  isDestination(path: string): boolean;
   /** The key patterns that name secret values in a file. */
   valueKeysOf(path: string): string[];
-}
-
-export interface ProjectLookup {
-  /** The project that a folder lies in. An absent folder is the working directory. */
-  projectAt(folder: string | undefined): Project | undefined;
 }
 
 /** A file's path from a root, with forward slashes. Undefined if the file lies outside. */
@@ -38,4 +35,9 @@ export function pathBelow(root: string, file: string): string | undefined {
   const path = file.startsWith(root + sep) ? file.slice(root.length + 1) : relative(root, file);
   const isOutside = path === '..' || path.startsWith(`..${sep}`) || isAbsolute(path);
   return isOutside ? undefined : path.replaceAll(sep, '/');
+}
+
+/** Says why a store that git ignores cannot be used. */
+export function describeIgnoredStore(path: string): string {
+  return `git ignores the store ${path}, so no clone has it and \`git clean\` deletes it; take it out of .gitignore`;
 }

@@ -1,41 +1,54 @@
-import type { ProjectLookup } from '../core/project.js';
 import type { Report } from '../core/report.js';
+import { getOrCreate } from '../core/util/get-or-create.js';
 import type { ConfiguredFunction, FunctionBehaviour } from '../functions/definition.js';
 import { runStages } from '../functions/pipeline/run-stages.js';
 import type { StageServices, SurroundingFiles } from '../functions/pipeline/stage.js';
 import type { Source } from '../manifest/source.js';
-import { ProjectFinder } from '../project/config/project-finder.js';
-import type { Input } from './sources/input.js';
+import { ProjectModel } from '../project/model.js';
+import type { Input, InputSource } from './sources/input.js';
 import { withoutUndecodable } from './sources/input.js';
 import type { SurroundingFilesRequest } from './sources/surrounding-files.js';
 
-export interface InputRequest extends Pick<SurroundingFilesRequest, 'workspace' | 'selection' | 'sink'> {
-  readonly projects?: ProjectLookup;
-}
+export type InputRequest = Pick<SurroundingFilesRequest, 'model' | 'selection' | 'sink' | 'outputDir'>;
 
 /** The input as a function gets it, and what the function is told of the files around it. */
 export interface PreparedInput {
   readonly input: Input;
-  readonly projects: ProjectLookup;
+  readonly model: ProjectModel;
   readonly surroundingFiles?: SurroundingFiles;
   readonly namespace?: string;
 }
 
 /** Every host calls this between reading its input and running a function. */
 export async function prepareInput(
-  input: Input,
+  given: Input,
   { kustomizations: scope, valueKeys = [], namespace, refusesPrivateKeys }: FunctionBehaviour,
   request: InputRequest,
   report: Report,
 ): Promise<PreparedInput> {
-  const { projects = new ProjectFinder(request.workspace) } = request;
+  const { model } = request;
+  const input = { ...given, sources: given.sources.map((source) => withPossibleOrigins(source, model)) };
   if (refusesPrivateKeys) {
     const { reportPrivateKeys } = await import('./sources/private-keys.js');
-    await reportPrivateKeys(input, request.workspace, report);
+    await reportPrivateKeys(input, model, report);
   }
-  if (scope === undefined) return { input: withoutUndecodable(input, report), projects, namespace };
+  if (scope === undefined) return { input: withoutUndecodable(input, report), model, namespace };
+
   const { readSurroundingFiles } = await import('./sources/surrounding-files.js');
-  return { ...readSurroundingFiles(input, { ...request, projects, scope, valueKeys }, report), projects, namespace };
+  return { ...(await readSurroundingFiles(input, { ...request, scope, valueKeys }, report)), model, namespace };
+}
+
+/** A pipe does not say which project its manifests are from, so a relative path must not fit a nested one too. */
+function withPossibleOrigins(source: InputSource, model: ProjectModel): InputSource {
+  if (source.folder !== undefined) return source;
+  const { workspace } = model;
+  const foldersByPath = new Map<string, string[]>();
+  const findFolders = (path: string): string[] => {
+    const nested = model.nestedRootsHaving(path);
+    const isHere = nested.length > 0 && workspace.findCandidates(path).some((file) => workspace.exists(file));
+    return isHere ? [workspace.cwd, ...nested] : [];
+  };
+  return { ...source, foldersUsing: ({ path }) => getOrCreate(foldersByPath, path, () => findFolders(path)) };
 }
 
 /** Runs a function on text that is no file, such as a ResourceList. Gives the new text, or undefined after a failure. */
@@ -46,8 +59,8 @@ export async function runOnStream(
 ): Promise<string | undefined> {
   const stage = await configured.loadStage();
   const given: Input = { sources: [{ ...source, encoding: 'utf-8' }], others: [], folders: [] };
-  const { workspace } = services.resolver.stores;
-  const { input, ...around } = await prepareInput(given, configured, { workspace }, services.report);
+  const model = new ProjectModel(services.resolver.stores.workspace);
+  const { input, ...around } = await prepareInput(given, configured, { model }, services.report);
   const texts = await runStages(stage, input.sources, { ...services, ...around });
   return texts?.[0];
 }

@@ -2,7 +2,7 @@ import { relative } from 'node:path';
 import { SecretRefError } from '../core/errors.js';
 import type { Report } from '../core/report.js';
 import type { FunctionBehaviour } from '../functions/definition.js';
-import { ProjectFinder } from '../project/config/project-finder.js';
+import { ProjectModel } from '../project/model.js';
 import { tuneOptimizerForManifests, tuneOptimizerForTree } from '../system/optimizer.js';
 import { isTerminal } from '../system/standard-streams.js';
 import { Workspace } from '../system/workspace.js';
@@ -28,22 +28,18 @@ export interface InputOutput {
   readonly outputDir?: string;
 }
 
-/** The input, with the workspace that its files were found in. */
-export interface OpenedInput extends PreparedInput {
-  readonly workspace: Workspace;
-}
-
-/** Reads the source that the flags name. In a project, a command that deploys nothing needs no source to be named. */
+/** Reads the source that the flags name. A command that deploys nothing takes the whole project if none is named. */
 export async function readInput(
   io: InputOutput,
   behaviour: FunctionBehaviour,
   deploys: boolean,
   report: Report,
-): Promise<OpenedInput> {
+  knownModel?: ProjectModel,
+): Promise<PreparedInput> {
   const built = await runBuilder(io, behaviour, report);
-  if (!built) return readFiles(io, behaviour, deploys, report);
-  const workspace = new Workspace(process.cwd(), built.folders);
-  return { ...(await prepareInput(built, behaviour, { workspace }, report)), workspace };
+  if (!built) return readFiles(io, behaviour, deploys, report, knownModel);
+  const model = new ProjectModel(new Workspace(process.cwd(), built.folders));
+  return prepareInput(built, behaviour, { model }, report);
 }
 
 async function runBuilder(io: InputOutput, behaviour: FunctionBehaviour, report: Report): Promise<Input | undefined> {
@@ -68,19 +64,19 @@ async function readFiles(
   behaviour: FunctionBehaviour,
   deploys: boolean,
   report: Report,
-): Promise<OpenedInput> {
+  knownModel: ProjectModel | undefined,
+): Promise<PreparedInput> {
   const { paths, stdin, isWholeProject = false } = await choosePaths(io, deploys);
   if (isWholeProject) await tuneOptimizerForTree();
   const folders = inputFoldersOf(paths);
-  const workspace = new Workspace(process.cwd(), folders);
-  const projects = new ProjectFinder(workspace);
+  const model = knownModel ?? new ProjectModel(new Workspace(process.cwd(), folders));
   // This also finds a broken project file before anything else is read.
-  const projectRoots = new Set(folders.flatMap((folder) => projects.projectAt(folder)?.root ?? []));
+  const roots = new Set(folders.map((folder) => model.projectAt(folder).root));
+  const ignored = behaviour.kustomizations ? await Promise.all([...roots].map((root) => model.ignoredUnder(root))) : [];
   const selection = new FileSelection({
-    workspace,
-    projects,
+    model,
     exclude: io.exclude ?? [],
-    gitIgnored: behaviour.kustomizations ? await gitIgnoredIn(projectRoots, workspace) : new Set(),
+    gitIgnored: new Set(ignored.flatMap((paths) => [...paths])),
     skipsNamedFiles: !deploys,
     isWholeProject,
   });
@@ -90,8 +86,7 @@ async function readFiles(
   if (deploys) warnOfEmptyFiles(input, report);
   const readsOnlyManifests = deploys && !behaviour.kustomizations;
   const readable = readsOnlyManifests ? withoutEnvFiles(input, report) : input;
-  const request = { workspace, projects, selection, sink: sinkOf(io) };
-  return { ...(await prepareInput(readable, behaviour, request, report)), workspace };
+  return prepareInput(readable, behaviour, { model, selection, sink: sinkOf(io), outputDir: io.outputDir }, report);
 }
 
 interface ChosenPaths {
@@ -109,7 +104,7 @@ async function choosePaths({ filename, inPlace }: InputOutput, deploys: boolean)
     if (project) return project;
     throw new SecretRefError(
       'usage',
-      '--in-place needs files or directories, given with -f; or run init, which makes this tree a project',
+      '--in-place needs files or directories, given with -f, since this is no git work tree and no project',
     );
   }
   if (await isTerminal(0)) {
@@ -124,17 +119,8 @@ async function choosePaths({ filename, inPlace }: InputOutput, deploys: boolean)
 /** The project that the working directory lies in, as input. */
 function findWholeProject(): ChosenPaths | undefined {
   const workspace = new Workspace(process.cwd());
-  const root = workspace.projectRootOf();
-  if (root === undefined) return undefined;
-  return { paths: [relative(workspace.cwd, root) || '.'], isWholeProject: true };
-}
-
-async function gitIgnoredIn(projectRoots: ReadonlySet<string>, workspace: Workspace): Promise<Set<string>> {
-  const inGit = [...projectRoots].filter((root) => workspace.workTreeOf(root) !== undefined);
-  if (inGit.length === 0) return new Set();
-  const { listGitIgnored } = await import('../project/git/ignored.js');
-  const lists = await Promise.all(inGit.map(listGitIgnored));
-  return new Set(lists.flatMap((paths) => [...paths]));
+  if (!workspace.hasRoot()) return undefined;
+  return { paths: [relative(workspace.cwd, workspace.root) || '.'], isWholeProject: true };
 }
 
 function warnOfEmptyFiles({ sources }: Input, report: Report): void {

@@ -1,6 +1,7 @@
 import type { LocatedSource } from '../core/finding-location.js';
 import { formatCount, LIMITS } from '../core/limits.js';
 import { countUpTo } from '../core/util/sorted.js';
+import type { Reference } from '../reference/reference.js';
 import { YamlError } from '../yaml/syntax-error.js';
 
 /** One file or stream of manifests. */
@@ -19,12 +20,14 @@ export interface Source extends LocatedSource {
   readonly realPath?: string;
   /** It is set for a file that holds no manifests, such as a generator's env file. Its text is then every byte of it. */
   readonly rawEncoding?: 'utf8' | 'latin1';
-  /** Whether git ignores the file. It is known only in a project. */
+  /** Whether git ignores the file. */
   readonly isGitIgnored?: boolean;
   /** It is the output of a helmfile that resolves references itself, so a plain value in it may be a reference in git. */
   readonly isResolvedByHelmfile?: boolean;
   /** Gives the local files that went into the source, if that is the output of `kustomize build`. */
   readonly builtFrom?: () => readonly Source[];
+  /** For a stream, gives the folders that a reference to a file may have been written in. */
+  readonly foldersUsing?: (reference: Reference) => readonly string[];
 }
 
 /** A stretch of text, from `start` up to but not including `end`. */

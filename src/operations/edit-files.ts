@@ -1,12 +1,21 @@
 import { SecretRefError } from '../core/errors.js';
+import { Report } from '../core/report.js';
 import { formatNames } from '../core/util/format-names.js';
 import type { FunctionBehaviour } from '../functions/definition.js';
+import { formatUse } from '../functions/pipeline/project-view.js';
 import { runStages } from '../functions/pipeline/run-stages.js';
-import type { Stage, StageServices } from '../functions/pipeline/stage.js';
+import type { Stage } from '../functions/pipeline/stage.js';
+import { canBeRepinned, createRepinStage } from '../functions/storing/repin.js';
 import type { PreparedInput } from '../hosts/prepare-input.js';
+import { readInput } from '../hosts/read-input.js';
 import { bytesOf, type InputSource } from '../hosts/sources/input.js';
+import type { Source } from '../manifest/source.js';
+import { readsSlot } from '../resolver/slots.js';
+import type { WrittenEntry } from '../resolver/writer.js';
 import { fileRevision, replaceUnchangedFiles } from '../sops/index.js';
+import { slashedRelative } from '../system/paths.js';
 import { decodeText } from '../yaml/encoding.js';
+import type { OperationServices } from './services.js';
 
 /** Commands that rewrite references also see the generators, patches and named keys of the files. */
 export const EDITS_REFERENCES: FunctionBehaviour = { isOutputForGit: true, kustomizations: 'tree' };
@@ -24,7 +33,13 @@ interface EditedFile {
 export class FileEdits {
   private readonly edited = new Map<string, EditedFile>();
 
-  constructor(private readonly services: StageServices) {}
+  private readonly written: WrittenEntry[] = [];
+  /** Stages that write to a store need these, so that the tree's pins follow. */
+  readonly services: OperationServices;
+
+  constructor(services: OperationServices) {
+    this.services = { ...services, onWritten: (entry) => this.written.push(entry) };
+  }
 
   /** A file that does not exist yet. */
   create(source: InputSource): void {
@@ -33,7 +48,8 @@ export class FileEdits {
 
   /** Runs the stage on the input, with the edits so far. It resolves to false after a reported failure. */
   async run(stage: Stage, { input, ...aroundInput }: PreparedInput): Promise<boolean> {
-    const sources = input.sources.map((source) => this.withEdits(source));
+    // The model knows an input by its array, so one without edits stays the same array.
+    const sources = this.edited.size === 0 ? input.sources : input.sources.map((source) => this.withEdits(source));
     const texts = await runStages(stage, sources, { ...this.services, ...aroundInput });
     if (!texts) return false;
     for (const [index, source] of sources.entries()) {
@@ -44,6 +60,31 @@ export class FileEdits {
       this.edited.set(realPath, { name, revision, content: bytesOf(source, texts[index]) });
     }
     return true;
+  }
+
+  /**
+   * Moves the tree's pins to the versions that were written, wherever the value stays the same or was meant to change.
+   * Stores erase old versions, so a pin that stayed behind would one day stop working.
+   */
+  async movePins(sources: readonly Source[]): Promise<boolean> {
+    const { model, resolver, report } = this.services;
+    const stage = createRepinStage(this.written);
+    if (!stage) return true;
+    const uses = await model.usesAround(sources, resolver);
+    const paths = new Set<string>();
+    for (const { destination, version, rotatedSlots } of this.written) {
+      for (const use of uses.ofEntry(destination.target)) {
+        if (use.pin === undefined || use.pin === version || use.isIncidental) continue;
+        if (canBeRepinned(use)) paths.add(use.source.name);
+        else if (rotatedSlots.some((slot) => readsSlot(use.target.fragment ?? [], slot))) {
+          report.warn('conflict', `${formatUse(use)} stays pinned to the old value, since it is no manifest; edit it`);
+        }
+      }
+    }
+    if (paths.size === 0) return true;
+    // A pin in an excluded file follows too, and reading these files is no news to the user.
+    const io = { filename: [...paths], inPlace: true };
+    return this.run(stage, await readInput(io, EDITS_REFERENCES, true, new Report(), model));
   }
 
   /** Writes all files or none. It resolves to false if something else has changed one since it was read. */
@@ -70,7 +111,7 @@ export class FileEdits {
  * from the files as they are then. `edit` resolves to false after a reported failure.
  */
 export async function editFilesWithRetry(
-  services: StageServices,
+  services: OperationServices,
   dryRun: boolean | undefined,
   edit: (edits: FileEdits) => Promise<boolean>,
 ): Promise<void> {
@@ -78,6 +119,32 @@ export async function editFilesWithRetry(
     const edits = new FileEdits(services);
     if (!(await edit(edits)) || services.report.failed || (await edits.write(dryRun))) return;
     services.resolver.stores.clearCache();
+    services.model.clearCache();
   }
   throw new SecretRefError('conflict', 'others kept changing the files; run again');
+}
+
+/** Throws if links lead to the file, since changing a key in it changes that key for each of them. */
+export async function requireUnlinked(file: string, { model }: OperationServices): Promise<void> {
+  const { workspace } = model;
+  const real = workspace.resolveBeside(file);
+  const links = await model.linksTo(real);
+  if (links.length === 0) return;
+  const paths = formatNames([real, ...links].map((path) => slashedRelative(workspace.cwd, path)));
+  throw new SecretRefError(
+    'conflict',
+    `${paths} are one file, through links; replace the link with a copy to change only one, or pass --shared to change all`,
+  );
+}
+
+/** For a command that has written its own files already. */
+export function movePinsOfTree(
+  services: OperationServices,
+  written: readonly WrittenEntry[],
+  sources: readonly Source[],
+): Promise<void> {
+  return editFilesWithRetry(services, false, (edits) => {
+    for (const entry of written) edits.services.onWritten?.(entry);
+    return edits.movePins(sources);
+  });
 }

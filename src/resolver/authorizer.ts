@@ -13,7 +13,7 @@ export interface Requester {
   readonly namespace?: string;
   /** The manifest's folder, where relative files are sought too. */
   readonly folder?: string;
-  /** Gives the folders of the files in which a reference is written, if the input is the output of a build. */
+  /** Gives the folders of the files in which a reference may be written, if the input is a stream. */
   readonly foldersUsingReference?: (reference: Reference) => readonly string[];
   /** The operator typed the reference, so it needs no rule. */
   readonly trusted?: boolean;
@@ -42,7 +42,7 @@ export class ReferenceAuthorizer {
 
   /** `carriesValue` says that a fetched value was nested in the reference. */
   authorize(store: Store, reference: Reference, requester: Requester, carriesValue = false): AuthorizedReference {
-    const { params, modifiers, guarded, warnings } = this.classifyParams(store, reference, requester);
+    const { params, modifiers, guarded, warnings } = this.classifyParams(store, reference);
     for (const warning of warnings) requester.warn?.(warning);
 
     const hasParams = params.size > 0 || reference.params.size > 0;
@@ -119,8 +119,8 @@ export class ReferenceAuthorizer {
   }
 
   /** Reading the environment is slow and most references have no parameters, so that case is worked out once. */
-  private classifyParams(store: Store, { params }: Reference, { folder }: Requester): ClassifiedParams {
-    if (params.size > 0) return classifyParams(params, store, this.workspace.projectRootOf(folder) !== undefined);
+  private classifyParams(store: Store, { params }: Reference): ClassifiedParams {
+    if (params.size > 0) return classifyParams(params, store, this.policy.allowsRoles);
     return getOrCreate(this.paramsOfBareReferences, store, () => classifyParams(params, store));
   }
 }
@@ -138,6 +138,6 @@ function concernOfParams([guardedParam]: readonly string[]): string | undefined 
 export function ambiguousFileError(files: readonly string[]): SecretRefError {
   return new SecretRefError(
     'invalid-reference',
-    `the path names two different files, ${files[0]} and ${files[1]}; rename one`,
+    `the path names two different files, ${files[0]} and ${files[1]}; give a nested project's manifests with -f or -k, or rename one file and its references`,
   );
 }

@@ -1,13 +1,16 @@
+import { existsSync } from 'node:fs';
+import { isAbsolute } from 'node:path';
 import { SecretRefError } from '../core/errors.js';
 import type { SecretName } from '../core/secret-name.js';
 import type { Reference } from '../reference/reference.js';
 import type { Store, StoreWriter } from '../stores/store.js';
+import { vanishesWithContainer } from '../system/container.js';
+import type { Workspace } from '../system/workspace.js';
 import type { AuthorizedReference, Requester } from './authorizer.js';
+import { ambiguousFileError } from './authorizer.js';
 import { carriedParams } from './carried-params.js';
-import { storePathForReferences } from './destination-file.js';
 import { fillDestinationPath } from './destination-template.js';
 import type { OpenStores } from './open-stores.js';
-import { needsAllowRule } from './params.js';
 import { anyPathPatternFor } from './policy.js';
 import { entryId, namesVersion, unpinnedReference } from './versions.js';
 
@@ -71,11 +74,28 @@ export async function findDestination(stores: OpenStores, request: DestinationRe
 
 /** `--to` is the operator's own word, but the references that keep its role will be judged like any others. */
 function warnOfNeededRule(stores: OpenStores, store: Store, { scheme, params }: Reference, requester: Requester): void {
-  const guarded = [...params].filter(([name, value]) => value !== '' && needsAllowRule(store.params[name], true));
+  const guarded = [...params].filter(([name, value]) => value !== '' && (store.params[name] ?? 'open') !== 'open');
   if (guarded.length === 0 || stores.policy.hasRuleFor(scheme, requester.namespace)) return;
-  const isInProject = stores.workspace.projectRootOf(requester.folder) !== undefined;
-  const isNeededHere = guarded.some(([name]) => needsAllowRule(store.params[name], isInProject));
+
   const names = guarded.map(([name]) => name).join(' and ');
   const flag = `--allow '${anyPathPatternFor(scheme, new Map(guarded))}' (or SECRETREF_ALLOW)`;
-  stores.context.warn(`the references keep ${names}, so ${isNeededHere ? '' : 'in a project '}hydrate needs ${flag}`);
+  stores.context.warn(`the references keep ${names}, so hydrate needs ${flag}`);
+}
+
+/** The path for references to a store that is a file, spelled so that hydrate will find this very file. */
+function storePathForReferences(workspace: Workspace, file: string, typed: string, manifestFolder?: string): string {
+  if (vanishesWithContainer(file)) {
+    throw new SecretRefError(
+      'refused',
+      `${file} would vanish with this container, and the values with it; mount a writable folder for it, or use a remote store or --encrypt`,
+    );
+  }
+  const spellings = [workspace.pathFromRoot(file, manifestFolder), workspace.pathFromRoot(file), typed];
+  const leadsToFile = (spelling: string): boolean => workspace.findCandidates(spelling, manifestFolder).includes(file);
+  const [fromOwnRoot, ...fromCaller] = spellings;
+  const path =
+    fromOwnRoot ?? fromCaller.find((each) => each !== undefined && !isAbsolute(each) && leadsToFile(each)) ?? file;
+  const rivals = workspace.findRivalPlaces(path, manifestFolder, file).filter((other) => existsSync(other));
+  if (rivals.length > 0) throw ambiguousFileError([file, ...rivals]);
+  return path;
 }

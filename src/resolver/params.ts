@@ -32,7 +32,7 @@ const DECODE_CHOICES = ['base64', 'number', 'boolean', 'raw'] as const;
 const ENCODE_CHOICES = ['base64', 'url', 'json', 'raw'] as const;
 
 /** Splits a reference's parameters by who uses them, and fills absent ones from `VALS_<NAME>`. */
-export function classifyParams(written: Params, store: Store, isInProject = false): ClassifiedParams {
+export function classifyParams(written: Params, store: Store, allowsRoles = false): ClassifiedParams {
   const params = new Map<string, string>();
   const guarded: string[] = [];
   const warnings: string[] = [];
@@ -44,7 +44,7 @@ export function classifyParams(written: Params, store: Store, isInProject = fals
     }
     if (value === '' && !countsByPresence(name, store)) continue;
     params.set(name, value);
-    if (needsAllowRule(kind, isInProject)) guarded.push(name);
+    if (kind === 'guarded' || (kind === 'role' && !allowsRoles)) guarded.push(name);
   }
   for (const name of Object.keys(store.params)) {
     if (written.has(name) || countsByPresence(name, store)) continue;
@@ -60,10 +60,6 @@ export function classifyParams(written: Params, store: Store, isInProject = fals
   };
   for (const name of COMMON_PARAM_NAMES) params.delete(name);
   return { params, modifiers, guarded, warnings };
-}
-
-export function needsAllowRule(kind: ParamKind | undefined, isInProject: boolean): boolean {
-  return kind === 'guarded' || (kind === 'guarded-in-project' && isInProject);
 }
 
 /** Returns undefined for a parameter that nobody takes. */

@@ -12,6 +12,8 @@ export interface PolicyRule {
 
 export interface PolicyOptions {
   readonly allow?: readonly string[];
+  /** A reference may choose a cloud role without a rule, as it may in vals and flux-repo. */
+  readonly allowsRoles?: boolean;
   /** Replaces the default rules. */
   readonly file?: { readonly path: string; readonly rules: readonly PolicyRule[] };
 }
@@ -25,8 +27,10 @@ export interface PolicyRequest extends PatternSubject {
 export class Policy {
   private readonly rules: readonly { readonly patterns: PolicyPattern[]; readonly namespaces?: readonly string[] }[];
   private readonly file: string | undefined;
+  readonly allowsRoles: boolean;
 
-  constructor({ allow = [], file }: PolicyOptions = {}) {
+  constructor({ allow = [], allowsRoles = false, file }: PolicyOptions = {}) {
+    this.allowsRoles = allowsRoles;
     const rules: PolicyRule[] = [{ allow }, ...(file?.rules ?? [])];
     this.rules = rules.map(({ allow, namespaces }) => ({
       patterns: allow.map((text) => new PolicyPattern(text)),

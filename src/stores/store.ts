@@ -11,8 +11,8 @@ import type { Params, Reference } from '../reference/reference.js';
 export interface Store {
   /**
    * The parameters that the store understands; a name ending in `*` is a prefix. `guarded` ones name an address, a
-   * credential or where to find one, and need a policy rule; `guarded-in-project` ones need it only in a project,
-   * because manifests outside one rely on them without. Others are warned about and never reach the store.
+   * credential or where to find one, and need a policy rule; so does a `role`, except under the commands of vals and
+   * flux-repo. Others are warned about and never reach the store.
    * An absent parameter is filled from `VALS_<NAME>`, and an empty one is removed, before the store sees it.
    */
   readonly params: Readonly<Record<string, ParamKind>>;
@@ -43,7 +43,7 @@ export interface Store {
   readonly writer?: StoreWriter;
 }
 
-export type ParamKind = 'open' | 'guarded' | 'guarded-in-project';
+export type ParamKind = 'open' | 'guarded' | 'role';
 
 export type CreateStore = (context: StoreContext) => Store;
 
@@ -140,10 +140,19 @@ export interface StoreWriter {
    * A write that may or may not have happened is a `conflict` too. It must never lose another writer's keys.
    */
   write(request: WriteRequest): Promise<WriteOutcome>;
+  /** Says which versions the write will erase, in a store that numbers them and keeps only so many. */
+  findRetention?(request: WriteRequest): Promise<Retention | undefined>;
   /** How long a write may take to show in reads, in a store that is eventually consistent. */
   readonly visibleWithinMs?: number;
   /** Runs instead of `write` when nothing changes, and reports a conflict if `current` came from a read that lagged. */
   findNewer?(request: WriteRequest): Promise<WriteConflict | undefined>;
+}
+
+export interface Retention {
+  /** The write erases the versions up to this one. It may be 0 or less. */
+  readonly lastErased: number;
+  /** How to keep a version that is still needed. */
+  readonly advice: string;
 }
 
 /** A write that succeeded gives the version that it made, where the store has versions. */

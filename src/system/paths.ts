@@ -43,3 +43,10 @@ function readLinkIfAny(path: string): string | undefined {
     return undefined;
   }
 }
+
+/** Whether the path, or a folder that it lies in, is among these. */
+export function isAtOrUnder(places: ReadonlySet<string>, path: string): boolean {
+  if (places.size === 0) return false;
+  for (let each = path; each !== dirname(each); each = dirname(each)) if (places.has(each)) return true;
+  return false;
+}

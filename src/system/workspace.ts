@@ -79,11 +79,23 @@ export class Workspace {
           if (index === 0) firstSought = sought;
           const real = this.findExisting(sought);
           if (real !== undefined) existing.add(real);
+          if (index === 0 && real !== undefined && this.isFromRoot(path, manifestFolder)) break;
         }
         if (existing.size > 0) return [...existing];
       }
       return [this.examine(firstSought).real];
     });
+  }
+
+  /** The other places where a file would make `path` name two, given that it is to name `file`. They need not exist. */
+  findRivalPlaces(path: string, manifestFolder: string | undefined, file: string): string[] {
+    const rounds = this.searchRounds(manifestFolder).map((bases) =>
+      bases.map((base) => this.resolveBeside(path, base)),
+    );
+    if (rounds[0]?.[0] === file && this.isFromRoot(path, manifestFolder)) return [];
+    const ownRound = rounds.findIndex((places) => places.includes(file));
+    const places = ownRound === -1 ? rounds : rounds.slice(0, ownRound + 1);
+    return [...new Set(places.flat())].filter((place) => place !== file);
   }
 
   /** The real path of `path`, taken from a folder. */
@@ -123,14 +135,17 @@ export class Workspace {
     if (this.cwdOnly) return [[this.cwd]];
     const folder = resolve(this.cwd, manifestFolder ?? '.');
     const root = this.rootOf(folder);
-    // In a project, a run from any folder gives one answer.
-    if (this.projectRootOf(folder) !== undefined) return [[root, folder]];
-    if (root === this.root) return [[this.cwd, folder, root]];
-    // The manifest lies in another repository. Its own files come first, and the caller's still count for it.
-    return [
-      [root, folder],
-      [this.cwd, this.root],
-    ];
+    const own = [root, folder];
+    // A run from any folder gives one answer. Only a repository that nobody has made a project, such as a submodule
+    // of manifests, may have been sanitized into a store of the caller's.
+    const standsAlone = root === this.root || this.projectRootOf(folder) !== undefined;
+    return standsAlone ? [own] : [own, [this.cwd, this.root]];
+  }
+
+  /** `app/db.enc` in a manifest of `app/` is written from the root, even if there is an `app/app/db.enc` too. */
+  private isFromRoot(path: string, manifestFolder: string | undefined): boolean {
+    if (this.cwdOnly) return false;
+    return path.startsWith(`${slashedRelative(this.rootOf(manifestFolder), this.realFolder(manifestFolder))}/`);
   }
 
   private opens(folder: string, file: string): boolean {

@@ -16,6 +16,5 @@ export const SET_COMMAND = defineCommand({
   ],
   guide: 'guides/everyday.md#add-a-secret',
   findConflicts: findSetConflicts,
-  run: async (options, [operand = '']) =>
-    (await import('../../operations/set/set-value.js')).setValue(operand, options),
+  run: async (options, [operand = '']) => (await import('../set/run-set.js')).runSet(operand, options),
 });

@@ -3,7 +3,7 @@ import type { Finding } from '../../core/finding.js';
 import { PROJECT_FILE, pathBelow } from '../../core/project.js';
 import { formatNames } from '../../core/util/format-names.js';
 import { getOrCreate } from '../../core/util/get-or-create.js';
-import type { OpenedInput } from '../../hosts/read-input.js';
+import type { PreparedInput } from '../../hosts/prepare-input.js';
 import type { Input } from '../../hosts/sources/input.js';
 import { isTemplateText } from '../../manifest/placeholders.js';
 import { withSlashes } from '../../system/paths.js';
@@ -12,10 +12,15 @@ import { withSlashes } from '../../system/paths.js';
 const MOST_FINDINGS_APART = 3;
 
 /** Tells the way on for each file of a tree that cannot be read as a manifest. Many templates become one error. */
-export function adviseExclusions(findings: readonly Finding[], { input, projects, workspace }: OpenedInput): Finding[] {
+export function adviseExclusions(findings: readonly Finding[], { input, model }: PreparedInput): Finding[] {
   const isUnreadable = ({ severity, code, file }: Finding): boolean =>
     severity === 'error' && code === 'invalid-input' && file !== undefined;
   if (!findings.some(isUnreadable)) return [...findings];
+  const excludeAdvice = (globs: readonly string[]): string => {
+    const firstStep = model.workspace.projectRootOf(input.folders[0]) === undefined ? 'run init and ' : '';
+    return `${firstStep}add to ${PROJECT_FILE}: exclude: [${globs.map((glob) => JSON.stringify(glob)).join(', ')}]`;
+  };
+
   const sourcesByName = new Map(input.sources.map((source) => [source.name, source]));
   const advisedFiles = new Set<string>();
   const templates = new Map<string, string>();
@@ -23,8 +28,7 @@ export function adviseExclusions(findings: readonly Finding[], { input, projects
   const advised = findings.flatMap((finding) => {
     const { file = '' } = finding;
     if (!isUnreadable(finding) || file.startsWith('<')) return [finding];
-    const project = projects.projectAt(dirname(file));
-    const path = project && pathBelow(project.root, workspace.resolveBeside(file));
+    const path = pathBelow(model.projectAt(dirname(file)).root, model.workspace.resolveBeside(file));
     if (path === undefined) return [finding];
     if (!finding.resource && isTemplateText(sourcesByName.get(file)?.text ?? '')) {
       templates.set(file, path);
@@ -43,10 +47,6 @@ export function adviseExclusions(findings: readonly Finding[], { input, projects
   const subject = templates.size === 1 ? 'this file is a template' : 'these files are templates';
   const message = `${subject} outside a helm chart, and not valid YAML: ${formatNames([...templates.keys()])}; ${excludeAdvice(globsFor([...templates.values()], input))}`;
   return [{ severity: 'error', code: 'invalid-input', message }, ...advised];
-}
-
-function excludeAdvice(globs: readonly string[]): string {
-  return `add to ${PROJECT_FILE}: exclude: [${globs.map((glob) => JSON.stringify(glob)).join(', ')}]`;
 }
 
 /** A folder stands for its templates if the input has no other file in it. */

@@ -4,7 +4,7 @@ import type { Report } from '../../core/report.js';
 import { formatNames } from '../../core/util/format-names.js';
 import { VERSION } from '../../core/version.js';
 import type { FunctionBehaviour } from '../../functions/definition.js';
-import type { OpenedInput } from '../../hosts/read-input.js';
+import type { PreparedInput } from '../../hosts/prepare-input.js';
 import { toStream } from '../../hosts/sinks/stream.js';
 import { writeStdout } from '../../system/standard-streams.js';
 import type { FindingsFormat, InputOutput } from './options.js';
@@ -13,7 +13,7 @@ import { adviseExclusions, foldRepeatedFindings } from './summarize-findings.js'
 
 /** Hands the sources' new texts to the sink that the flags name, and gives what is left to print. */
 export async function writeOutput(
-  opened: OpenedInput,
+  opened: PreparedInput,
   texts: readonly string[],
   { inPlace, outputDir, manifestFormat }: InputOutput,
   { leavesValues = false }: FunctionBehaviour,
@@ -23,7 +23,7 @@ export async function writeOutput(
   if (inPlace) {
     const { writeInPlace } = await import('../../hosts/sinks/in-place.js');
     const changed = writeInPlace(input.sources, texts);
-    if (changed.length > 0 && isInProject(opened)) report.info(`changed: ${formatNames(changed)}`);
+    if (changed.length > 0) report.info(`changed: ${formatNames(changed)}`);
     return '';
   }
   if (outputDir !== undefined) {
@@ -38,7 +38,7 @@ export async function writeOutput(
 /** Text goes to stderr. The other formats are for a program to read, on stdout. */
 export async function findingsPrinter(
   format: FindingsFormat,
-  opened: OpenedInput,
+  opened: PreparedInput,
   options: RunOptions,
 ): Promise<(findings: readonly Finding[]) => void> {
   const sarif = format === 'sarif' ? await import('../../hosts/sinks/sarif.js') : undefined;
@@ -46,12 +46,8 @@ export async function findingsPrinter(
     const findings = adviseExclusions(reported, opened);
     if (sarif) printJson(sarif.toSarif(findings, VERSION));
     else if (format === 'json') printJson({ findings });
-    else printFindings(findings.length > 0 && isInProject(opened) ? foldRepeatedFindings(findings) : findings, options);
+    else printFindings(foldRepeatedFindings(findings), options);
   };
-}
-
-function isInProject({ input, workspace }: OpenedInput): boolean {
-  return input.folders.some((folder) => workspace.projectRootOf(folder) !== undefined);
 }
 
 function printJson(document: unknown): void {

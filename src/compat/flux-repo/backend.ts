@@ -33,7 +33,8 @@ export function sanitizeOptions(flags: Flags): Omit<SanitizeRequest, 'fromInput'
     encrypt || flags.b === 'sops'
       ? { recipient: awsKmsKeyArn ? [awsKmsKeyArn] : [], kmsContext: parseContext(awsKmsEncryptionContext) }
       : {};
-  return { ...keys, allowMixed, ...(encrypt ? { encrypt } : { to: destination(flags), overwrite: true }) };
+  const route = encrypt ? { encrypt } : { to: destination(flags), overwrite: true, shared: true };
+  return { ...keys, allowMixed, field: 'stringData', ...route };
 }
 
 function destination(flags: Flags): string {

@@ -34,12 +34,15 @@ export const FLUX_REPO: CompatTool = {
         // Encrypting in place has no destination whose parameters could name the profile.
         if (flags.encrypt && flags.awsProfile)
           Object.assign(process.env, { AWS_PROFILE: flags.awsProfile, FORCE_AWS_PROFILE: 'true' });
-        const output = await runAndReport({ options: flags, workspace: workspaceFor(path) }, async (services) => {
-          const input = readManifests(path, services.report, flags.o);
-          const texts = await runStages(stage, input.sources, services);
-          const storeFile = flags.b === 'sops' ? flags.p : undefined;
-          return texts && writeManifests(input, texts, { folder: flags.o, storeFile }, services.report);
-        });
+        const output = await runAndReport(
+          { options: flags, workspace: workspaceFor(path), allowsRoles: true },
+          async (services) => {
+            const input = readManifests(path, services.report, flags.o);
+            const texts = await runStages(stage, input.sources, services);
+            const storeFile = flags.b === 'sops' ? flags.p : undefined;
+            return texts && writeManifests(input, texts, { folder: flags.o, storeFile }, services.report);
+          },
+        );
         return printResult(output);
       },
     }),
@@ -51,10 +54,13 @@ export const FLUX_REPO: CompatTool = {
       async run(flags, { operands }) {
         const path = requireArgument(operands[0], 'PATH');
         if (operands.length > 1) throw new SecretRefError('usage', 'read takes one PATH, after its flags');
-        const output = await runAndReport({ options: flags, workspace: workspaceFor(path) }, async (services) => {
-          const { sources } = readManifests(path, services.report);
-          return toStream(await transformSources(hydrateSecrets(), sources, services), 'yaml', services.report);
-        });
+        const output = await runAndReport(
+          { options: flags, workspace: workspaceFor(path), allowsRoles: true },
+          async (services) => {
+            const { sources } = readManifests(path, services.report);
+            return toStream(await transformSources(hydrateSecrets(), sources, services), 'yaml', services.report);
+          },
+        );
         return printResult(output);
       },
     }),
@@ -65,6 +71,7 @@ export const FLUX_REPO: CompatTool = {
 function hydrateSecrets(): Stage {
   return {
     parseFilter: mayHoldSecret,
-    run: (context) => createHydrateStage({}).run({ ...context, resources: context.resources.filter(isSecret) }),
+    run: (context) =>
+      createHydrateStage({ rehash: false }).run({ ...context, resources: context.resources.filter(isSecret) }),
   };
 }

@@ -1,6 +1,5 @@
 import type { Resource } from '../../manifest/resource.js';
 import { isSecret, isSopsEncrypted } from '../../manifest/resource.js';
-import { folderOf } from '../../manifest/resource-file.js';
 import type { ReferenceMatch } from '../../reference/find.js';
 import { findReferences } from '../../reference/find.js';
 import type { StageContext } from '../pipeline/stage.js';
@@ -9,7 +8,6 @@ import { reportLookalike } from '../secrets/lookalikes.js';
 import { reportOddFields } from '../secrets/odd-fields.js';
 import type { SecretValue } from '../secrets/secret-values.js';
 import {
-  embeddedValueOf,
   entryLocation,
   MIXED_VALUE_MESSAGE,
   noteGitIgnored,
@@ -49,19 +47,10 @@ export function checkValues(context: StageContext, resource: Resource, allowMixe
 }
 
 function reportExposedValue(context: StageContext, resource: Resource, value: SecretValue): void {
-  const { report, projects } = context;
-  const isInProject = projects?.projectAt(folderOf(resource)) !== undefined;
-  // Outside a project sanitize leaves generators alone, so the finding points at the kustomization.
-  const declaration = isInProject ? undefined : embeddedValueOf(context.embeddedSecretOf(resource), value)?.declaration;
-  const location = declaration?.location ?? entryLocation(resource, value.entry);
+  const { report } = context;
+  const location = entryLocation(resource, value.entry);
   if (value.exposure === 'mixed') report.error('plain-value', MIXED_VALUE_MESSAGE, location);
-  else if (declaration) {
-    report.error(
-      'plain-value',
-      `${declaration.subject} a plain value; put it into a store and write a reference, or run init and then sanitize`,
-      location,
-    );
-  } else if (resource.source.isResolvedByHelmfile) report.error('plain-value', HELMFILE_VALUE_MESSAGE, location);
+  else if (resource.source.isResolvedByHelmfile) report.error('plain-value', HELMFILE_VALUE_MESSAGE, location);
   else if (isSopsEncrypted(resource)) report.error('plain-value', 'a plain value; run sanitize --encrypt', location);
   else report.error('plain-value', 'a plain value; run sanitize', location);
 }
@@ -81,12 +70,7 @@ function warnOfDoubtfulReference(context: StageContext, resource: Resource, valu
   }
   const embedded = context.embeddedSecretOf(resource);
   const isWholeFile = embedded?.role === 'generator' && embedded.host.text === content;
-  if (
-    isWholeFile &&
-    value.exposure === 'safe' &&
-    /\s$/.test(content) &&
-    context.projects?.projectAt(folderOf(resource))
-  ) {
+  if (isWholeFile && value.exposure === 'safe' && /\s$/.test(content)) {
     report.warn(
       'invalid-value',
       'the line break after the reference becomes part of the value; remove it, and keep editors from adding it',

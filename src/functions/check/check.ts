@@ -30,7 +30,8 @@ export function createCheckStage({ allowMixed = false, resolve, noRefs }: CheckS
       // Resolving has told of each malformed or refused reference already.
       const references = await inspectReferences(resolve ? { ...context, report: new Report() } : context, resources);
       await checkStores(context, references, resolve === true);
-      await checkEncryptedFiles(context, resources);
+      await checkEncryptedFiles(context);
+      await context.model.checkTree({ ...context, hasKeys: resolve === true });
       return undefined;
     },
   };

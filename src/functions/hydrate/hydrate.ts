@@ -1,8 +1,9 @@
 import { mayHoldReferences } from '../../manifest/parse-filters.js';
 import type { Resource } from '../../manifest/resource.js';
-import { folderOf } from '../../manifest/resource-file.js';
+import { isSecret } from '../../manifest/resource.js';
 import { isSecretReference } from '../../reference/find.js';
 import type { Resolver } from '../../resolver/resolver.js';
+import { nodeAt } from '../../yaml/tree.js';
 import { evaluateFromStores } from '../expand/evaluate-from-stores.js';
 import { expandReferences } from '../expand/expand.js';
 import type { Expansion } from '../expand/expansion.js';
@@ -14,13 +15,13 @@ import { mayHoldCiphertext, resourcesToDecrypt } from '../secrets/ciphertext.js'
 import type { HydrateSettings } from './options.js';
 import { standInFor } from './stand-ins.js';
 
-export function createHydrateStage({ excludeSecret, asData, placeholders, rehash }: HydrateSettings): Stage {
+export function createHydrateStage({ excludeSecret, asData, placeholders, rehash = true }: HydrateSettings): Stage {
   return {
     parseFilter: (document) => mayHoldReferences(document) || mayHoldCiphertext(document),
     async run(context) {
       const resources = deployableResources(context);
       // A hash of stand-ins would be no truer than the one that is there.
-      const rehashStage = placeholders ? undefined : await planRehashWhereOn(context, resources, rehash);
+      const rehashStage = rehash && !placeholders ? await planRehashIfNeeded(resources) : undefined;
       const pendingBinaries = new PendingBinaryValues();
       const expansion: Expansion = {
         selects: (match) => !(excludeSecret && isSecretReference(match)),
@@ -38,18 +39,13 @@ export function createHydrateStage({ excludeSecret, asData, placeholders, rehash
   };
 }
 
-/** Without the option, each resource's project decides. */
-async function planRehashWhereOn(
-  context: StageContext,
-  resources: readonly Resource[],
-  rehash: boolean | undefined,
-): Promise<Stage | undefined> {
-  const chosen = resources.filter(
-    (resource) => rehash ?? context.projects?.projectAt(folderOf(resource)) !== undefined,
+/** Most inputs have nothing that a generator made, and are spared loading the code. */
+async function planRehashIfNeeded(resources: readonly Resource[]): Promise<Stage | undefined> {
+  const candidates = resources.filter(
+    (resource) =>
+      /-\w{10}$/.test(resource.name ?? '') || (isSecret(resource) && nodeAt(resource.root, 'data') !== undefined),
   );
-  if (chosen.length === 0) return undefined;
-  const { planRehash } = await import('./rehash.js');
-  return planRehash(chosen);
+  return candidates.length > 0 ? (await import('./rehash.js')).planRehash(candidates) : undefined;
 }
 
 function evaluateToStandIns(resolver: Resolver): Expansion['evaluate'] {

@@ -11,8 +11,7 @@ const OPTIONS = {
   placeholders: { type: 'boolean', description: 'call no store, and write SECRETREF-PLACEHOLDER for each value' },
   rehash: {
     type: 'boolean',
-    description:
-      'compute the hash in each name that kustomize generated from the real values (the default in a project)',
+    description: 'compute the hash in each name that kustomize generated from the real values (default true)',
   },
   ...NAMESPACE_FLAG,
   ...PLAINTEXT_OUTPUT_OPTION,

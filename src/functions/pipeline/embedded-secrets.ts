@@ -1,5 +1,4 @@
 import { parseKeyPattern } from '../../core/key-pattern.js';
-import { pathBelow } from '../../core/project.js';
 import { getOrCreate } from '../../core/util/get-or-create.js';
 import type { EmbeddedSecret, EmbeddedValue } from '../../manifest/embedded/embedded-secret.js';
 import { envFileValues, findFileSecrets, findLiteralSecrets } from '../../manifest/embedded/generator-secrets.js';
@@ -17,6 +16,7 @@ import { isIgnored, isSecret } from '../../manifest/resource.js';
 import type { Edit, Source } from '../../manifest/source.js';
 import { applyEdits } from '../../manifest/source.js';
 import type { Node } from '../../yaml/tree.js';
+import { valueKeysOf } from './project-view.js';
 import type { StageServices, SurroundingFiles } from './stage.js';
 
 /** The Secrets that stand outside any Secret resource, as one stage sees them. */
@@ -46,7 +46,7 @@ export class EmbeddedSecrets {
       if (isIgnored(owner)) continue;
       services.report.attempt({ resource: owner }, () => {
         if (isInInput(kustomization)) this.addAll(findLiteralSecrets(kustomization));
-        if (!services.projects?.projectAt(kustomization.folder)) return;
+
         const patchSecrets = findPatchSecrets(kustomization, this.graph, isSecretName);
         this.addAll(patchSecrets.filter(({ host }) => isInInput(kustomization) || input.has(host)));
       });
@@ -92,10 +92,8 @@ export class EmbeddedSecrets {
   }
 
   private addKeyedValues(source: Source): void {
-    const { projects, report } = this.services;
-    const project = source.realPath === undefined ? undefined : projects?.projectAt(source.folder);
-    const path = project && source.realPath && pathBelow(project.root, source.realPath);
-    const keys = [...this.surroundingFiles.valueKeys, ...(project && path ? project.valueKeysOf(path) : [])];
+    const { model, report } = this.services;
+    const keys = [...this.surroundingFiles.valueKeys, ...valueKeysOf(source, model)];
     if (keys.length === 0) return;
 
     const patterns = keys.map(parseKeyPattern);

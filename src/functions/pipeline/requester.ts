@@ -1,6 +1,5 @@
 import type { FindingLocation } from '../../core/finding-location.js';
 import { effectiveNamespace } from '../../core/secret-name.js';
-import { foldersUsingReference } from '../../manifest/kustomization/built-references.js';
 import type { Resource } from '../../manifest/resource.js';
 import { folderOf } from '../../manifest/resource-file.js';
 import type { Requester } from '../../resolver/authorizer.js';
@@ -12,11 +11,11 @@ export function requesterFor(
   resource: Resource,
   location: FindingLocation,
 ): Requester {
-  const { builtFrom } = resource.source;
+  const { foldersUsing } = resource.source;
   return {
     namespace: effectiveNamespace(resource.namespace, namespace),
     folder: folderOf(resource),
-    foldersUsingReference: builtFrom && ((reference) => foldersUsingReference(builtFrom(), reference)),
+    foldersUsingReference: resource.hostFile === undefined ? foldersUsing : undefined,
     warn: (message) => report.warn('invalid-reference', message, location),
   };
 }

@@ -1,4 +1,3 @@
-import type { ProjectLookup } from '../../core/project.js';
 import type { Report } from '../../core/report.js';
 import type { ResourceEditor } from '../../manifest/edit/editor.js';
 import type { EmbeddedSecret } from '../../manifest/embedded/embedded-secret.js';
@@ -7,6 +6,8 @@ import type { ParseFilter } from '../../manifest/read.js';
 import type { Resource } from '../../manifest/resource.js';
 import type { Edit, Source } from '../../manifest/source.js';
 import type { Resolver } from '../../resolver/resolver.js';
+import type { WrittenEntry } from '../../resolver/writer.js';
+import type { ProjectView } from './project-view.js';
 
 /** One pass over the manifests, which records edits and findings. A function is one stage or a chain of them. */
 export interface Stage {
@@ -19,12 +20,14 @@ export interface Stage {
 export interface StageServices {
   readonly resolver: Resolver;
   readonly report: Report;
+  readonly model: ProjectView;
+  /** A host that gives this moves the pins of the whole tree afterwards. Without it only those of the input move. */
+  readonly onWritten?: (entry: WrittenEntry) => void;
   /** Whether each resource of a stream will be written to a file of its own. */
   readonly splitsStreams?: boolean;
   /** The namespace of resources that name none, as given with `-n`. */
   readonly namespace?: string;
-  /** Without it no input is in a project, as for the commands of other tools. */
-  readonly projects?: ProjectLookup;
+
   /** With it the function also sees the values of generators, of patches and under named keys, as Secrets. */
   readonly surroundingFiles?: SurroundingFiles;
 }
@@ -35,8 +38,10 @@ export interface SurroundingFiles extends Omit<KustomizationFiles, 'sources'> {
   readonly readOnlySources: readonly Source[];
   /** Whether a change to this source of the input reaches the user. A directory's env file is not printed, for one. */
   keepsChangesTo(source: Source): boolean;
-  /** Reads the files of the input's projects that hold references and are not in the input. */
-  readOtherReferrers(): readonly Source[];
+  /** The input's files stay as they are, and the result goes to stdout or to a directory. */
+  readonly isCopied: boolean;
+  /** The real path of that directory. */
+  readonly outputFolder?: string;
   /** The key patterns of `--key`. A project adds its own. */
   readonly valueKeys: readonly string[];
 }

@@ -9,7 +9,7 @@ const OPTIONS = {
   to: {
     type: 'string',
     value: 'URI',
-    description: 'store the values here (default: where the project file says, else sops://secrets.enc)',
+    description: 'store the values here (default: where the project file says, else sops://{file}.enc)',
   },
   namespace: {
     type: 'string',
@@ -21,11 +21,13 @@ const OPTIONS = {
     type: 'string',
     value: 'FIELD',
     choices: FIELD_CHOICES,
-    description: 'leave each key in its field (keep, the default in a project), or move text to stringData',
+    description: 'leave each key in its field (keep, the default), or move text to stringData',
   },
   ...VALUE_KEY_OPTION,
   overwrite: { type: 'boolean', description: 'replace stored values that differ' },
   keepExisting: { type: 'boolean', description: 'keep stored values that differ, and drop those of the input' },
+  split: { type: 'boolean', description: 'give a value a key of its own where another Secret uses the usual one' },
+  shared: { type: 'boolean', description: 'change a value that another Secret uses too, for both' },
   allowMixed: { type: 'boolean', description: 'leave values that mix text and references' },
   noPin: { type: 'boolean', description: 'do not pin the new references' },
   secretref: { type: 'boolean', description: 'write the prefix secretref+ instead of ref+' },
@@ -35,6 +37,7 @@ const OPTIONS = {
     type: 'boolean',
     description: 'encrypt the values where they stand, for Flux or sops, instead of using a store',
   },
+  writeOnly: { type: 'boolean', description: 'encrypt even if none of your keys can read the result' },
 } as const satisfies OptionDefinitions;
 
 export type SanitizeSettings = OptionValues<typeof OPTIONS>;
@@ -57,10 +60,11 @@ export const SANITIZE: FunctionDescription<typeof OPTIONS> = {
   examples: ['--in-place', "-f secret.yaml --to 'vault://kv/apps/{namespace}/{name}'", '-f secret.yaml --encrypt'],
   guide: 'guides/adopt.md',
   sampleSpec: 'to: vault://kv/apps/{namespace}/{name}',
-  behaviour({ overwrite, keepExisting, encrypt, to, dryRun, key, namespace }) {
+  behaviour({ overwrite, keepExisting, shared, split, encrypt, to, dryRun, key, namespace }) {
     if (overwrite && keepExisting) {
       throw new SecretRefError('usage', '--overwrite and --keep-existing exclude each other');
     }
+    if (shared && split) throw new SecretRefError('usage', '--shared and --split exclude each other');
     if (encrypt && to !== undefined) throw new SecretRefError('usage', '--encrypt uses no store, so it takes no --to');
     return { isOutputForGit: true, dryRun, namespace, kustomizations: 'tree', valueKeys: key };
   },

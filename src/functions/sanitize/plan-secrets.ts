@@ -6,7 +6,6 @@ import { ResourceEditor } from '../../manifest/edit/editor.js';
 import type { EmbeddedSecret } from '../../manifest/embedded/embedded-secret.js';
 import type { Resource } from '../../manifest/resource.js';
 import { isSecret, isSopsEncrypted } from '../../manifest/resource.js';
-import { folderOf } from '../../manifest/resource-file.js';
 import { noteIgnoredSecrets, unignoredResources } from '../pipeline/select-resources.js';
 import type { StageContext } from '../pipeline/stage.js';
 import { appliedCopies, copyLocation } from '../secrets/applied-copies.js';
@@ -103,13 +102,8 @@ function mayRewriteEmbedded(
   exposed: readonly SecretValue[],
   { allowMixed }: SanitizeRequest,
 ): boolean {
-  const isInProject = context.projects?.projectAt(folderOf(resource)) !== undefined;
-  const isTurnedOn = isInProject || embedded.role === 'values';
-  if (isTurnedOn && context.surroundingFiles?.keepsChangesTo(embedded.host)) return true;
-
-  const advice = isTurnedOn
-    ? 'which sanitize cannot move while it does not write that file; use --in-place'
-    : 'which sanitize cannot move outside a project; run init, or write a reference there';
+  if (context.surroundingFiles?.keepsChangesTo(embedded.host)) return true;
+  const advice = 'which sanitize cannot move while it does not write that file; use --in-place';
   for (const value of exposed.filter(({ exposure }) => exposure === 'plain' || !allowMixed)) {
     const { subject = 'this holds', location = entryLocation(resource, value.entry) } =
       embeddedValueOf(embedded, value)?.declaration ?? {};

@@ -1,8 +1,6 @@
-import { isKustomizationFile } from '../../manifest/kustomization/kustomization.js';
 import { NESTED_SECRET } from '../../manifest/parse-filters.js';
 import type { Resource } from '../../manifest/resource.js';
 import { isSopsEncrypted } from '../../manifest/resource.js';
-import { folderOf } from '../../manifest/resource-file.js';
 import { parseYaml } from '../../yaml/parse.js';
 import { YamlError } from '../../yaml/syntax-error.js';
 import type { MapNode, Node } from '../../yaml/tree.js';
@@ -16,28 +14,23 @@ const DATA_POINTER = /^\/(?:data|stringData)(?:\/|$)/;
 /** Warns of a resource that is no Secret, but looks like one, has one inside or patches one. */
 export function reportLookalike(context: StageContext, resource: Resource): void {
   if (isSopsEncrypted(resource)) return;
-  const warn = (what: string, { start }: Node, advice = ''): void =>
-    context.report.warn('plain-value', `this looks like ${what}, so they stay in clear${advice}`, {
+  const warn = (what: string, { start }: Node): void =>
+    context.report.warn('plain-value', `this looks like ${what}, so they stay in clear`, {
       resource,
       offset: start,
     });
-  const patchAdvice = (): string =>
-    context.projects && !context.projects.projectAt(folderOf(resource))
-      ? '; in a project sanitize moves the values of patches, so run init'
-      : '';
 
   const mayBeResources = new Set([resource.root, ...itemsOf(resource.root)]);
   visitNodes(resource.root, (node) => {
     if (node.kind === 'scalar' && NESTED_SECRET.test(node.text) && textContainsMap(node.text, isFilledSecret)) {
-      const isKustomization = isKustomizationFile(resource.source.name);
-      warn('a Secret with values, but is text inside another resource', node, isKustomization ? patchAdvice() : '');
+      warn('a Secret with values, but is text inside another resource', node);
     }
     if (node.kind !== 'map') return;
     if (isFilledSecret(node) || (mayBeResources.has(node) && isMistypedSecret(node))) {
       warn('a Secret with values, but is not a v1 Secret of its own', node);
     }
     if (setsValues(node, STRING_DATA_POINTER) || hasInlineJsonPatchWithValues(node)) {
-      warn("a Secret's values, but is a JSON patch", node, patchAdvice());
+      warn("a Secret's values, but is a JSON patch", node);
     }
   });
 }

@@ -2,6 +2,7 @@ import type { FindingLocation } from '../../core/finding-location.js';
 import type { Report } from '../../core/report.js';
 import { isSopsCiphertext } from '../../core/sops-ciphertext.js';
 import { formatNames } from '../../core/util/format-names.js';
+import { getOrCreate } from '../../core/util/get-or-create.js';
 import type { EmbeddedSecret, EmbeddedValue } from '../../manifest/embedded/embedded-secret.js';
 import { entryContent } from '../../manifest/entry-content.js';
 import { isPlaceholder } from '../../manifest/placeholders.js';
@@ -81,10 +82,14 @@ export function noteGitIgnored(resource: Resource, report: Report): void {
   report.info('left alone, since git ignores this file', { resource });
 }
 
+const valuesByKey = new WeakMap<EmbeddedSecret, Map<string, EmbeddedValue>>();
+
 /** What an embedded Secret knows about one of its stand-in's values. */
 export function embeddedValueOf(
   embedded: EmbeddedSecret | undefined,
-  { entry }: SecretValue,
+  { entry }: { readonly entry: Pick<SecretEntry, 'key'> },
 ): EmbeddedValue | undefined {
-  return embedded?.values.find(({ key }) => key === entry.key);
+  if (!embedded) return undefined;
+  const byKey = getOrCreate(valuesByKey, embedded, () => new Map(embedded.values.map((value) => [value.key, value])));
+  return byKey.get(entry.key);
 }

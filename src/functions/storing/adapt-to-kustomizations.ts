@@ -1,3 +1,4 @@
+import type { FieldChoice } from '../../core/project.js';
 import type { Report } from '../../core/report.js';
 import { getOrCreate } from '../../core/util/get-or-create.js';
 import { encodeBase64 } from '../../core/value.js';
@@ -16,7 +17,6 @@ import { IGNORE_ANNOTATION, isIgnored, isSecret } from '../../manifest/resource.
 import { folderOf } from '../../manifest/resource-file.js';
 import { resolveAlias } from '../../yaml/tree.js';
 import type { StageContext } from '../pipeline/stage.js';
-import type { SanitizeRequest } from '../sanitize/options.js';
 import type { SecretValue } from '../secrets/secret-values.js';
 import { embeddedValueOf, entryLocation } from '../secrets/secret-values.js';
 import { refusalToEncryptFile } from './encrypt-generator-files.js';
@@ -29,15 +29,14 @@ import type { SecretPlan } from './plan.js';
 export function adaptPlanToKustomizations(
   context: StageContext,
   plan: SecretPlan,
-  request: SanitizeRequest,
+  request: { readonly field?: FieldChoice },
 ): SecretPlan {
   const { resource, embedded } = plan;
   const { kustomizations: graph, report } = context;
-  const project = context.projects?.projectAt(folderOf(resource));
+
   const file = graph?.fileOf(resource);
-  const isPatch = file !== undefined && graph?.isPatchFile(file) === true;
-  const isLayer = project !== undefined && (embedded !== undefined || isPatch);
-  if (plan.plain.length === 0) return { ...plan, isLayer };
+
+  if (plan.plain.length === 0) return plan;
 
   const isNameKnown = embedded === undefined || embedded.isNameExact;
   const builds = graph && new SecretInBuilds(graph, file, isNameKnown ? resource.name : undefined);
@@ -46,12 +45,12 @@ export function adaptPlanToKustomizations(
   const refusalOfAll = embedded?.refusal ?? refusalOfSecret(context, plan, file, builds);
   if (refusalOfAll) report.error('refused', refusalOfAll, { resource });
   for (const value of refusalOfAll ? [] : plain) {
-    const refusal = refusalOfValue(plan, value, builds, project !== undefined);
+    const refusal = refusalOfValue(plan, value, builds);
     if (refusal) report.error('refused', refusal, entryLocation(resource, value.entry));
   }
   if (plan.route?.kind === 'store') warnOfSubstitutions(resource, plain, report);
 
-  const chosenField = request.field ?? project?.field;
+  const chosenField = request.field ?? context.model.projectAt(folderOf(resource)).field;
   const mustKeepFields = embedded?.role === 'patch' || builds?.dependsOnFields === true;
   const hasTextUnderData = plain.some(({ entry, content }) => entry.field === 'data' && typeof content === 'string');
   if (
@@ -67,8 +66,8 @@ export function adaptPlanToKustomizations(
       { resource },
     );
   }
-  const keepsFields = mustKeepFields || (chosenField ?? (project ? 'keep' : 'stringData')) === 'keep';
-  return { ...plan, plain, keepsFields, isLayer };
+  const keepsFields = mustKeepFields || chosenField !== 'stringData';
+  return { ...plan, plain, keepsFields };
 }
 
 function asKustomizeReads({ source }: Resource, value: SecretValue): SecretValue {
@@ -96,8 +95,8 @@ function refusalOfSecret(
   if (configMapStep) {
     return `a configMapGenerator of ${configMapStep.resource.source.name} also reads this file, and its text would change; use a secretGenerator there, or leave this Secret as it is with the annotation ${IGNORE_ANNOTATION}: "true" or with exclude`;
   }
-  const isInProject = context.projects?.projectAt(folderOf(plan.resource)) !== undefined;
-  if (route?.kind === 'encrypt' && isInProject && builds.dependsOnValues) {
+
+  if (route?.kind === 'encrypt' && builds.dependsOnValues) {
     return 'a kustomization patches, merges into or reads the values of this Secret, and Flux decrypts it only after that; give each overlay a whole Secret, or keep the values in a store';
   }
   // hydrate leaves an ignored Secret alone, with whatever references have been merged into it.
@@ -141,17 +140,12 @@ const UNENCRYPTABLE: Readonly<Partial<Record<EmbeddedSecret['role'], string>>> =
     'a value outside a Secret cannot be encrypted in place; move it into a Secret, or give this file a destination with "to"',
 };
 
-function refusalOfValue(
-  plan: SecretPlan,
-  value: SecretValue,
-  builds: SecretInBuilds | undefined,
-  isInProject: boolean,
-): string | undefined {
+function refusalOfValue(plan: SecretPlan, value: SecretValue, builds: SecretInBuilds | undefined): string | undefined {
   const { embedded } = plan;
   const { entry, content } = value;
   const ownRefusal = embeddedValueOf(embedded, value)?.refusal;
   if (ownRefusal || !builds?.isBuilt || embedded?.role === 'values') return ownRefusal;
-  if (isInProject && !embedded && isRetypedByKustomize(resolveAlias(entry.pair.value))) return RETYPED_BY_KUSTOMIZE;
+  if (!embedded && isRetypedByKustomize(resolveAlias(entry.pair.value))) return RETYPED_BY_KUSTOMIZE;
 
   const isGenerated = embedded?.role === 'generator';
   const field = isGenerated ? 'data' : entry.field;

@@ -22,8 +22,6 @@ export interface SecretPlan extends SecretName {
   /** Each key stays under `data` or `stringData`, where it is. */
   readonly keepsFields?: boolean;
   readonly embedded?: EmbeddedSecret;
-  /** Whether, in a project, its values lie over those of another Secret of this name, or it is no Secret at all. */
-  readonly isLayer?: boolean;
 }
 
 /** Makes the moves, and takes away every other copy of the values. */

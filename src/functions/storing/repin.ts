@@ -1,24 +1,19 @@
 import { isSameValue } from '../../core/value.js';
+import { isEnvFileName } from '../../manifest/embedded/env-file.js';
 import { mayHoldReferences } from '../../manifest/parse-filters.js';
 import { type ReferenceMatch, unnestedUri } from '../../reference/find.js';
 import { formatReference } from '../../reference/format.js';
 import { schemeOf, toReference } from '../../reference/match.js';
 import { parseReference } from '../../reference/parse.js';
-import type { Reference } from '../../reference/reference.js';
-import { withAccessParamsOf } from '../../resolver/entry-identity.js';
+import { authorizeNewest, entryIdentity, entryReferenceOf, withAccessParamsOf } from '../../resolver/entry-identity.js';
+import { readIfPresent } from '../../resolver/read-if-present.js';
 import type { Resolver } from '../../resolver/resolver.js';
 import { readsSlot } from '../../resolver/slots.js';
-import { entryId, unpinnedReference } from '../../resolver/versions.js';
-import { readIfPresent } from '../expand/read-if-present.js';
+import type { WrittenEntry } from '../../resolver/writer.js';
 import { rewriteReferences } from '../expand/rewrite-references.js';
+import type { ExactUse } from '../pipeline/project-view.js';
 import { unignoredResources } from '../pipeline/select-resources.js';
 import type { Stage } from '../pipeline/stage.js';
-import type { StoredEntry } from '../sanitize/store-values.js';
-
-export interface WrittenEntry extends Pick<StoredEntry, 'destination' | 'version' | 'written'> {
-  /** The references that read this slot move to the new version although their value changes. */
-  readonly changedSlot?: readonly string[];
-}
 
 const AS_OPERATOR = { trusted: true };
 
@@ -27,19 +22,17 @@ const AS_OPERATOR = { trusted: true };
  * Stores erase old versions, so references that stayed behind would one day stop working.
  */
 export function createRepinStage(stored: readonly WrittenEntry[]): Stage | undefined {
-  const written = stored.filter((entry) => entry.written && entry.version !== undefined);
+  const written = stored.filter((entry) => entry.version !== undefined);
   if (written.length === 0) return undefined;
   return {
     parseFilter: mayHoldReferences,
     async run(context) {
       const { resolver } = context;
-      const writtenById = new Map<string, WrittenEntry>();
-      for (const entry of written) {
-        writtenById.set(await idOfNewest(resolver, { ...entry.destination.reference, fragment: ['key'] }), entry);
-      }
+      const writtenById = new Map(written.map((entry) => [entryIdentity(entry.destination.target), entry]));
       const schemes = new Set(written.map(({ destination }) => destination.reference.scheme));
       await rewriteReferences(context, unignoredResources(context), async (match) => {
-        if (!schemes.has(schemeOf(match))) return undefined;
+        const { store } = await resolver.stores.open(schemeOf(match)).catch(() => ({ store: undefined }));
+        if (!schemes.has(store?.writer?.scheme ?? schemeOf(match))) return undefined;
         // The values are safe by now, and a reference that cannot be moved is no worse off than before.
         return repinReference(resolver, match, writtenById).catch(() => undefined);
       });
@@ -48,9 +41,10 @@ export function createRepinStage(stored: readonly WrittenEntry[]): Stage | undef
   };
 }
 
-async function idOfNewest(resolver: Resolver, reference: Reference): Promise<string> {
-  const { store } = await resolver.stores.open(reference.scheme);
-  return entryId(await resolver.authorize(unpinnedReference(store, reference), AS_OPERATOR));
+/** Whether the stage above sees a use, once its file is the input. */
+export function canBeRepinned({ resource, source }: ExactUse): boolean {
+  const isOnlyReference = /^\w*ref\+\S+\s*$/.test(source.text);
+  return resource !== undefined || isOnlyReference || isEnvFileName(source.name);
 }
 
 async function repinReference(
@@ -64,11 +58,19 @@ async function repinReference(
   const reference = toReference(match, uri);
   const pinnedVersion = versions.of(reference);
   if (pinnedVersion === undefined) return undefined;
-  const entry = writtenById.get(await idOfNewest(resolver, reference));
+  const entry = writtenById.get(entryIdentity(await authorizeNewest(resolver.stores, reference, AS_OPERATOR)));
   if (!entry || entry.version === pinnedVersion) return undefined;
   const repinned = formatReference(versions.at(parseReference(uri), entry.version));
-  const { fragment = [] } = await resolver.authorize(reference, AS_OPERATOR);
-  if (entry.changedSlot && readsSlot(fragment, entry.changedSlot)) return repinned;
+  const target = await resolver.authorize(reference, AS_OPERATOR);
+  const { fragment = [] } = target;
+  if (entry.rotatedSlots.some((slot) => readsSlot(fragment, slot))) return repinned;
+  const rescued = entry.rescued.find(
+    ({ version, slot }) => version === pinnedVersion && isSameValue([...slot], [...fragment]),
+  );
+  if (rescued) {
+    const renamed = { ...parseReference(uri), path: entryReferenceOf(target).path, fragment: rescued.newSlot };
+    return formatReference(versions.at(renamed, entry.version));
+  }
 
   const reachable = withAccessParamsOf(entry.destination.target, reference);
   const [before, after] = await Promise.all([

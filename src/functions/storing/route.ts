@@ -1,14 +1,12 @@
 import { SecretRefError } from '../../core/errors.js';
 import { DEFAULT_PROJECT_DESTINATION, PROJECT_FILE, pathBelow } from '../../core/project.js';
+import { effectiveNamespace } from '../../core/secret-name.js';
 import type { Resource } from '../../manifest/resource.js';
 import { fileOf, folderOf, isFolderAssumed } from '../../manifest/resource-file.js';
-import type { Reference } from '../../reference/reference.js';
-import type { DestinationRequest } from '../../resolver/destination.js';
+import type { Destination, DestinationRequest } from '../../resolver/destination.js';
 import { namesManifestPath, parseDestination } from '../../resolver/destination-template.js';
+import { requesterFor } from '../pipeline/requester.js';
 import type { StageContext } from '../pipeline/stage.js';
-import type { SanitizeRequest } from '../sanitize/options.js';
-
-const DEFAULT_DESTINATION = 'sops://secrets.enc';
 
 /** Where one Secret's values go. */
 export type Route = { readonly kind: 'encrypt' } | StoreRoute;
@@ -19,38 +17,40 @@ export interface StoreRoute extends Pick<DestinationRequest, 'template' | 'baseF
   readonly isTrusted: boolean;
 }
 
+export interface RouteRequest {
+  readonly to?: string;
+  readonly encrypt?: boolean;
+  /** The options that came with the manifests, and so are not the operator's word. */
+  readonly fromInput?: readonly string[];
+}
+
 /** Flags win over the project file. Throws if neither says where the values of this resource go. */
-export function chooseRoute(
-  context: StageContext,
-  resource: Resource,
-  request: Pick<SanitizeRequest, 'to' | 'encrypt' | 'fromInput'>,
-): Route {
+export function chooseRoute(context: StageContext, resource: Resource, request: RouteRequest): Route {
   if (request.encrypt) return { kind: 'encrypt' };
   const { workspace } = context.resolver.stores;
   const folder = folderOf(resource);
   const root = workspace.rootOf(folder);
   const file = knownFileOf(resource, context);
   const manifestPath = file === undefined ? undefined : pathBelow(root, file);
-  const toStore = (template: Reference, isTrusted: boolean, baseFolder?: string): StoreRoute => {
-    if (file !== undefined && manifestPath === undefined && namesManifestPath(template)) {
+  if (request.to !== undefined) {
+    const template = parseDestination(request.to);
+    const isFromRoot = namesManifestPath(template);
+    if (isFromRoot && file !== undefined && manifestPath === undefined) {
       throw new SecretRefError(
         'invalid-input',
         `{dir} and {file} are taken from ${root}, and this file lies outside it`,
       );
     }
-    return { kind: 'store', template, isTrusted, baseFolder, manifestPath };
-  };
-
-  if (request.to !== undefined) {
-    const template = parseDestination(request.to);
-    return toStore(template, !request.fromInput.includes('to'), namesManifestPath(template) ? root : undefined);
+    const isTrusted = !request.fromInput?.includes('to');
+    return { kind: 'store', template, isTrusted, baseFolder: isFromRoot ? root : undefined, manifestPath };
   }
-  const project = context.projects?.projectAt(folder);
-  if (!project) return toStore(parseDestination(DEFAULT_DESTINATION), true, root);
-  const rule = project.destinationOf(manifestPath);
+
+  // A file that lies outside the project counts as a stream.
+  const rule = context.model.projectAt(folder).destinationOf(manifestPath);
   if (!rule) throw noRuleError(manifestPath);
+  if (rule.to === undefined) return { kind: 'encrypt' };
   // The project file comes with the manifests, so its word counts no more than theirs.
-  return rule.to === undefined ? { kind: 'encrypt' } : toStore(parseDestination(rule.to), false, root);
+  return { kind: 'store', template: parseDestination(rule.to), isTrusted: false, baseFolder: root, manifestPath };
 }
 
 /** A wrong path would choose another environment's destination, so it counts as none. */
@@ -71,5 +71,23 @@ function noRuleError(manifestPath: string | undefined): SecretRefError {
   return new SecretRefError(
     'refused',
     `no destination in ${PROJECT_FILE} matches ${manifestPath}; add a last rule with no path, such as: - to: "${DEFAULT_PROJECT_DESTINATION}"`,
+  );
+}
+
+/** The entry that takes the values of a resource. It calls no store. */
+export async function findDestinationFor(
+  context: StageContext,
+  resource: Resource,
+  route: StoreRoute,
+  { name = resource.name ?? '', namespace = effectiveNamespace(resource.namespace, context.namespace) } = {},
+): Promise<Destination> {
+  const requester = { ...requesterFor(context, resource, { resource }), namespace, trusted: route.isTrusted };
+  const destination = await context.resolver.findDestination({ ...route, secret: { name, namespace }, requester });
+  // Nobody has typed such a destination. `{file}.enc` is the file itself for a generator's `key.enc`.
+  const reader = route.isTrusted ? undefined : context.kustomizations?.generatorReading(destination.target.entry.path);
+  if (!reader) return destination;
+  throw new SecretRefError(
+    'conflict',
+    `the store would be ${destination.reference.path}, which a generator of ${reader.resource.source.name} reads; rename that file, or give this one another destination in ${PROJECT_FILE}, such as "sops://{file}.store.enc"`,
   );
 }

@@ -1,6 +1,7 @@
 import { encodeBase64 } from '../../core/value.js';
+import type { EmbeddedSecret } from '../../manifest/embedded/embedded-secret.js';
 import { textForKustomize } from '../../manifest/kustomization/scalar-text.js';
-import type { SecretField } from '../../manifest/secret.js';
+import type { SecretEntry, SecretField } from '../../manifest/secret.js';
 import { resolveAlias } from '../../yaml/tree.js';
 import type { SecretValue } from '../secrets/secret-values.js';
 import { embeddedValueOf } from '../secrets/secret-values.js';
@@ -38,4 +39,9 @@ export function storedFormOf(value: SecretValue, { embedded, keepsFields, resour
   const spelling = node.kind === 'scalar' && !node.tag ? textForKustomize(resource.source.text, node) : undefined;
   if (spelling !== undefined && spelling !== encodeBase64(content)) return { text: spelling, field: 'data' };
   return { text, field: 'data', param: isText ? ['encode', 'base64'] : undefined };
+}
+
+/** The name that an entry's value gets in a store. */
+export function storedKeyOf(embedded: EmbeddedSecret | undefined, entry: Pick<SecretEntry, 'key'>): string {
+  return embeddedValueOf(embedded, { entry })?.storedKey ?? entry.key;
 }

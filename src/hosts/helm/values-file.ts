@@ -59,7 +59,7 @@ async function decryptFile(file: ValuesFile, format: string, resolver: Resolver)
 
 /** hydrate, on documents that are no resources: in values, `kind`, `items` and `data` mean what the chart says. */
 function createValuesStage(namespace: string): Stage {
-  const hydrate = createHydrateStage({});
+  const hydrate = createHydrateStage({ rehash: false });
   return {
     parseFilter: () => false,
     run(context) {

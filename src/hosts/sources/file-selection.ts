@@ -1,15 +1,13 @@
 import { existsSync } from 'node:fs';
 import { dirname, join, sep } from 'node:path';
-import type { ProjectLookup } from '../../core/project.js';
 import { getOrCreate } from '../../core/util/get-or-create.js';
 import type { Source } from '../../manifest/source.js';
 import { compileGlobs } from '../../project/config/globs.js';
-import { slashedRelative } from '../../system/paths.js';
-import type { Workspace } from '../../system/workspace.js';
+import type { ProjectModel } from '../../project/model.js';
+import { isAtOrUnder, slashedRelative } from '../../system/paths.js';
 
 export interface SelectionSettings {
-  readonly workspace: Workspace;
-  readonly projects: ProjectLookup;
+  readonly model: ProjectModel;
   /** The globs of `--exclude`. */
   readonly exclude: readonly string[];
   /** The files and folders that git ignores. It is empty where that does not count. */
@@ -35,11 +33,11 @@ export class FileSelection {
 
   /** Whether a glob matches the file or folder itself, whose parent is `folder`. */
   matchesExclude(path: string, folder: string): boolean {
-    const { workspace, projects, exclude } = this.settings;
-    const project = projects.projectAt(folder);
-    if (!project && exclude.length === 0) return false;
-    const fromRoot = slashedRelative(project?.root ?? workspace.rootOf(folder), path);
-    if (project?.isExcluded(fromRoot)) return true;
+    const { model, exclude } = this.settings;
+    const { workspace } = model;
+    const project = model.projectAt(folder);
+    const fromRoot = slashedRelative(project.root, path);
+    if (project.isExcluded(fromRoot)) return true;
     // A glob that was typed may also start from the working directory.
     return exclude.length > 0 && (this.matchesFlag(fromRoot) || this.matchesFlag(slashedRelative(workspace.cwd, path)));
   }
@@ -48,16 +46,13 @@ export class FileSelection {
   isExcluded(path: string): boolean {
     const folder = dirname(path);
     if (this.matchesExclude(path, folder)) return true;
-    const { workspace } = this.settings;
+    const { workspace } = this.settings.model;
     if (folder === dirname(folder) || folder === workspace.rootOf(folder)) return false;
     return getOrCreate(this.excludedFolders, folder, () => this.isExcluded(folder));
   }
 
   isGitIgnored(path: string): boolean {
-    const { gitIgnored } = this.settings;
-    if (gitIgnored.size === 0) return false;
-    for (let each = path; each !== dirname(each); each = dirname(each)) if (gitIgnored.has(each)) return true;
-    return false;
+    return isAtOrUnder(this.settings.gitIgnored, path);
   }
 
   /** The folder of the helm chart that this file is a template of. */

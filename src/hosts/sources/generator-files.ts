@@ -1,6 +1,6 @@
 import type { Report } from '../../core/report.js';
 import { isEnvFileName } from '../../manifest/embedded/env-file.js';
-import { isYamlOrJson } from './directory.js';
+import { isYamlOrJson } from '../../manifest/file-names.js';
 import type { Input, InputSource } from './input.js';
 
 const WAYS_ON =

@@ -3,6 +3,7 @@ import { LIMITS } from '../../core/limits.js';
 import type { Report } from '../../core/report.js';
 import type { KustomizationGraph } from '../../manifest/kustomization/graph.js';
 import type { Source } from '../../manifest/source.js';
+import { indexFoldersUsing } from '../../project/uses.js';
 import { runProgram } from '../../system/run-program.js';
 import { Workspace } from '../../system/workspace.js';
 import type { Input } from './input.js';
@@ -47,7 +48,16 @@ export async function buildKustomization(folder: string, args: readonly string[]
     }
     const sources = streamSource(`<${name}>`, result.stdout, report, folder);
     const builtFrom = (): readonly Source[] => readGraph().sources;
-    return { sources: sources.map((source) => ({ ...source, builtFrom })), others: [], folders: [folder] };
+    let index: Source['foldersUsing'];
+    const foldersUsing: Source['foldersUsing'] = (reference) => {
+      index ??= indexFoldersUsing(builtFrom());
+      return index(reference);
+    };
+    return {
+      sources: sources.map((source) => ({ ...source, builtFrom, foldersUsing })),
+      others: [],
+      folders: [folder],
+    };
   }
   throw new SecretRefError('failed', '-k needs kustomize or kubectl on PATH');
 }

@@ -1,10 +1,7 @@
 import type { Report } from '../../core/report.js';
-import { getOrCreate } from '../../core/util/get-or-create.js';
 import type { Source } from '../../manifest/source.js';
-import { listGitIgnored } from '../../project/git/ignored.js';
-import { isWithin } from '../../system/paths.js';
+import type { ProjectModel } from '../../project/model.js';
 import { readRegularFile } from '../../system/read-file.js';
-import type { Workspace } from '../../system/workspace.js';
 import type { Input, OtherFile } from './input.js';
 
 const KEY_START = 'AGE-SECRET-KEY-';
@@ -15,15 +12,12 @@ const LARGEST_SEARCHED_BYTES = 1024 * 1024;
 /** Reports each file of the input that holds an age private key, unless it was not named and git ignores it. */
 export async function reportPrivateKeys(
   { sources, others }: Input,
-  workspace: Workspace,
+  model: ProjectModel,
   report: Report,
 ): Promise<void> {
-  const ignoredByWorkTree = new Map<string, Promise<Set<string>>>();
   const isGitIgnored = async ({ realPath, foundInDirectory }: Source): Promise<boolean> => {
-    const workTree = foundInDirectory && realPath ? workspace.workTreeOf(realPath) : undefined;
-    if (workTree === undefined || realPath === undefined) return false;
-    const ignored = await getOrCreate(ignoredByWorkTree, workTree, () => listGitIgnored(workTree));
-    return [...ignored].some((place) => isWithin(place, realPath));
+    if (!foundInDirectory || realPath === undefined) return false;
+    return (await model.findIgnored([realPath])).size > 0;
   };
 
   for (const source of [...sources, ...others.flatMap(readIfItMayHoldKey)]) {

@@ -4,11 +4,11 @@ import { SecretRefError, toSafeError } from '../../core/errors.js';
 import { formatSize, LIMITS } from '../../core/limits.js';
 import type { Report } from '../../core/report.js';
 import { getOrCreate } from '../../core/util/get-or-create.js';
-import { realPath } from '../../system/paths.js';
+import { isYamlOrJson } from '../../manifest/file-names.js';
+import { walkTree } from '../../project/walk.js';
+import { isWithin, pathIn, realPath } from '../../system/paths.js';
 import { readToEnd } from '../../system/standard-streams.js';
 import { Workspace } from '../../system/workspace.js';
-import type { ListingRules } from './directory.js';
-import { isYamlOrJson, listDirectory } from './directory.js';
 import type { FileSelection } from './file-selection.js';
 import type { Input, InputSource, OtherFile } from './input.js';
 import { STDIN, streamSource, toFileSource, withoutUndecodable } from './input.js';
@@ -130,14 +130,14 @@ function collectFiles(
     const real = realPath(absolute);
     if (
       selection?.settings.skipsNamedFiles &&
-      real !== selection.settings.workspace.rootOf(real) &&
+      real !== selection.settings.model.workspace.rootOf(real) &&
       selection.isExcluded(real)
     ) {
       report.info(`skipped ${path}, since it is excluded`);
     } else if (!isDirectory(path)) want(real, path, absolute, basename(path), false);
     else {
       const prefix = join(path, 'x').slice(0, -1);
-      for (const file of listDirectory(path, listingRules(real, folders, report, options), report)) {
+      for (const file of listDirectory(path, folders, report, options)) {
         const { relativePath } = file;
         const place = absolute + sep + relativePath;
         if (isYamlOrJson(relativePath)) want(file.realPath, prefix + relativePath, place, relativePath, true);
@@ -148,33 +148,53 @@ function collectFiles(
   return { wanted, others: [...others.values()] };
 }
 
-function listingRules(
-  directory: string,
+/** The files of a directory that are input, in name order. It reports the links that are not followed. */
+function listDirectory(
+  named: string,
   folders: readonly string[],
   report: Report,
-  options: ReadOptions,
-): ListingRules {
-  const { recursive = true, except, selection } = options;
+  { recursive = true, except, selection }: ReadOptions,
+): Omit<OtherFile, 'path'>[] {
+  const directory = realPath(resolve(named));
   const outputDirectory = except && realPath(resolve(except));
-  const { workspace = new Workspace(process.cwd(), folders), isWholeProject, gitIgnored } = selection?.settings ?? {};
+  const { model, isWholeProject, gitIgnored, skipsNamedFiles } = selection?.settings ?? {};
+  const workspace = model?.workspace ?? new Workspace(process.cwd(), folders);
   // An excluded directory that was named and is not skipped is wanted with all that is in it.
   const isWantedWhole = selection && directory !== workspace.rootOf(directory) && selection.isExcluded(directory);
-  const excluding = isWantedWhole ? undefined : selection;
-  return {
-    workspace,
-    needsEachFileOnce: selection?.settings.skipsNamedFiles,
-    takesFile: (folder, name) => !excluding?.matchesExclude(folder + sep + name, folder),
-    entersFolder(folder, name) {
-      if (!recursive || folder === outputDirectory || excluding?.matchesExclude(folder, dirname(folder))) return false;
-      if (!isWholeProject) return !name.startsWith('.');
-      if (gitIgnored?.has(folder)) return false;
-      if (!existsSync(join(folder, '.git'))) return true;
-      report.info(
-        `skipped ${relative(workspace.cwd, folder)}, which is a repository of its own; name it with -f to include it`,
-      );
-      return false;
-    },
+  const isExcluded = (path: string): boolean =>
+    !isWantedWhole && selection?.matchesExclude(path, dirname(path)) === true;
+
+  const mayEnter = (folder: string, name: string): boolean => {
+    if (!recursive || name === 'node_modules' || folder === outputDirectory || isExcluded(folder)) return false;
+    if (!isWholeProject) return !name.startsWith('.');
+    if (gitIgnored?.has(folder)) return false;
+    if (!existsSync(join(folder, '.git'))) return true;
+    const shown = relative(workspace.cwd, folder);
+    report.info(`skipped ${shown}, which is a repository of its own; name it with -f to include it`);
+    return false;
   };
+  const entered = new Set([directory]);
+  const entries = walkTree(directory, {
+    entersFolder: (folder, name) => mayEnter(folder, name) && Boolean(entered.add(folder)),
+    onFailure: (error) => report.addCaught(error),
+  });
+
+  return entries.flatMap(({ path, realPath: real, leadsTo }) => {
+    if (isExcluded(path) || (path !== real && basename(path) === 'node_modules')) return [];
+    const relativePath = path.slice(pathIn(directory, '').length);
+    const advice = 'name it with -f if you mean it';
+    if (path !== real && !isWithin(directory, real) && !workspace.contains(real)) {
+      // It could point at a kubeconfig, which would pass for a resource.
+      const message = `${join(named, relativePath)} links to a place outside the work tree; ${advice}`;
+      if (isYamlOrJson(path)) report.error('refused', message);
+      return [];
+    }
+    // Where nothing is copied or deployed, a link to a folder that is listed anyway hides nothing.
+    if (leadsTo === 'folder' && !(skipsNamedFiles && entered.has(real))) {
+      report.warn('invalid-input', `${join(named, relativePath)} links to a directory and is not followed; ${advice}`);
+    }
+    return leadsTo === 'file' ? [{ relativePath, realPath: real }] : [];
+  });
 }
 
 function requireExisting(path: string): true {

@@ -1,6 +1,4 @@
-import { dirname } from 'node:path';
-import type { ProjectLookup } from '../../core/project.js';
-import { Report } from '../../core/report.js';
+import type { Report } from '../../core/report.js';
 import type { SurroundingFiles } from '../../functions/pipeline/stage.js';
 import { isEnvFileName } from '../../manifest/embedded/env-file.js';
 import { declarationLocation } from '../../manifest/embedded/generator-secrets.js';
@@ -9,41 +7,39 @@ import type { GeneratorFile, Kustomization } from '../../manifest/kustomization/
 import { isKustomizationFile } from '../../manifest/kustomization/kustomization.js';
 import { outermostResource } from '../../manifest/kustomization/nested-yaml.js';
 import type { Source } from '../../manifest/source.js';
+import type { ProjectModel } from '../../project/model.js';
 import { isWithin } from '../../system/paths.js';
-import type { Workspace } from '../../system/workspace.js';
-import type { ListingRules } from './directory.js';
-import { isYamlOrJson, listDirectory } from './directory.js';
 import type { FileSelection } from './file-selection.js';
 import type { Input, InputSource, OtherFile } from './input.js';
 import { toRawSource, withoutUndecodable } from './input.js';
 import { instructionFilesOf, pathsNamedBy, TreeFiles } from './tree-files.js';
 
 export interface SurroundingFilesRequest {
-  readonly workspace: Workspace;
-  readonly projects: ProjectLookup;
-  /** `tree` also reads the kustomizations that build on the input. In a project they are always read. */
+  readonly model: ProjectModel;
+  /** `input` leaves out the kustomizations that say nothing of Secrets, and the patches of those around the input. */
   readonly scope: 'input' | 'tree';
   readonly valueKeys: readonly string[];
   /** Without it nothing is excluded. */
   readonly selection?: FileSelection;
   /** Where changed files go. Without it only what is printed is kept. */
   readonly sink?: 'in-place' | 'directory';
+  readonly outputDir?: string;
 }
 
 /**
  * Reads what the input's kustomizations name, and the kustomizations around the input. A generator's file joins the
  * input where it can be written back.
  */
-export function readSurroundingFiles(
+export async function readSurroundingFiles(
   given: Input,
   request: SurroundingFilesRequest,
   report: Report,
-): { readonly input: Input; readonly surroundingFiles: SurroundingFiles } {
+): Promise<{ readonly input: Input; readonly surroundingFiles: SurroundingFiles }> {
   const reader = new SurroundingsReader(given, request, report);
-  reader.readTreeKustomizations();
+  await reader.readTreeKustomizations();
   const graph = reader.readInstructionFiles();
   reader.readGeneratorFiles(graph);
-  return reader.finish(graph);
+  return reader.finish();
 }
 
 class SurroundingsReader {
@@ -57,7 +53,7 @@ class SurroundingsReader {
     private readonly request: SurroundingFilesRequest,
     private readonly report: Report,
   ) {
-    this.around = new TreeFiles(request.workspace);
+    this.around = new TreeFiles(request.model.workspace);
     this.others = new Map(given.others.map((other) => [other.realPath, other]));
     for (const source of given.sources) {
       const { realPath: real } = source;
@@ -66,20 +62,13 @@ class SurroundingsReader {
     }
   }
 
-  readTreeKustomizations(): void {
-    const { workspace, scope } = this.request;
+  async readTreeKustomizations(): Promise<void> {
+    const { model } = this.request;
     const folders = this.given.sources.some(({ realPath: real }) => real !== undefined) ? this.given.folders : [];
-    const needsTree = (folder: string): boolean => {
-      if (scope === 'tree') return true;
-      // The input of a project has every kustomization already if it starts at the root.
-      const root = workspace.projectRootOf(folder);
-      const namesRoot =
-        this.given.sources.some(({ foundInDirectory }) => foundInDirectory) && root === workspace.resolveBeside(folder);
-      return root !== undefined && !namesRoot;
-    };
-    for (const root of new Set(folders.filter(needsTree).map((folder) => this.treeAround(folder)))) {
-      if (root === undefined) continue;
-      for (const path of this.listTree(root, isKustomizationFile)) this.around.readOnce(path);
+    for (const root of new Set(folders.flatMap((folder) => this.treeAround(folder) ?? []))) {
+      // What cannot be listed out there is no fault of the input.
+      const { entries } = await model.list(root);
+      for (const { path } of entries) if (isKustomizationFile(path)) this.around.readOnce(path);
     }
   }
 
@@ -90,14 +79,14 @@ class SurroundingsReader {
       let isComplete = true;
       for (const kustomization of graph.kustomizations) {
         const isOwn = this.isInInput(kustomization);
-        const isOwnInProject = isOwn && this.request.projects.projectAt(kustomization.folder) !== undefined;
-        if (this.request.scope !== 'tree' && !isOwnInProject) continue;
+
+        if (this.request.scope !== 'tree' && !isOwn) continue;
         // A resource with an unusual extension is a manifest all the same.
-        const resources = kustomization.resources.filter((path) => isOwnInProject && this.others.has(path));
+        const resources = kustomization.resources.filter((path) => isOwn && this.others.has(path));
         for (const path of [...instructionFilesOf(kustomization, graph), ...resources]) {
           const source = this.around.readOnce(path);
           if (source) isComplete = false;
-          if (source && isOwnInProject && this.others.has(this.around.realPathOf(path))) this.joinInput(source);
+          if (source && isOwn && this.others.has(this.around.realPathOf(path))) this.joinInput(source);
         }
         if (this.request.scope === 'tree') this.noteLinks(kustomization, graph);
       }
@@ -113,8 +102,9 @@ class SurroundingsReader {
     }
   }
 
-  finish(graph: KustomizationGraph): { readonly input: Input; readonly surroundingFiles: SurroundingFiles } {
-    const { workspace, scope, valueKeys, sink } = this.request;
+  finish(): { readonly input: Input; readonly surroundingFiles: SurroundingFiles } {
+    const { model, scope, valueKeys, sink, outputDir } = this.request;
+    const { workspace } = model;
     const sources = [...this.input.values()];
     const kept = new Set(sources.filter(({ foundInDirectory }) => sink || !foundInDirectory).map(({ name }) => name));
     const readOnlySources = [...this.around.sources.values()].filter(({ decodeError }) => !decodeError);
@@ -130,58 +120,32 @@ class SurroundingsReader {
         realPaths: this.around.realPaths,
         onlyWithSecrets: scope !== 'tree',
         valueKeys,
-        readOtherReferrers: () => this.readOtherReferrers(graph),
+        isCopied: sink !== 'in-place',
+        outputFolder: outputDir && workspace.resolveBeside(outputDir),
         keepsChangesTo: (source) => kept.has(source.name) && !readOnly.has(source),
       },
     };
   }
 
-  private readOtherReferrers(graph: KustomizationGraph): InputSource[] {
-    const { workspace } = this.request;
-    const roots = new Set(this.given.folders.flatMap((folder) => workspace.projectRootOf(folder) ?? []));
-    const paths = [
-      ...[...roots].flatMap((root) => this.listTree(root, isYamlOrJson)),
-      ...graph.kustomizations.flatMap((kustomization) => pathsNamedBy(kustomization, graph)),
-    ];
-    const files = new TreeFiles(workspace);
-    for (const real of this.input.keys()) if (typeof real === 'string') files.markAsRead(real);
-    const unread = paths.filter((path) => !this.input.has(path));
-    return unread.flatMap((path) => files.readOnce(path) ?? []).filter(({ text }) => text.includes('ref+'));
-  }
-
-  /** Gives real paths, and does not enter the folders that git ignores. */
-  private listTree(root: string, takesName: (name: string) => boolean): string[] {
-    const { workspace, selection } = this.request;
-    const rules: ListingRules = {
-      workspace,
-      entersFolder: (folder) => !selection?.settings.gitIgnored.has(folder),
-      takesFile: (_folder, name) => takesName(name),
-    };
-    // What cannot be listed out there is no fault of the input.
-    return listDirectory(root, rules, new Report()).map(({ realPath: real }) => real);
-  }
-
   private readGeneratorFile({ path, writtenPath, item }: GeneratorFile, kustomization: Kustomization): void {
-    const { workspace, projects, selection } = this.request;
+    const { model, selection } = this.request;
     const real = this.around.realPathOf(path);
     const inInput = this.input.get(real);
-    const isInProject = projects.projectAt(dirname(real)) !== undefined;
-    if (inInput && (isInProject || inInput.rawEncoding)) {
+    if (inInput) {
       this.input.set(real, toRawSource(inInput));
       return;
     }
     if (!this.isInInput(kustomization) || selection?.isExcluded(real)) return;
-    if (!workspace.contains(real)) {
+    if (!model.workspace.contains(real)) {
       const location = declarationLocation({ resource: kustomization.resource, node: item });
       this.report.warn('refused', `the file ${writtenPath} is outside the work tree and was not looked at`, location);
       return;
     }
-    const source = inInput ?? this.around.readOnce(real) ?? this.around.sources.get(real);
+    const source = this.around.readOnce(real) ?? this.around.sources.get(real);
     if (!source) return;
     const raw = { ...toRawSource(source), isGitIgnored: selection?.isGitIgnored(real) };
     this.around.sources.set(real, raw);
-    // Outside a project a YAML file stays a manifest, and the generator gets a copy that is only looked at.
-    if (!inInput) this.joinInput(raw);
+    this.joinInput(raw);
   }
 
   private joinInput(source: InputSource): void {
@@ -202,7 +166,7 @@ class SurroundingsReader {
   }
 
   private treeAround(folder: string): string | undefined {
-    const { workspace } = this.request;
+    const { workspace } = this.request.model;
     const candidates = [workspace.rootOf(folder), workspace.resolveBeside(folder)];
     return candidates.find((root) => workspace.contains(root) && isWithin(root, workspace.resolveBeside(folder)));
   }
@@ -214,7 +178,7 @@ class SurroundingsReader {
 
   private buildGraph(): KustomizationGraph {
     return new KustomizationGraph({
-      cwd: this.request.workspace.cwd,
+      cwd: this.request.model.workspace.cwd,
       sources: [...this.input.values(), ...this.around.sources.values()],
       realPaths: this.around.realPaths,
       onlyWithSecrets: this.request.scope !== 'tree',

@@ -1,6 +1,8 @@
 import { Report } from '../../core/report.js';
-import { isYamlOrJson, listDirectory } from '../../hosts/sources/directory.js';
+import { isYamlOrJson } from '../../manifest/file-names.js';
 import { readResources } from '../../manifest/read.js';
+import { walkTree } from '../../project/walk.js';
+import { slashedRelative } from '../../system/paths.js';
 import { readRegularFile } from '../../system/read-file.js';
 import type { Workspace } from '../../system/workspace.js';
 import { decodeText } from '../../yaml/encoding.js';
@@ -10,11 +12,8 @@ const FLUX_API_GROUP = 'kustomize.toolkit.fluxcd.io/';
 /** The first file under `root` with a Flux Kustomization in it. Flux runs no plugins, so it could not hydrate. */
 export function findFluxKustomization(root: string, workspace: Workspace): string | undefined {
   const unheard = new Report();
-  const files = listDirectory(
-    root,
-    { workspace, entersFolder: () => true, takesFile: (_folder, name) => isYamlOrJson(name) },
-    unheard,
-  );
+  const entries = walkTree(root, { entersFolder: (_folder, name) => name !== 'node_modules' });
+  const files = entries.filter(({ path, realPath }) => isYamlOrJson(path) && workspace.contains(realPath));
   const hasFluxKustomization = (path: string): boolean => {
     const bytes = readRegularFile(path);
     if (!bytes?.includes(FLUX_API_GROUP)) return false;
@@ -23,5 +22,6 @@ export function findFluxKustomization(root: string, workspace: Workspace): strin
     );
     return resources.some(({ apiVersion, kind }) => kind === 'Kustomization' && apiVersion?.startsWith(FLUX_API_GROUP));
   };
-  return files.find((file) => unheard.attempt({}, () => hasFluxKustomization(file.realPath)))?.relativePath;
+  const found = files.find((file) => unheard.attempt({}, () => hasFluxKustomization(file.realPath)));
+  return found && slashedRelative(root, found.path);
 }

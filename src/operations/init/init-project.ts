@@ -6,7 +6,7 @@ import type { DestinationRule, Project } from '../../core/project.js';
 import { DEFAULT_PROJECT_DESTINATION, PROJECT_FILE } from '../../core/project.js';
 import type { Report } from '../../core/report.js';
 import type { StageServices } from '../../functions/pipeline/stage.js';
-import { ProjectFinder } from '../../project/config/project-finder.js';
+import { ProjectModel } from '../../project/model.js';
 import { parseDestination } from '../../resolver/destination-template.js';
 import type { OpenStores } from '../../resolver/open-stores.js';
 import {
@@ -38,7 +38,7 @@ export async function initProject(options: InitOptions, services: StageServices)
   if (!workspace.mayBeProjectRoot(root)) {
     throw new SecretRefError('usage', `${root} cannot be the root of a project; run init inside your repository`);
   }
-  const project = new ProjectFinder(workspace).projectAt(root);
+  const project = workspace.projectRootOf(root) === root ? new ProjectModel(workspace).projectAt(root) : undefined;
   if (project && (options.to !== undefined || options.encrypt !== undefined)) requireSameDestination(project, options);
   const rule = project ? undefined : await chooseRule(options, services);
 

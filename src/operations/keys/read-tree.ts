@@ -4,10 +4,9 @@ import { SecretRefError } from '../../core/errors.js';
 import { PROJECT_FILE } from '../../core/project.js';
 import { formatNames } from '../../core/util/format-names.js';
 import type { StageServices } from '../../functions/pipeline/stage.js';
-import { listDirectory } from '../../hosts/sources/directory.js';
 import { FileSelection } from '../../hosts/sources/file-selection.js';
-import { ProjectFinder } from '../../project/config/project-finder.js';
-import { listGitIgnored } from '../../project/git/ignored.js';
+import { ProjectModel } from '../../project/model.js';
+import { walkTree } from '../../project/walk.js';
 import { SOPS_CONFIG_NAME, SopsTree } from '../../sops/index.js';
 import { isWithin, realPath, slashedRelative } from '../../system/paths.js';
 import type { Workspace } from '../../system/workspace.js';
@@ -53,19 +52,21 @@ export async function surveySopsFiles(
   { resolver, report }: StageServices,
 ): Promise<Omit<ProjectSopsFiles, 'realPaths'> & { isWanted(path: string): boolean }> {
   const { workspace, context } = resolver.stores;
-  const gitIgnored = await listGitIgnored(root);
-  const projects = new ProjectFinder(workspace);
+  const model = new ProjectModel(workspace);
+  const gitIgnored = await model.ignoredUnder(root);
   const selection = new FileSelection({
-    workspace,
-    projects,
+    model,
     exclude: [],
     gitIgnored,
     skipsNamedFiles: false,
     isWholeProject: true,
   });
 
-  const entersFolder = (folder: string): boolean => !gitIgnored.has(folder) && !existsSync(join(folder, '.git'));
-  const listed = listDirectory(root, { workspace, entersFolder }, report).map((file) => file.realPath);
+  const entersFolder = (folder: string, name: string): boolean =>
+    name !== 'node_modules' && !gitIgnored.has(folder) && !existsSync(join(folder, '.git'));
+  const listed = walkTree(root, { entersFolder, onFailure: (error) => report.addCaught(error) })
+    .filter(({ leadsTo }) => leadsTo === 'file')
+    .map((file) => file.realPath);
   // A folder that cannot be read may hold files that would keep their old readers.
   if (report.failed) throw new SecretRefError('failed', 'nothing was changed');
   const nestedRoots = listed

@@ -1,12 +1,9 @@
-import { isSopsCiphertext } from '../../core/sops-ciphertext.js';
 import { getOrCreate } from '../../core/util/get-or-create.js';
-import type { Resource } from '../../manifest/resource.js';
-import { secretEntries } from '../../manifest/secret.js';
-import { type ExactUse, lineOfUse, type ReferenceUse, type UseIndex } from '../../project/use-index.js';
+import type { ExactUse, ReferenceUse } from '../../functions/pipeline/project-view.js';
+import type { Source } from '../../manifest/source.js';
+import type { UseIndex } from '../../project/uses.js';
 import type { Reference } from '../../reference/reference.js';
 import type { AuthorizedReference } from '../../resolver/authorizer.js';
-import { lineNumberAt } from '../../yaml/syntax-error.js';
-import { textAt } from '../../yaml/tree.js';
 
 /** One row of `ls`: a key at one pin. */
 export interface ListedKey {
@@ -27,18 +24,25 @@ export interface ListedUse {
   readonly realPath?: string;
 }
 
+type UsePlace = Pick<ReferenceUse, 'source' | 'line'>;
+
 export interface ListedEntry {
   readonly target: AuthorizedReference;
   /** The entry as a manifest names it. */
   readonly reference: Reference;
+  /** The entry's own file, if another tool may deploy that as it is. */
+  readonly deployedAs?: Source;
   /** It is undefined where the store could not be asked. */
   readonly storedKeys: readonly (readonly string[])[] | undefined;
 }
 
 /** The stored keys of an entry, and then those that are only referred to. */
-export function listKeysOfEntry({ target, reference, storedKeys }: ListedEntry, index: UseIndex): ListedKey[] {
+export function listKeysOfEntry(
+  { target, reference, storedKeys, deployedAs }: ListedEntry,
+  index: UseIndex,
+): ListedKey[] {
   const storeFile = target.reach === 'file' ? target.entry.path : undefined;
-  const rowOf = (key: readonly string[], state: ListedKey['state'], uses: readonly ReferenceUse[]): ListedKey => ({
+  const rowOf = (key: readonly string[], state: ListedKey['state'], uses: readonly UsePlace[]): ListedKey => ({
     reference: { ...reference, fragment: key },
     key,
     state,
@@ -50,7 +54,10 @@ export function listKeysOfEntry({ target, reference, storedKeys }: ListedEntry, 
   const unmatched = new Set(index.ofEntry(target).filter(({ isIncidental }) => !isIncidental));
   for (const key of storedKeys ?? []) {
     const exact = index.ofKey(target, key);
-    const uncertain = exact.length > 0 ? [] : index.mightReach(target, key);
+    const uncertain =
+      exact.length > 0
+        ? []
+        : [...index.mightReach(target, key), ...(deployedAs ? [{ source: deployedAs, line: 1 }] : [])];
     for (const use of exact) unmatched.delete(use);
     for (const [pin, uses] of groupByPin(exact)) rows.push({ ...rowOf(key, 'used', uses), pin });
     if (exact.length === 0) rows.push(rowOf(key, uncertain.length > 0 ? 'maybe-used' : 'unused', uncertain));
@@ -72,19 +79,7 @@ function groupByPin(uses: readonly ExactUse[]): Map<string | undefined, ExactUse
   return byPin;
 }
 
-function toListedUses(uses: readonly ReferenceUse[]): ListedUse[] {
-  const listed = uses.map((use) => ({ file: use.source.name, line: lineOfUse(use), realPath: use.source.realPath }));
+function toListedUses(uses: readonly UsePlace[]): ListedUse[] {
+  const listed = uses.map((use) => ({ file: use.source.name, line: use.line, realPath: use.source.realPath }));
   return [...new Map(listed.map((use) => [`${use.line} ${use.file}`, use])).values()];
-}
-
-export function listEncryptedKeys(secret: Resource): ListedKey[] {
-  const { name: file, text, realPath } = secret.source;
-  return secretEntries(secret)
-    .filter(({ pair }) => isSopsCiphertext(textAt(pair.value) ?? ''))
-    .map(({ key, pair }) => ({
-      key: [secret.name ?? '', key],
-      state: 'used',
-      storeFile: realPath,
-      uses: [{ file, line: lineNumberAt(text, pair.start), realPath }],
-    }));
 }

@@ -8,25 +8,28 @@ import {
   removeSopsMetadata,
 } from '../../functions/secrets/ciphertext.js';
 import { entryLocation } from '../../functions/secrets/secret-values.js';
-import { formatPlacedReference, type PlacedValue, type Placement } from '../../functions/storing/place-values.js';
 import { rewriteSecret, type SecretPlan } from '../../functions/storing/plan.js';
 import type { StoreRoute } from '../../functions/storing/route.js';
+import { findDestinationFor } from '../../functions/storing/route.js';
+import type { SiteValue } from '../../functions/storing/store-values.js';
 import type { StoredForm } from '../../functions/storing/stored-form.js';
 import { ResourceEditor } from '../../manifest/edit/editor.js';
 import type { EntryMove } from '../../manifest/edit/move-entries.js';
 import { isIgnored, isSecret, isSopsEncrypted, type Resource } from '../../manifest/resource.js';
 import { type SecretEntry, secretEntries } from '../../manifest/secret.js';
+import type { PlacedValue } from '../../resolver/writer.js';
+import { formatPlacedReference } from '../../resolver/writer.js';
 import { textAt } from '../../yaml/tree.js';
 import { encryptedGeneratorFilesOf } from '../sites/encrypted-files.js';
-import { findDestinationFor, type NewValue, planValues } from '../sites/plan-values.js';
+import { type NewValue, planValues } from '../sites/plan-values.js';
 import { decodeEntryText, decryptEntryText } from '../sites/read-key.js';
-import { type MoveRequest, routeOf } from './request.js';
+import { type MoveRequest, routeOf, slotRulesOf } from './request.js';
 
 /** A document of an encrypted file whose values go to a store. It loses its `sops` field, whether it has values or not. */
 export interface DecryptedDocument {
   readonly resource: Resource;
   readonly plan?: SecretPlan;
-  readonly values: readonly { readonly entry: SecretEntry; readonly form: StoredForm; readonly placement: Placement }[];
+  readonly values: readonly { readonly entry: SecretEntry; readonly form: StoredForm; readonly placement: SiteValue }[];
 }
 
 const OTHER_CIPHERTEXT =
@@ -54,7 +57,7 @@ async function planDocument(
   context: StageContext,
   resource: Resource,
   route: StoreRoute,
-  { overwrite }: MoveRequest,
+  request: MoveRequest,
 ): Promise<DecryptedDocument | undefined> {
   const entries = isSecret(resource) && !isIgnored(resource) ? secretEntries(resource) : [];
   const moving = entries.filter(({ pair, shadowed }) => !shadowed && isSopsCiphertext(textAt(pair.value) ?? ''));
@@ -68,13 +71,17 @@ async function planDocument(
 
   const newValues = await Promise.all(moving.map((entry) => decryptEntry(context, resource, entry)));
   const { plan, formOf } = planValues(context, { resource }, newValues, route);
-  const destination = await findDestinationFor(context, { resource }, route);
-  const ifTaken = overwrite ? 'overwrite' : 'refuse';
+  const destination = await findDestinationFor(context, resource, route);
+
   const values = newValues.map((value) => {
     const { entry } = value;
     const form = formOf(value);
     const location = entryLocation(resource, entry);
-    return { entry, form, placement: { destination, key: entry.key, value: form.text, ifTaken, location } as const };
+    return {
+      entry,
+      form,
+      placement: { resource, destination, key: entry.key, value: form.text, location, ...slotRulesOf(request) },
+    };
   });
   // This throws for an alias that is in the way, before anything is stored.
   const trialMoves = values.map(({ entry, form }) => ({ entry, to: { field: form.field, text: 'ref' } }));
@@ -92,7 +99,7 @@ async function decryptEntry(context: StageContext, resource: Resource, entry: Se
 export function rewriteDecryptedDocument(
   context: StageContext,
   { resource, plan, values }: DecryptedDocument,
-  placed: ReadonlyMap<Placement, PlacedValue>,
+  placed: ReadonlyMap<SiteValue, PlacedValue>,
   request: MoveRequest,
 ): EntryMove[] {
   const editor = context.editor(resource);
@@ -113,8 +120,8 @@ export function rewriteDecryptedDocument(
 /** A generator's file that is encrypted as a whole stays so, which must not pass for a finished move. */
 export function warnOfEncryptedFiles(context: StageContext, { to }: MoveRequest): void {
   for (const source of new Set(encryptedGeneratorFilesOf(context).map((file) => file.source))) {
-    const project = context.projects?.projectAt(source.folder);
-    const rule = project?.destinationOf(source.realPath && pathBelow(project.root, source.realPath));
+    const project = context.model.projectAt(source.folder);
+    const rule = project.destinationOf(source.realPath && pathBelow(project.root, source.realPath));
     if ((to ?? rule?.to) === undefined) continue;
     const message =
       "not moved, since a generator's file is encrypted; run `sops decrypt --in-place` on it, and then sanitize";

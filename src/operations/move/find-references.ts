@@ -4,6 +4,7 @@ import { findRewritableSites } from '../../functions/expand/rewrite-references.j
 import type { ResourceSite } from '../../functions/expand/scan-references.js';
 import type { StageContext } from '../../functions/pipeline/stage.js';
 import type { Route } from '../../functions/storing/route.js';
+import { storedKeyOf } from '../../functions/storing/stored-form.js';
 import type { Resource } from '../../manifest/resource.js';
 import { isSecret } from '../../manifest/resource.js';
 import { isSecretField } from '../../manifest/secret.js';
@@ -86,5 +87,7 @@ function ownKeyOf(context: StageContext, { resource, site }: ResourceSite, match
   const holdsSecretValues = isSecret(resource) && context.embeddedSecretOf(resource)?.role !== 'references';
   const isKeyValue = site.path.length === 2 && isSecretField(String(field)) && !site.isKey;
   if (!holdsSecretValues || !isKeyValue) return undefined;
-  return site.text.trim() === match.written ? String(key) : undefined;
+  return site.text.trim() === match.written
+    ? storedKeyOf(context.embeddedSecretOf(resource), { key: String(key) })
+    : undefined;
 }

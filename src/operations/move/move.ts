@@ -2,9 +2,13 @@ import { unignoredResources } from '../../functions/pipeline/select-resources.js
 import { chainStages, type Stage, type StageContext } from '../../functions/pipeline/stage.js';
 import { mayHoldCiphertext } from '../../functions/secrets/ciphertext.js';
 import { createVerifyStage } from '../../functions/secrets/verify-moves.js';
-import { type PlacedValue, type Placement, storeInFreeSlots } from '../../functions/storing/place-values.js';
+import { storeValues } from '../../functions/storing/store-values.js';
+import { readInput } from '../../hosts/read-input.js';
 import type { ParseFilter } from '../../manifest/read.js';
 import { isSopsEncrypted, type Resource } from '../../manifest/resource.js';
+import { parseDestination } from '../../resolver/destination-template.js';
+import { EDITS_REFERENCES, editFilesWithRetry } from '../edit-files.js';
+import type { OperationServices } from '../services.js';
 import { encryptValues } from '../sites/encrypt-values.js';
 import { mayHoldKeys } from '../sites/find-key.js';
 import { readSecretsToEncrypt } from './encrypt-referenced.js';
@@ -18,12 +22,39 @@ import { findMovableReferences } from './find-references.js';
 import { planCopies } from './plan-copies.js';
 import type { MoveRequest } from './request.js';
 import { rewriteCopiedReferences } from './rewrite-copied.js';
-import { reportSplitValues, summarizeCopies, warnIfHydrateWillRefuse } from './summary.js';
+import { reportSplitValues, summarizeCopies } from './summary.js';
+
+const ADVICE = {
+  claimed: 'pass --split to give each a key of its own, or put {dir} or {file} into the destination',
+  different:
+    'nothing here refers to it, so if it is old, pass --overwrite; else put {dir} or {file} into the destination',
+};
 
 const mayHoldMovables: ParseFilter = (document) => mayHoldKeys(document) || mayHoldCiphertext(document);
 
+/** Copies the values that the files refer to into their destinations. With no paths, the whole project is meant. */
+export async function moveValues(
+  paths: readonly string[],
+  request: MoveRequest,
+  services: OperationServices,
+): Promise<void> {
+  const { resolver, report, model } = services;
+  // A misspelled flag is refused even if there is nothing to move today.
+  if (request.to !== undefined) await resolver.stores.openForWriting(parseDestination(request.to).scheme);
+  for (const scheme of request.from ?? []) await resolver.stores.open(scheme);
+
+  await editFilesWithRetry(services, request.dryRun, async (edits) => {
+    const { exclude, namespace } = request;
+    const io = { filename: paths, exclude, inPlace: true };
+    const prepared = await readInput(io, { ...EDITS_REFERENCES, namespace }, false, report, model);
+    return (
+      !report.failed && (await edits.run(createMoveStage(request), prepared)) && edits.movePins(prepared.input.sources)
+    );
+  });
+}
+
 /** Reads every value, writes the destinations and reads them back, and only then edits the manifests. */
-export function createMoveStage(request: MoveRequest): Stage {
+function createMoveStage(request: MoveRequest): Stage {
   return {
     parseFilter: mayHoldMovables,
     async run(context) {
@@ -39,12 +70,10 @@ export function createMoveStage(request: MoveRequest): Stage {
 
       const ofEncrypted = decrypted.flatMap(({ values }) => values.map(({ placement }) => placement));
       const placements = new Set([...ofEncrypted, ...copies.map(({ placement }) => placement)]);
-      const placed = await storeInFreeSlots(context, [...placements], request);
+      const placed = (await storeValues(context, [...placements], { ...request, advice: ADVICE }))?.placed;
       if (!placed) return undefined;
       summarizeCopies(context, placed, request);
-      reportSplitValues(context, copies, placed, request);
-      await warnIfHydrateWillRefuse(context, placements);
-      announceWrittenEntries(placed, request);
+      reportSplitValues(context, copies, placed, await context.model.usesAround(context.sources, context.resolver));
 
       await rewriteCopiedReferences(context, copies, placed, request);
       const moves = new Map(
@@ -67,12 +96,4 @@ function editableResources(context: StageContext, decrypted: readonly DecryptedD
     if (host.isGitIgnored || context.surroundingFiles?.keepsChangesTo(host) === false) return false;
     return !isSopsEncrypted(resource) || losingEncryption.has(resource);
   });
-}
-
-function announceWrittenEntries(placed: ReadonlyMap<Placement, PlacedValue>, { onWritten }: MoveRequest): void {
-  const byEntry = new Map(
-    [...placed].map(([{ destination }, { version }]) => [destination.id, { destination, version }]),
-  );
-  // A run that was killed after its write has left the pins behind, so they are moved even if nothing changed now.
-  for (const entry of byEntry.values()) onWritten({ ...entry, written: true });
 }

@@ -5,24 +5,25 @@ import { encodeBase64, isNullLiteral, isSameValue, Literal, textOrBytes, type Va
 import { attemptReference } from '../../functions/expand/attempt-reference.js';
 import { siteLocation } from '../../functions/expand/scan-references.js';
 import type { StageContext } from '../../functions/pipeline/stage.js';
-import type { Placement } from '../../functions/storing/place-values.js';
+import { findDestinationFor } from '../../functions/storing/route.js';
+import type { SiteValue } from '../../functions/storing/store-values.js';
 import { fileOf } from '../../manifest/resource-file.js';
 import { formatReference } from '../../reference/format.js';
 import { type Params, withParam } from '../../reference/reference.js';
-import type { AuthorizedReference } from '../../resolver/authorizer.js';
 import type { Destination } from '../../resolver/destination.js';
 import { entryIdentity } from '../../resolver/entry-identity.js';
 import { COMMON_PARAM_NAMES } from '../../resolver/params.js';
+import { readIfPresent } from '../../resolver/read-if-present.js';
 import { resolveInText } from '../../resolver/resolve-in-text.js';
 import { flattenValue } from '../../yaml/json.js';
-import { findDestinationFor } from '../sites/plan-values.js';
 import type { MovableReference } from './find-references.js';
 import type { MoveRequest } from './request.js';
+import { slotRulesOf } from './request.js';
 
 /** A reference, and the place that it is going to read. References that go on sharing a value share the placement. */
 export interface PlannedCopy {
   readonly movable: MovableReference;
-  readonly placement: Placement;
+  readonly placement: SiteValue;
   /** What the reference gives today, and has to give afterwards. */
   readonly expected: Value;
   /** The new reference's parameters that do not depend on the store. */
@@ -52,7 +53,7 @@ export async function planCopies(
     attemptFor(context, each.movable, async () => {
       const leader = findLeader(each, bySource.get(each.movable.sourceId) ?? []);
       if (entryIdentity(leader.destination.target) === entryIdentity(each.movable.source)) return undefined;
-      const movable = followRename(context, each.movable, leader.destination, request);
+      const movable = await followRename(context, each.movable, leader.destination, request);
       const read = await readStoredForm(context, movable);
       return read && { ...read, movable, leader };
     }),
@@ -64,7 +65,7 @@ export async function planCopies(
     if (isKeyOfRealSecret(context, movable)) return 0;
     return movable.ownKey === undefined ? 2 : 1;
   };
-  const placementsByLeader = new Map<RoutedReference, Placement[]>();
+  const placementsByLeader = new Map<RoutedReference, SiteValue[]>();
   return reads
     .toSorted((a, b) => rankOf(a) - rankOf(b))
     .map(({ movable, leader, stored, expected, params }) => {
@@ -91,7 +92,7 @@ async function routeReference(context: StageContext, movable: MovableReference):
   const { resource } = resourceSite;
   const file = fileOf(resource, context.resolver.stores.workspace.cwd) ?? '';
   const name = resource.name || toPathSegment(parse(file).name);
-  const destination = await findDestinationFor(context, { resource }, route, name);
+  const destination = await findDestinationFor(context, resource, route, { name });
   return { movable, destination, file, ruleId: formatReference(route.template) };
 }
 
@@ -116,21 +117,26 @@ function countSharedSteps(path: string, otherPath: string): number {
 }
 
 /** Nothing proves that the destination is the renamed store and not another, so the user has to say so. */
-function followRename(
+async function followRename(
   { resolver }: StageContext,
   movable: MovableReference,
   destination: Destination,
   { relink }: MoveRequest,
-): MovableReference {
-  const { reference, source } = movable;
-  const isExistingFile = ({ reach, entry }: AuthorizedReference): boolean =>
-    reach === 'file' && resolver.stores.workspace.exists(entry.path);
-  const seemsRenamed = source.reach === 'file' && !isExistingFile(source) && isExistingFile(destination.target);
-  if (!seemsRenamed) return movable;
+): Promise<MovableReference> {
+  const { reference, source, requester } = movable;
+  const { target } = destination;
+  if (source.reach !== 'file' || target.reach !== 'file' || !resolver.stores.workspace.exists(target.entry.path))
+    return movable;
+  // A new file may have taken the old name since, and then only the key is missing.
+  if ((await readIfPresent(resolver, reference, requester)) !== undefined) return movable;
   const { path } = destination.reference;
   if (relink) return { ...movable, reference: { ...reference, path } };
   if (source.modifiers.optional || source.modifiers.fallback !== undefined) return movable;
-  throw new SecretRefError('not-found', `its file does not exist; if that was renamed to ${path}, pass --relink`);
+  const missing = resolver.stores.workspace.exists(source.entry.path) ? 'key' : 'file';
+  throw new SecretRefError(
+    'not-found',
+    `its ${missing} does not exist; if the store was renamed to ${path}, pass --relink`,
+  );
 }
 
 /** The value as a store is to hold it. It is undefined for a reference that has nothing to copy. */
@@ -171,14 +177,20 @@ function placementOf(
   movable: MovableReference,
   { movable: leader, destination }: RoutedReference,
   value: Value,
-  { overwrite }: MoveRequest,
-): Placement {
+  request: MoveRequest,
+): SiteValue {
   const { fragment, entry } = leader.source;
   const key = leader.ownKey ?? toPathSegment(fragment?.at(-1) ?? entry.path.split(/[\\/]/).at(-1) ?? '');
-  const whenOwnKeyIsTaken = overwrite ? 'overwrite' : 'refuse';
-  // A patch or a generator may well lie over a Secret of its name, and must not take that Secret's place.
-  const ifTaken = isKeyOfRealSecret(context, movable) ? whenOwnKeyIsTaken : 'next';
-  return { destination, key, value, ifTaken, location: siteLocation(movable.resourceSite) };
+  const { resourceSite, source } = movable;
+  return {
+    resource: resourceSite.resource,
+    destination,
+    key,
+    value,
+    location: siteLocation(resourceSite),
+    formerStore: source.reach === 'file' && source.store.writer ? source.entry.path : undefined,
+    ...(isKeyOfRealSecret(context, movable) ? slotRulesOf(request) : { ifUsed: 'next', ifDifferent: 'next' }),
+  };
 }
 
 /** Every store takes such a name, in a path and as a key. */

@@ -1,8 +1,7 @@
 import type { StageContext } from '../../functions/pipeline/stage.js';
-import type { WrittenEntry } from '../../functions/storing/repin.js';
 import { chooseRoute, type Route } from '../../functions/storing/route.js';
+import type { SiteValue } from '../../functions/storing/store-values.js';
 import type { Resource } from '../../manifest/resource.js';
-import type { UseIndex } from '../../project/use-index.js';
 
 export interface MoveRequest {
   /** Where the values go, instead of where the project says. */
@@ -11,17 +10,21 @@ export interface MoveRequest {
   readonly from?: readonly string[];
   /** A reference whose file is gone reads the same key in its destination's file instead. */
   readonly relink?: boolean;
+  readonly exclude?: readonly string[];
+  readonly namespace?: string;
   readonly overwrite?: boolean;
   readonly noPin?: boolean;
   readonly dryRun?: boolean;
-  readonly uses: UseIndex;
-  /** Gets each entry whose other pins have to follow. */
-  onWritten(entry: WrittenEntry): void;
+  /** A value gets a key of its own where another Secret uses the usual one. */
+  readonly split?: boolean;
 }
 
 /** Where a resource's values belong. It is undefined after a reported failure. */
 export function routeOf(context: StageContext, resource: Resource, { to }: MoveRequest): Route | undefined {
-  return context.report.attempt({ source: resource.source }, () =>
-    chooseRoute(context, resource, { to, fromInput: [] }),
-  );
+  return context.report.attempt({ source: resource.source }, () => chooseRoute(context, resource, { to }));
+}
+
+/** How a Secret's own key gets its slot. Anything else may well lie over a Secret of its name, and takes the next free one. */
+export function slotRulesOf({ overwrite, split }: MoveRequest): Pick<SiteValue, 'ifUsed' | 'ifDifferent'> {
+  return { ifUsed: split ? 'next' : 'stop', ifDifferent: overwrite ? 'replace-unused' : 'stop' };
 }

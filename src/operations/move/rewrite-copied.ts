@@ -3,10 +3,12 @@ import { isSameValue, Literal, type Value } from '../../core/value.js';
 import { attemptReference } from '../../functions/expand/attempt-reference.js';
 import { replaceReferences } from '../../functions/expand/rewrite-references.js';
 import type { StageContext } from '../../functions/pipeline/stage.js';
-import { formatPlacedReference, type PlacedValue, type Placement } from '../../functions/storing/place-values.js';
+import type { SiteValue } from '../../functions/storing/store-values.js';
 import type { ReferenceMatch } from '../../reference/find.js';
 import { toReference } from '../../reference/match.js';
 import { withAccessParamsOf } from '../../resolver/entry-identity.js';
+import type { PlacedValue } from '../../resolver/writer.js';
+import { formatPlacedReference } from '../../resolver/writer.js';
 import { flattenValue } from '../../yaml/json.js';
 import type { PlannedCopy } from './plan-copies.js';
 import type { MoveRequest } from './request.js';
@@ -15,7 +17,7 @@ import type { MoveRequest } from './request.js';
 export async function rewriteCopiedReferences(
   context: StageContext,
   copies: readonly PlannedCopy[],
-  placed: ReadonlyMap<Placement, PlacedValue>,
+  placed: ReadonlyMap<SiteValue, PlacedValue>,
   { noPin, dryRun }: MoveRequest,
 ): Promise<void> {
   // What was read before the write is out of date.

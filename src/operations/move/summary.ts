@@ -1,16 +1,17 @@
-import { toSafeError } from '../../core/errors.js';
 import { formatNames } from '../../core/util/format-names.js';
 import { getOrCreate } from '../../core/util/get-or-create.js';
-import { requesterFor } from '../../functions/pipeline/requester.js';
+import type { ExactUse, Uses } from '../../functions/pipeline/project-view.js';
+import { formatUse } from '../../functions/pipeline/project-view.js';
 import type { StageContext } from '../../functions/pipeline/stage.js';
-import { nameOfStore, type PlacedValue, type Placement } from '../../functions/storing/place-values.js';
-import { type ExactUse, formatUseLocation } from '../../project/use-index.js';
+import type { SiteValue } from '../../functions/storing/store-values.js';
+import type { PlacedValue } from '../../resolver/writer.js';
+import { nameOfStore } from '../../resolver/writer.js';
 import type { PlannedCopy } from './plan-copies.js';
 import type { MoveRequest } from './request.js';
 
 export function summarizeCopies(
   { report }: StageContext,
-  placed: ReadonlyMap<Placement, PlacedValue>,
+  placed: ReadonlyMap<SiteValue, PlacedValue>,
   { dryRun }: MoveRequest,
 ): void {
   const countsByStore = new Map<string, number>();
@@ -23,26 +24,12 @@ export function summarizeCopies(
   }
 }
 
-/** `--to` is the operator's word here, but hydrate will judge the new references without it. */
-export async function warnIfHydrateWillRefuse(context: StageContext, placements: Iterable<Placement>): Promise<void> {
-  const byEntry = new Map([...placements].map((placement) => [placement.destination.id, placement]));
-  for (const { destination, key, location } of byEntry.values()) {
-    const resource = context.resources.find((each) => each === location.resource);
-    const reference = { ...destination.reference, fragment: destination.slot(key) };
-    const requester = resource ? requesterFor(context, resource, location) : {};
-    await context.resolver.authorize(reference, requester).catch((error: unknown) => {
-      const { code, message } = toSafeError(error, 'judging the references');
-      context.report.warn(code, `hydrating the new references will be ${message}`, location);
-    });
-  }
-}
-
 /** A value that was one is now several, and whoever rotates it has to know. */
 export function reportSplitValues(
   context: StageContext,
   copies: readonly PlannedCopy[],
-  placed: ReadonlyMap<Placement, PlacedValue>,
-  { uses }: MoveRequest,
+  placed: ReadonlyMap<SiteValue, PlacedValue>,
+  uses: Uses,
 ): void {
   const copiesBySource = new Map<string, PlannedCopy[]>();
   for (const copy of copies) getOrCreate(copiesBySource, copy.movable.sourceId, () => []).push(copy);
@@ -69,7 +56,7 @@ export function reportSplitValues(
     report.info(`these shared a value, and now have a copy each: ${formatNames([...partedFiles])}`);
   }
   if (leftBehind.size > 0) {
-    const places = formatNames([...new Set([...leftBehind].map(formatUseLocation))]);
+    const places = formatNames([...new Set([...leftBehind].map(formatUse))]);
     report.warn('conflict', `these go on reading the old store, so a new value will not reach them: ${places}`);
   }
 }

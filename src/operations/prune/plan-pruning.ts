@@ -1,14 +1,18 @@
 import { SecretRefError } from '../../core/errors.js';
+import { PROJECT_FILE } from '../../core/project.js';
 import { formatNames } from '../../core/util/format-names.js';
 import { isSameValue, valueAt } from '../../core/value.js';
-import type { StageServices } from '../../functions/pipeline/stage.js';
-import { findSopsStores, type SopsStore } from '../../project/sops-stores.js';
-import { type SurveyedFile, surveyTree, type TreeSurvey } from '../../project/survey-tree.js';
-import { formatUseLocation, type UseIndex } from '../../project/use-index.js';
+import { formatUse } from '../../functions/pipeline/project-view.js';
+import type { SopsStore } from '../../project/sops-files.js';
+import { findSopsFiles } from '../../project/sops-files.js';
+import type { SurveyedFile } from '../../project/survey.js';
+import type { UseIndex } from '../../project/uses.js';
+import { requireAllSearched } from '../../project/uses.js';
 import { outlineSopsFile } from '../../sops/index.js';
 import { isWithin } from '../../system/paths.js';
+import type { OperationServices } from '../services.js';
 import { readCommittedFiles } from './committed-files.js';
-import { findEncryptedUses, findFileNamingStore } from './other-readers.js';
+import { findEncryptedUses, findFilesNaming } from './other-readers.js';
 
 type KeyPath = readonly string[];
 
@@ -26,11 +30,12 @@ export interface StorePruning {
 }
 
 /** Works out what may be removed, and says why any other key without an exact reference stays. It changes nothing. */
-export async function planPruning(scope: PruningScope, services: StageServices): Promise<StorePruning[]> {
-  const { resolver, report } = services;
+export async function planPruning(scope: PruningScope, services: OperationServices): Promise<StorePruning[]> {
+  const { resolver, report, model } = services;
   // A file beside the project may refer to its stores too.
-  const survey = await surveyTree({ roots: [scope.workTree], isThorough: true }, services);
-  const { stores, unreadable } = await findSopsStores(survey, scope.root, resolver);
+  const survey = await model.survey({ roots: [scope.workTree], isThorough: true }, resolver);
+  requireAllSearched(survey.uses);
+  const { stores, unreadable } = await findSopsFiles(model, survey, scope.root, resolver);
   const isNamed = ({ file }: { readonly file: SurveyedFile }): boolean =>
     scope.places.length === 0 || scope.places.some((place) => isWithin(place, file.path));
   const problems = unreadable.filter(isNamed).map(({ file, problem }) => `${file.source.name}: ${problem}`);
@@ -40,20 +45,33 @@ export async function planPruning(scope: PruningScope, services: StageServices):
     .filter(isNamed)
     .filter((store) => store.outline.keyPaths.length === 0 || unreferencedKeys(store, [survey.uses]).length > 0);
   if (candidates.length === 0) return [];
-  const indexes = [survey.uses, await findEncryptedUses(survey, services)];
+  const mereStores = stores.filter(({ outline, mayBeDeployed }) => outline.isWrittenAsStore && !mayBeDeployed);
+  const indexes = [
+    survey.uses,
+    await findEncryptedUses(survey, new Set(mereStores.map(({ file }) => file.path)), services),
+  ];
   const paths = candidates.map(({ file }) => file.path);
+  const namingFiles = findFilesNaming(paths, survey.files);
   const committedFiles = await readCommittedFiles(scope.workTree, paths);
 
   return candidates.flatMap((store) => {
     const keep = (keys: readonly KeyPath[], reason: string): void => {
       if (keys.length > 0) report.info(`kept ${describeKeys(keys)}, since ${reason}`, { source: store.file.source });
     };
-    return planStore(store, { survey, indexes, committed: committedFiles.get(store.file.path), keep }) ?? [];
+    return (
+      planStore(store, {
+        reader: namingFiles.get(store.file.path),
+        indexes,
+        committed: committedFiles.get(store.file.path),
+        keep,
+      }) ?? []
+    );
   });
 }
 
 interface StoreEvidence {
-  readonly survey: TreeSurvey;
+  /** A file that names the store by its path. */
+  readonly reader: SurveyedFile | undefined;
   readonly indexes: readonly UseIndex[];
   /** The file as HEAD has it. */
   readonly committed: Buffer | undefined;
@@ -62,17 +80,22 @@ interface StoreEvidence {
 
 function planStore(store: SopsStore, evidence: StoreEvidence): StorePruning | undefined {
   const { file, target, outline } = store;
-  const { survey, indexes, committed, keep } = evidence;
+  const { reader, indexes, committed, keep } = evidence;
   const unreferenced = unreferencedKeys(store, indexes);
-  const reader = findFileNamingStore(file, survey);
+
   if (reader) return void keep(unreferenced, `${reader.source.name} names this file, and may read any key`);
   if (outline.format !== 'yaml' && outline.format !== 'json') {
     return void keep(unreferenced, 'only a YAML or JSON store can be written; use `sops edit`');
   }
 
+  if (store.mayBeDeployed) {
+    const advice = `if it is only a store, name it under destinations in ${PROJECT_FILE}`;
+    return void keep(unreferenced, `another tool may deploy this file as it is; ${advice}`);
+  }
+
   const unused = unreferenced.filter((key) => {
     const [use] = indexes.flatMap((index) => index.mightReach(target, key));
-    if (use) keep([key], `the reference in ${formatUseLocation(use)} might reach it`);
+    if (use) keep([key], `the reference in ${formatUse(use)} might reach it`);
     return use === undefined;
   });
   const atHead = committed && outlineSopsFile(file.path, committed);

@@ -1,8 +1,8 @@
 import { dirname, resolve } from 'node:path';
 import { SecretRefError } from '../../core/errors.js';
 import type { Value } from '../../core/value.js';
-import { MANIFEST_EXTENSION } from '../../hosts/sources/directory.js';
 import type { InputSource } from '../../hosts/sources/input.js';
+import { MANIFEST_EXTENSION } from '../../manifest/file-names.js';
 import { isKustomizationFile } from '../../manifest/kustomization/kustomization.js';
 import { realPath } from '../../system/paths.js';
 import { toJson } from '../../yaml/json.js';

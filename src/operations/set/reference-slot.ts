@@ -1,18 +1,16 @@
 import { SecretRefError } from '../../core/errors.js';
 import { didYouMean } from '../../core/util/suggest.js';
-import { encodeBase64, Literal, type ValueMap, valueAt } from '../../core/value.js';
-import type { StageServices } from '../../functions/pipeline/stage.js';
-import { nameOfStore, type PlacedValue } from '../../functions/storing/place-values.js';
-import type { WrittenEntry } from '../../functions/storing/repin.js';
+import { encodeBase64, type ValueMap, valueAt } from '../../core/value.js';
 import type { Reference } from '../../reference/reference.js';
 import type { Requester } from '../../resolver/authorizer.js';
 import type { Destination } from '../../resolver/destination.js';
 import { authorizeNewest } from '../../resolver/entry-identity.js';
 import { COMMON_PARAM_NAMES, type CommonParams } from '../../resolver/params.js';
 import type { Resolver } from '../../resolver/resolver.js';
-import { holdsText, setSlot } from '../../resolver/slots.js';
+import { holdsText } from '../../resolver/slots.js';
 import { entryId } from '../../resolver/versions.js';
-import { plainScalarValue } from '../../yaml/to-value.js';
+import type { PlacedValue, Placement } from '../../resolver/writer.js';
+import { nameOfStore } from '../../resolver/writer.js';
 
 /** The place in a store that a reference reads. */
 export interface ReferenceSlot {
@@ -79,29 +77,31 @@ export function storedTextFor(
   return !isTyped || hasType(wanted, decode) ? wanted : undefined;
 }
 
+/** Whether the text arrives as it is spelled when it has that type. helm and kubectl read `0123` as 83 and `1.10` as 1.1. */
 export function hasType(text: string, type: string): boolean {
-  const typed = plainScalarValue(text, 'kubectl');
-  return typed instanceof Literal && typed.type === type;
+  return type === 'boolean' ? /^(?:true|false)$/.test(text) : type === 'number' && survivesAsNumber(text);
 }
 
-/** Writes the slot and reads it back. */
-export async function writeReferenceSlot(
-  { resolver, report }: StageServices,
+function survivesAsNumber(text: string): boolean {
+  return (
+    /^-?\d+(?:\.\d+)?$/.test(text) && String(Number(text)) === text && Math.abs(Number(text)) <= Number.MAX_SAFE_INTEGER
+  );
+}
+
+/** What the writer needs to put the text into this very slot, for every site that reads it. */
+export function rotationOf(
   { destination, slot }: ReferenceSlot,
   text: string,
   guards: SlotGuards,
-): Promise<WrittenEntry> {
-  const change = (document: ValueMap): void => {
-    if (holdsText(valueAt(document, slot), text)) return;
-    requireReplaceable(document, slot, guards);
-    setSlot(document, slot, text);
+): Pick<Placement, 'destination' | 'key' | 'value' | 'ifUsed' | 'ifDifferent' | 'requireWritable'> {
+  return {
+    destination,
+    key: slot.at(-1) ?? '',
+    value: text,
+    ifUsed: 'rotate',
+    ifDifferent: 'replace',
+    requireWritable: (document) => requireReplaceable(document, slot, guards),
   };
-  const update = await resolver.startUpdate(destination, { recipients: [] }, change);
-  const draft = await update.draft();
-  const version = guards.dryRun ? undefined : await update.commit(draft);
-  report.info(describeStored(destination, { slot, version, written: draft.changesValues }, guards.dryRun));
-  // A run that was killed after this write has left the pins behind, so they are moved even if nothing changed now.
-  return { destination, version, written: true, changedSlot: slot };
 }
 
 function requireReplaceable(document: ValueMap, slot: readonly string[], { create, keepsExisting }: SlotGuards): void {
@@ -122,8 +122,8 @@ function requireReplaceable(document: ValueMap, slot: readonly string[], { creat
 }
 
 export function describeStored(destination: Destination, placed: PlacedValue, dryRun: boolean | undefined): string {
-  const { slot, version, written } = placed;
+  const { slot, version, outcome } = placed;
   const place = `${nameOfStore(destination)}#/${slot.join('/')}${version === undefined ? '' : ` (version ${version})`}`;
-  if (!written) return `unchanged, since the store has this value already: ${place}`;
+  if (outcome === 'unchanged') return `unchanged, since the store has this value already: ${place}`;
   return `${dryRun ? 'would store' : 'stored'} in: ${place}`;
 }

@@ -1,5 +1,3 @@
-import type { WrittenEntry } from '../../functions/storing/repin.js';
-import type { UseIndex } from '../../project/use-index.js';
 import type { KeySelector } from '../sites/find-key.js';
 import type { SlotGuards } from './reference-slot.js';
 
@@ -10,9 +8,7 @@ export interface SetRequest extends KeySelector, SlotGuards {
   readonly shared?: boolean;
   readonly split?: boolean;
   readonly noPin?: boolean;
-  readonly uses: UseIndex;
+
   /** It may prompt, so it is called only once the key has been found. */
   readValue(): Promise<string | Uint8Array>;
-  /** Gets the entry whose pins have to follow. */
-  onWritten(entry: WrittenEntry): void;
 }

@@ -3,21 +3,25 @@ import { scanReferences } from '../../functions/expand/scan-references.js';
 import { requesterFor } from '../../functions/pipeline/requester.js';
 import type { Stage, StageContext } from '../../functions/pipeline/stage.js';
 import { entryLocation } from '../../functions/secrets/secret-values.js';
+import type { ValueSite } from '../../functions/storing/other-users.js';
+import { describeUsers, findOtherUsers } from '../../functions/storing/other-users.js';
+import { storeValues } from '../../functions/storing/store-values.js';
 import type { ReferenceSite } from '../../manifest/reference-sites.js';
 import { type ReferenceMatch, unnestedUri } from '../../reference/find.js';
 import { toReference } from '../../reference/match.js';
 import { isEncodedSpan } from '../../reference/scan-text.js';
+import type { SlotUser } from '../../resolver/slot-chooser.js';
 import type { FoundKey, KeyHolder } from '../sites/find-key.js';
 import type { ObjectKey } from '../sites/object-keys.js';
 import {
+  describeStored,
   findReferenceSlot,
   type ReferenceSlot,
+  rotationOf,
   storedTextFor,
   VALUE_EXISTS_MESSAGE,
-  writeReferenceSlot,
 } from './reference-slot.js';
 import type { SetRequest } from './request.js';
-import { describeUses, findOtherUses, type OtherUses, sharedValueError } from './shared-values.js';
 import { findOwnDestination, storeUnderNewReference } from './store-new-value.js';
 
 /** The reference that is the whole value of a key. */
@@ -62,59 +66,88 @@ export async function setReferencedKey(
     throw new SecretRefError('refused', `${place}; pass --split to give this key a new reference`);
   }
 
-  const others = findOtherUses(context, found, place, request.uses);
+  const others = await findUsersOf(context, { resource: found.resource, entries: [found.entry] }, place);
   if (request.split) {
     const own = await findOwnDestination(context, found, request);
-    if (own === undefined && others.rivals.length > 0) return storeApart(place);
-    const isOwnAlready = own === undefined || (own !== 'encrypt' && own.id === place.destination.id);
-    if (!isOwnAlready || others.rivals.length > 0) return storeApart();
+    const isOwnAlready = own !== 'encrypt' && own.id === place.destination.id;
+    if (!isOwnAlready || others.some(({ follows }) => !follows)) {
+      warnOfFollowers(context, others);
+      return storeApart();
+    }
   }
   requireMayChange(others, request);
 
   const standsForBase64 = site.encoding === 'base64' && !site.inBase64;
   const text = storedTextFor(await request.readValue(), place.destination.target.modifiers, standsForBase64);
-  if (text !== undefined) return void (await writeForAll(context, place, text, others, request));
+  if (text !== undefined) return void (await writeForAll(context, found, place, text, others, request));
   // The old reference would misread the new value, if the run died before the file is written.
-  if (others.rivals.length + others.followers.length === 0) return storeApart(place);
+  if (others.length === 0) return storeApart(place);
   throw new SecretRefError(
     'invalid-value',
-    `the new value is of another type than the old, so it needs a new reference, which ${describeUses([...others.rivals, ...others.followers])} would not have; give the old type, or replace the references with "" and set each`,
+    `the new value is of another type than the old, so it needs a new reference, which ${describeUsers(others)} would not have; give the old type, or replace the references with "" and set each`,
   );
 }
 
 /** Writes a key that an object reference brings in. */
 export async function setObjectKey(context: StageContext, objectKey: ObjectKey, request: SetRequest): Promise<void> {
   const { resource, reference } = objectKey;
-  const holder: KeyHolder = { resource, embedded: context.embeddedSecretOf(resource) };
+
   const place = await findReferenceSlot(context.resolver, reference, requesterFor(context, resource, { resource }));
   const source = `${request.key} comes from an object reference`;
   if (typeof place === 'string') throw new SecretRefError('refused', `${source}, and ${place}`);
   if (request.split) {
     throw new SecretRefError('refused', `${source}; to split it off, write it into the Secret with the value ""`);
   }
-  const others = findOtherUses(context, holder, place, request.uses);
+  const others = await findUsersOf(context, { resource, spans: [objectKey.site.node] }, place);
   requireMayChange(others, request);
   const text = storedTextFor(await request.readValue(), place.destination.target.modifiers, false);
   if (text === undefined)
     throw new SecretRefError('invalid-value', `${source}, which cannot give a value of this type`);
-  await writeForAll(context, place, text, others, request);
+  await writeForAll(context, objectKey, place, text, others, request);
 }
 
-function requireMayChange({ rivals }: OtherUses, { shared, split, to }: SetRequest): void {
+async function findUsersOf(
+  context: StageContext,
+  site: ValueSite,
+  { destination, slot }: ReferenceSlot,
+): Promise<SlotUser[]> {
+  const uses = await context.model.usesAround(context.sources, context.resolver);
+  return findOtherUsers(context, site, uses.ofKey(destination.target, slot));
+}
+
+function requireMayChange(others: readonly SlotUser[], { shared, split, to }: SetRequest): void {
   if (to !== undefined && !split) {
     throw new SecretRefError('usage', 'the key has a reference already, so --to needs --split; or use move');
   }
-  if (rivals.length > 0 && !shared) throw sharedValueError(rivals);
+  const rivals = others.filter(({ follows }) => !follows);
+  if (rivals.length === 0 || shared) return;
+  throw new SecretRefError(
+    'conflict',
+    `the same stored value is used in ${describeUsers(rivals)}; pass --split to give this one its own, or --shared to change it for all`,
+  );
+}
+
+/** Only the named site gets a new reference. */
+function warnOfFollowers({ report }: StageContext, others: readonly SlotUser[]): void {
+  const followers = others.filter(({ follows }) => follows);
+  if (followers.length === 0) return;
+  report.warn(
+    'conflict',
+    `these keep the old value: ${describeUsers(followers)}; if they are to follow, give them the new reference`,
+  );
 }
 
 async function writeForAll(
   context: StageContext,
+  { resource }: KeyHolder,
   place: ReferenceSlot,
   text: string,
-  { rivals, followers }: OtherUses,
+  others: readonly SlotUser[],
   request: SetRequest,
 ): Promise<void> {
-  request.onWritten(await writeReferenceSlot(context, place, text, request));
-  const others = [...rivals, ...followers];
-  if (others.length > 0) context.report.info(`the value is also used in: ${describeUses(others)}`);
+  const value = { ...rotationOf(place, text, request), resource, location: { resource } };
+  const placed = (await storeValues(context, [value], request))?.placed.get(value);
+  if (!placed) return;
+  context.report.info(describeStored(place.destination, placed, request.dryRun));
+  if (others.length > 0) context.report.info(`the value is also used in: ${describeUsers(others)}`);
 }

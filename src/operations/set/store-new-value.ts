@@ -1,24 +1,23 @@
 import { SecretRefError } from '../../core/errors.js';
-import { scanReferences } from '../../functions/expand/scan-references.js';
-import { requesterFor } from '../../functions/pipeline/requester.js';
 import type { Stage, StageContext } from '../../functions/pipeline/stage.js';
 import { entryLocation } from '../../functions/secrets/secret-values.js';
 import { createVerifyStage } from '../../functions/secrets/verify-moves.js';
-import { formatPlacedReference, type Placement, storeInFreeSlots } from '../../functions/storing/place-values.js';
 import { rewriteSecret } from '../../functions/storing/plan.js';
-import { chooseRoute, type Route } from '../../functions/storing/route.js';
+import { chooseRoute, findDestinationFor } from '../../functions/storing/route.js';
+import type { SiteValue } from '../../functions/storing/store-values.js';
+import { storeValues } from '../../functions/storing/store-values.js';
 import type { StoredForm } from '../../functions/storing/stored-form.js';
+import { storedKeyOf } from '../../functions/storing/stored-form.js';
 import { ResourceEditor } from '../../manifest/edit/editor.js';
 import type { EntryMove } from '../../manifest/edit/move-entries.js';
-import { folderOf } from '../../manifest/resource-file.js';
-import { type ReferenceMatch, unnestedUri } from '../../reference/find.js';
-import { toReference } from '../../reference/match.js';
+import type { ReferenceMatch } from '../../reference/find.js';
 import { hasClosingPlus } from '../../reference/swallowed-text.js';
 import type { Destination } from '../../resolver/destination.js';
+import { formatPlacedReference } from '../../resolver/writer.js';
 import { encryptValues } from '../sites/encrypt-values.js';
 import { type FoundKey, mayHoldKeys } from '../sites/find-key.js';
-import { findDestinationFor, planValues } from '../sites/plan-values.js';
-import { describeStored, findReferenceSlot, hasType, type ReferenceSlot } from './reference-slot.js';
+import { planValues } from '../sites/plan-values.js';
+import { describeStored, hasType, type ReferenceSlot } from './reference-slot.js';
 import type { SetRequest } from './request.js';
 
 interface ReplacedReference {
@@ -27,23 +26,15 @@ interface ReplacedReference {
   readonly beside?: ReferenceSlot;
 }
 
-/** Where `--to` or the project sends this file's values. It is undefined if neither says. */
+/** Where `--to` or the project sends this file's values. */
 export async function findOwnDestination(
   context: StageContext,
   found: FoundKey,
   { to }: SetRequest,
-): Promise<Destination | 'encrypt' | undefined> {
-  if (to === undefined && !context.projects?.projectAt(folderOf(found.resource))) return undefined;
-  return destinationOfRoute(context, found, chooseRoute(context, found.resource, { to, fromInput: [] }));
-}
-
-async function destinationOfRoute(
-  context: StageContext,
-  found: FoundKey,
-  route: Route,
 ): Promise<Destination | 'encrypt'> {
+  const route = chooseRoute(context, found.resource, { to });
   if (route.kind === 'encrypt') return 'encrypt';
-  if (found.resource.name) return findDestinationFor(context, found, route);
+  if (found.resource.name) return findDestinationFor(context, found.resource, route);
   throw new SecretRefError('invalid-input', 'the Secret needs a metadata.name, under which its values are stored');
 }
 
@@ -55,11 +46,7 @@ export async function storeUnderNewReference(
   replaced?: ReplacedReference,
 ): Promise<Stage | undefined> {
   const { resource, entry } = found;
-  const destination =
-    replaced?.beside?.destination ??
-    (await findOwnDestination(context, found, request)) ??
-    (await findEntryOfOtherKeys(context, found)) ??
-    (await destinationOfRoute(context, found, chooseRoute(context, resource, { fromInput: [] })));
+  const destination = replaced?.beside?.destination ?? (await findOwnDestination(context, found, request));
   const value = { entry, content: await request.readValue() };
   if (destination === 'encrypt') return encryptValues(context, [{ ...found, values: [value] }], request.dryRun);
 
@@ -71,13 +58,20 @@ export async function storeUnderNewReference(
   rewriteSecret(new ResourceEditor(resource), plan, moveTo('ref'));
   if (context.report.failed) return undefined;
 
-  const key = replaced?.beside?.slot.at(-1)?.replace(/~\d+$/, '') ?? entry.key;
+  const key = replaced?.beside?.slot.at(-1)?.replace(/~\d+$/, '') ?? storedKeyOf(found.embedded, entry);
   const location = entryLocation(resource, entry);
-  const placement: Placement = { destination, key, value: form.text, ifTaken: 'next', location };
-  const placed = (await storeInFreeSlots(context, [placement], request))?.get(placement);
+  const toStore: SiteValue = {
+    resource,
+    destination,
+    key,
+    value: form.text,
+    ifUsed: 'next',
+    ifDifferent: 'next',
+    location,
+  };
+  const placed = (await storeValues(context, [toStore], request))?.placed.get(toStore);
   if (!placed) return undefined;
   context.report.info(describeStored(destination, placed, request.dryRun));
-  request.onWritten({ destination, version: placed.version, written: true });
 
   const uri = formatPlacedReference(destination, placed, new Map(form.param && [form.param]), request);
   const prefix = replaced?.match.prefix === 'secretref' ? 'secretref' : 'ref';
@@ -97,19 +91,4 @@ function adaptFormToValuesFile(form: StoredForm, { embedded }: FoundKey, content
     );
   }
   return form.param && hasType(content, form.param[1]) ? form : { ...form, param: undefined };
-}
-
-/** Outside a project nothing records the `--to` of sanitize, but the Secret's other keys show it. */
-async function findEntryOfOtherKeys(context: StageContext, { resource }: FoundKey): Promise<Destination | undefined> {
-  const requester = requesterFor(context, resource, { resource });
-  const destinations = new Map<string, Destination>();
-  for (const { references, path } of scanReferences(context, resource).sites) {
-    const [match] = references;
-    const uri = match && unnestedUri(match);
-    if (!match || uri === undefined) continue;
-    const place = await findReferenceSlot(context.resolver, toReference(match, uri), requester);
-    if (typeof place === 'string' || place.slot.at(-1) !== path.at(-1)) continue;
-    destinations.set(JSON.stringify([place.destination.id, place.slot.slice(0, -1)]), place.destination);
-  }
-  return destinations.size === 1 ? [...destinations.values()][0] : undefined;
 }

@@ -1,14 +1,12 @@
 import { effectiveNamespace } from '../../core/secret-name.js';
 import { encodeBase64 } from '../../core/value.js';
-import { requesterFor } from '../../functions/pipeline/requester.js';
 import type { StageContext } from '../../functions/pipeline/stage.js';
 import { type SecretValue, secretValues } from '../../functions/secrets/secret-values.js';
 import { adaptPlanToKustomizations } from '../../functions/storing/adapt-to-kustomizations.js';
 import type { SecretPlan } from '../../functions/storing/plan.js';
-import type { Route, StoreRoute } from '../../functions/storing/route.js';
+import type { Route } from '../../functions/storing/route.js';
 import { type StoredForm, storedFormOf } from '../../functions/storing/stored-form.js';
 import type { SecretEntry } from '../../manifest/secret.js';
-import type { Destination } from '../../resolver/destination.js';
 import type { ScalarNode } from '../../yaml/tree.js';
 import type { KeyHolder } from './find-key.js';
 
@@ -34,7 +32,8 @@ export function planValues(
   route: Route,
 ): ValuesPlan {
   const plain = newValues.map(asPlainValue);
-  const isReplaced = ({ entry }: SecretValue): boolean => newValues.some((each) => each.entry.key === entry.key);
+  const newKeys = new Set(newValues.map(({ entry }) => entry.key));
+  const isReplaced = ({ entry }: SecretValue): boolean => newKeys.has(entry.key);
   const oldValues = secretValues(resource, context.report);
   const draft: SecretPlan = {
     resource,
@@ -47,7 +46,7 @@ export function planValues(
     // It would come to light if the new value moved to the other field.
     dropped: oldValues.filter((value) => value.entry.shadowed && isReplaced(value)),
   };
-  const plan = adaptPlanToKustomizations(context, draft, { fromInput: [] });
+  const plan = adaptPlanToKustomizations(context, draft, {});
   return { plan, formOf: (value) => storedFormOf(asPlainValue(value), plan) };
 }
 
@@ -57,16 +56,4 @@ function asPlainValue({ entry, content, spelling }: NewValue): SecretValue {
   const text = spelling ?? (isWrittenAsItIs ? content : encodeBase64(content));
   const value: ScalarNode = { kind: 'scalar', style: 'double', start, end, text };
   return { entry: { ...entry, pair: { ...entry.pair, value } }, content, exposure: 'plain' };
-}
-
-/** The entry that takes the values of a resource. It calls no store. */
-export function findDestinationFor(
-  context: StageContext,
-  { resource }: KeyHolder,
-  route: StoreRoute,
-  name = resource.name ?? '',
-): Promise<Destination> {
-  const namespace = effectiveNamespace(resource.namespace, context.namespace);
-  const requester = { ...requesterFor(context, resource, { resource }), trusted: route.isTrusted };
-  return context.resolver.findDestination({ ...route, secret: { name, namespace }, requester });
 }

@@ -1,6 +1,8 @@
 import type { Report } from '../../core/report.js';
 import type { FunctionBehaviour } from '../../functions/definition.js';
-import { type OpenedInput, readInput } from '../../hosts/read-input.js';
+import type { PreparedInput } from '../../hosts/prepare-input.js';
+import { readInput } from '../../hosts/read-input.js';
+import type { ProjectModel } from '../../project/model.js';
 import { EDITS_REFERENCES } from '../edit-files.js';
 import { type KeySelector, valueKeysFor } from './find-key.js';
 
@@ -9,11 +11,6 @@ export function keyEditingBehaviour({ key, namespace }: KeySelector): FunctionBe
 }
 
 /** Reads the file, even if it is excluded, and the files that its generators name. */
-export function readKeyFile(selector: KeySelector, report: Report): Promise<OpenedInput> {
-  return readInput(
-    { filename: [selector.file], builderArgs: [], inPlace: true },
-    keyEditingBehaviour(selector),
-    true,
-    report,
-  );
+export function readKeyFile(selector: KeySelector, report: Report, model?: ProjectModel): Promise<PreparedInput> {
+  return readInput({ filename: [selector.file], inPlace: true }, keyEditingBehaviour(selector), true, report, model);
 }

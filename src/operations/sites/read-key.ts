@@ -69,9 +69,9 @@ async function hydrateKey(
     values: [{ ...position, field, key, text }],
   });
 
-  const { resolver, report, projects, namespace } = context;
+  const { resolver, report, model, namespace } = context;
   const stage = createHydrateStage({ rehash: false });
-  const [hydrated] = await transformSources(stage, [alone], { resolver, report, projects, namespace });
+  const [hydrated] = await transformSources(stage, [alone], { resolver, report, model, namespace });
   const [secret] = hydrated ? readResources(hydrated, () => true).resources : [];
   const [result] = secret ? secretEntries(secret) : [];
   return secret && result && entryContent(secret, result).value;

@@ -1,6 +1,6 @@
 import { SecretRefError } from '../../core/errors.js';
 import type { FieldPath } from '../../core/field-path.js';
-import type { Stage, StageContext, StageServices } from '../../functions/pipeline/stage.js';
+import type { Stage, StageContext } from '../../functions/pipeline/stage.js';
 import { lineStart, nextLine } from '../../manifest/edit/lines.js';
 import { removeField } from '../../manifest/embedded/edit-field.js';
 import type { EmbeddedSecret } from '../../manifest/embedded/embedded-secret.js';
@@ -11,6 +11,7 @@ import { leavesOf } from '../../manifest/leaves.js';
 import { isSopsEncrypted } from '../../manifest/resource.js';
 import { parseYaml } from '../../yaml/parse.js';
 import { editFilesWithRetry } from '../edit-files.js';
+import type { OperationServices } from '../services.js';
 import { generatorsOf } from '../sites/add-key.js';
 import { findField, requireRemovable } from '../sites/document-keys.js';
 import { changeField, encryptedDocumentsOf, findEncryptedKey, openDocument } from '../sites/encrypted-files.js';
@@ -34,7 +35,7 @@ export interface UnsetRequest extends KeySelector {
 }
 
 /** Takes a key out of its file. It touches no store, so `prune` decides about the value that the key referred to. */
-export function unsetKey(request: UnsetRequest, services: StageServices): Promise<void> {
+export function unsetKey(request: UnsetRequest, services: OperationServices): Promise<void> {
   return editFilesWithRetry(services, request.dryRun, async (edits) => {
     const prepared = await readKeyFile(request, services.report);
     return !services.report.failed && edits.run(createUnsetStage(request), prepared);

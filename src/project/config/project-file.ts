@@ -19,10 +19,18 @@ interface ProjectDocument {
 
 const KNOWN_FIELDS = ['version', 'exclude', 'field', 'destinations', 'values', 'path', 'to', 'encrypt', 'keys'];
 
+/** The settings of a tree that has no project file. */
+export function defaultProject(root: string): Project {
+  return toProject(root, {}, 'the default project');
+}
+
 /** Reads the project file in `root`. Throws `usage` with every problem in it. */
 export function readProjectFile(root: string, shownPath: string): Project {
   const subject = `the project file ${shownPath}`;
-  const document = readProjectDocument(join(root, PROJECT_FILE), subject);
+  return toProject(root, readProjectDocument(join(root, PROJECT_FILE), subject), subject);
+}
+
+function toProject(root: string, document: ProjectDocument, subject: string): Project {
   const problems: string[] = [];
   const attempt = <T>(place: string, work: () => T): T | undefined => {
     try {
@@ -54,6 +62,7 @@ export function readProjectFile(root: string, shownPath: string): Project {
       if (path === undefined) return destinations.length === 1 ? destinations[0]?.rule : undefined;
       return destinations.find(({ matches }) => matches?.(path))?.rule;
     },
+    isDestination: (path) => rules.some(({ to }) => to !== undefined && mayFillTo(parseDestination(to).path, path)),
     valueKeysOf: (path) => values.flatMap(({ keys, matches }) => (matches?.(path) ? keys : [])),
   };
 }
@@ -78,4 +87,10 @@ function requireValidRule({ to, encrypt }: DestinationRule): void {
     throw new SecretRefError('usage', 'a rule needs either "to" or "encrypt: true"');
   }
   if (to !== undefined) parseDestination(to, '"to"');
+}
+
+/** Whether the path has the template's fixed beginning and end. */
+function mayFillTo(template: string, path: string): boolean {
+  const [first = '', ...rest] = template.replace(/^\.\//, '').split(/\{dir\}\/?|\{\w+\}/);
+  return rest.length === 0 ? path === first : path.startsWith(first) && path.endsWith(rest.at(-1) ?? '');
 }

@@ -16,7 +16,7 @@ export interface AwsAccess {
  * A region or a profile chooses among what the operator has set up. A role can be in anybody's account, or have more
  * rights than the operator meant to use, so it needs a policy rule.
  */
-export const AWS_ACCESS_PARAMS = { region: 'open', profile: 'open', role_arn: 'guarded-in-project' } as const;
+export const AWS_ACCESS_PARAMS = { region: 'open', profile: 'open', role_arn: 'role' } as const;
 
 /** These choose the account, so a reference without them would read another account than the one written to. */
 export const AWS_ACCOUNT_PARAMS = ['profile', 'role_arn'];

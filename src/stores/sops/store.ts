@@ -28,7 +28,7 @@ const mapParams = new WeakMap<Params, Map<SopsFormat, Params>>();
 export const createSopsStore: CreateStore = (context) => {
   const files = new DecryptedFileCache(context);
   return {
-    params: { format: 'open', key_type: 'open', region: 'open', profile: 'open', role_arn: 'guarded-in-project' },
+    params: { format: 'open', key_type: 'open', region: 'open', profile: 'open', role_arn: 'role' },
     // Data in the reference itself still has the operator's keys used on it.
     reach: (reference) => (isInline(reference) ? 'remote' : 'file'),
     select: selectEntry,

@@ -52,7 +52,7 @@ function createFileLocation(): StateLocationKind {
 function createS3Location(context: StoreContext): StateLocationKind {
   return {
     form: 'BUCKET/KEY',
-    params: { aws_profile: 'open', profile: 'open', region: 'open', role_arn: 'guarded-in-project' },
+    params: { aws_profile: 'open', profile: 'open', region: 'open', role_arn: 'role' },
     check(location) {
       if (!/^[\w.-]+\/./.test(location)) {
         throw new SecretRefError('invalid-reference', 'an S3 object is named as BUCKET/KEY');

@@ -1,4 +1,5 @@
 import { PromiseCache } from '../../core/util/promise-cache.js';
+import type { Retention } from '../store.js';
 import type { VaultMount } from './mounts.js';
 import { formatVaultPath } from './paths.js';
 import type { KvRevision } from './read.js';
@@ -7,9 +8,17 @@ import type { VaultSession } from './session.js';
 
 const DEFAULT_MAX_VERSIONS = 10;
 
+interface VersionLimit extends Retention {
+  readonly limit: number;
+  /** The oldest version that is still there, where the token may see that. */
+  readonly oldest: number | undefined;
+  readonly isCertain: boolean;
+}
+
 /** Warns when a write to kv v2 makes a version unreadable. The token need not be allowed to read the settings. */
 export class RetentionWarner {
   private readonly mountSettings = new PromiseCache<string, VaultResponse>();
+  private readonly limits = new PromiseCache<string, VersionLimit>();
 
   constructor(private readonly session: VaultSession) {}
 
@@ -27,7 +36,11 @@ export class RetentionWarner {
     await this.warnOfErasedVersions(mount, revision);
   }
 
-  private async warnOfErasedVersions(mount: VaultMount, { name, latest }: KvRevision): Promise<void> {
+  find(mount: VaultMount, revision: KvRevision): Promise<VersionLimit> {
+    return this.limits.get(`${revision.latest} ${mount.path}${revision.name}`, () => this.readLimit(mount, revision));
+  }
+
+  private async readLimit(mount: VaultMount, { name, latest }: KvRevision): Promise<VersionLimit> {
     const [metadata, mountSettings] = await Promise.all([
       this.session.send({ verb: 'read', path: `${mount.path}metadata/${name}` }),
       this.readMountSettings(mount),
@@ -37,17 +50,26 @@ export class RetentionWarner {
     // Where the mount's limit is hidden, the length of a history that has been cut before gives it away.
     const observedLimit = !mountSettings.ok && oldest > 1 ? latest - oldest + 1 : 0;
     const limit = Math.max(...limits, observedLimit) || DEFAULT_MAX_VERSIONS;
-    const lastErased = latest + 1 - limit;
-    if (lastErased < oldest) return;
+    const command = `${this.session.product.command} kv metadata put -max-versions=N ${formatVaultPath(mount.path + name)}`;
+    return {
+      limit,
+      lastErased: latest + 1 - limit,
+      oldest: metadata.ok ? oldest : undefined,
+      isCertain: metadata.ok && (mountSettings.ok || observedLimit > 0),
+      advice: `keep more with "${command}"`,
+    };
+  }
 
-    const { where, product } = this.session;
-    const secret = formatVaultPath(mount.path + name);
-    const erased = metadata.ok && lastErased > oldest ? `versions ${oldest} to ${lastErased}` : `version ${lastErased}`;
-    const isCertain = metadata.ok && (mountSettings.ok || observedLimit > 0);
+  /** The writer keeps the pins of this tree safe, but other repositories and branches may have some too. */
+  private async warnOfErasedVersions(mount: VaultMount, revision: KvRevision): Promise<void> {
+    const { limit, lastErased, oldest, isCertain, advice } = await this.find(mount, revision);
+    if (lastErased < (oldest ?? 1)) return;
+    const secret = formatVaultPath(mount.path + revision.name);
+    const erased =
+      oldest !== undefined && lastErased > oldest ? `versions ${oldest} to ${lastErased}` : `version ${lastErased}`;
     this.session.warnOnce(
-      `${where} ${isCertain ? 'keeps' : 'probably keeps'} ${limit} versions of ${secret}, so this write erases ${erased}; ` +
-        'run "pin --update" on manifests that still pin it, and keep more with ' +
-        `"${product.command} kv metadata put -max-versions=N ${secret}"`,
+      `${this.session.where} ${isCertain ? 'keeps' : 'probably keeps'} ${limit} versions of ${secret}, so this write erases ${erased}; ` +
+        `run "pin --update" on manifests elsewhere that still pin it, and ${advice}`,
     );
   }
 

@@ -50,6 +50,7 @@ function createStore(product: VaultProduct, context: StoreContext): Store {
       visibleWithinMs: STANDBY_LAG_MS,
       findNewer: async (request) => serverFor(request.entry.params).writer.findNewer(request),
       isStale: async (request) => serverFor(request.entry.params).writer.isStale(request),
+      findRetention: async (request) => serverFor(request.entry.params).writer.findRetention(request),
       check: async (request) => serverFor(request.entry.params).writer.check(request),
       write: async (request) => serverFor(request.entry.params).writer.write(request),
     },

@@ -1,6 +1,6 @@
 import { SecretRefError } from '../../core/errors.js';
 import { isSameValue, Literal, type Value } from '../../core/value.js';
-import type { EntryLookup, WriteConflict, WriteOutcome, WriteRequest } from '../store.js';
+import type { EntryLookup, Retention, WriteConflict, WriteOutcome, WriteRequest } from '../store.js';
 import type { VaultRequest } from './client.js';
 import type { VaultMount } from './mounts.js';
 import { formatVaultPath } from './paths.js';
@@ -33,6 +33,10 @@ export class Kv2Writer {
     }
     if (findMissingTags(request).size > 0) await requireRightToTag(this.session, metadataPath(mount, current));
     if (changesValues(request)) await this.retention.warnBeforeWrite(mount, revision, !current.found);
+  }
+
+  findRetention(current: EntryLookup, mount: VaultMount): Promise<Retention> {
+    return this.retention.find(mount, parseRevision(current));
   }
 
   async findNewer({ current }: WriteRequest, mount: VaultMount): Promise<WriteConflict | undefined> {

@@ -8,7 +8,7 @@ import { StandbyDetector } from './standby.js';
 import { Kv1Writer } from './write-kv1.js';
 import { findMissingTags, Kv2Writer } from './write-kv2.js';
 
-export type VaultWriter = Required<Pick<StoreWriter, 'isStale' | 'findNewer' | 'check' | 'write'>>;
+export type VaultWriter = Required<Pick<StoreWriter, 'isStale' | 'findNewer' | 'findRetention' | 'check' | 'write'>>;
 
 /** Writes secrets to one server, each through the writer for its mount's engine. */
 export function createVaultWriter(session: VaultSession, mounts: MountFinder): VaultWriter {
@@ -27,6 +27,10 @@ export function createVaultWriter(session: VaultSession, mounts: MountFinder): V
       requireWithinVaultSize(request, session.product);
       const mount = await mounts.find(request.entry.path);
       await writerFor(mount).check(request, mount);
+    },
+    async findRetention({ entry, current }) {
+      const mount = await mounts.find(entry.path);
+      return mount.engine === 'kv2' ? writers.kv2.findRetention(current, mount) : undefined;
     },
     async findNewer(request) {
       const mount = await mounts.find(request.entry.path);

@@ -67,6 +67,11 @@ export function createParameterWriter(context: StoreContext): StoreWriter {
     visibleWithinMs: PARAMETER_VISIBLE_WITHIN_MS,
     findNewer: async (request) => findNewerVersion(await openHistory(request), request.current),
 
+    findRetention: async ({ current }) =>
+      current.found
+        ? { lastErased: Number(current.version) + 1 - KEPT_VERSIONS, advice: 'pin a newer version there' }
+        : undefined,
+
     async check(request) {
       const { name } = parseParameterId(request.entry);
       requireWritableName(name);

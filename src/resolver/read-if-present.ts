@@ -1,8 +1,8 @@
-import { SecretRefError } from '../../core/errors.js';
-import type { Value } from '../../core/value.js';
-import type { Reference } from '../../reference/reference.js';
-import type { Requester } from '../../resolver/authorizer.js';
-import type { Resolver } from '../../resolver/resolver.js';
+import { SecretRefError } from '../core/errors.js';
+import type { Value } from '../core/value.js';
+import type { Reference } from '../reference/reference.js';
+import type { Requester } from './authorizer.js';
+import type { Resolver } from './resolver.js';
 
 /** Gives undefined if the store does not have the value, whatever `optional` and `fallback_value` say. */
 export async function readIfPresent(

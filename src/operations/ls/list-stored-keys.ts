@@ -3,22 +3,62 @@ import { SecretRefError, toSafeError } from '../../core/errors.js';
 import type { FindingLocation } from '../../core/finding-location.js';
 import { effectiveNamespace } from '../../core/secret-name.js';
 import { keyPathsOf } from '../../core/value.js';
+import type { ExactUse } from '../../functions/pipeline/project-view.js';
 import type { StageServices } from '../../functions/pipeline/stage.js';
-import { findSopsStores } from '../../project/sops-stores.js';
-import type { TreeSurvey } from '../../project/survey-tree.js';
-import type { ExactUse } from '../../project/use-index.js';
+import { inputFoldersOf } from '../../hosts/sources/read-paths.js';
+import type { SopsFiles } from '../../project/sops-files.js';
+import { findSopsFiles } from '../../project/sops-files.js';
+import type { Survey } from '../../project/survey.js';
+import { requireAllSearched } from '../../project/uses.js';
 import type { Reference } from '../../reference/reference.js';
 import type { AuthorizedReference } from '../../resolver/authorizer.js';
 import { authorizeNewest, entryIdentity, entryReferenceOf } from '../../resolver/entry-identity.js';
 import type { Resolver } from '../../resolver/resolver.js';
-import type { ListedEntry } from './listed-keys.js';
+import { isWithin } from '../../system/paths.js';
+import { requireExistingPath, requireOneRoot } from '../require-root.js';
+import type { OperationServices } from '../services.js';
+import { listEncryptedKeys } from './encrypted-keys.js';
+import type { ListedEntry, ListedKey } from './listed-keys.js';
+import { listKeysOfEntry } from './listed-keys.js';
+
+/** The keys that are stored or used at or under the paths. With no paths, those of the whole project. */
+export async function listStoredKeys(
+  paths: readonly string[],
+  onlyUnused: boolean,
+  services: OperationServices,
+): Promise<ListedKey[]> {
+  const { model, resolver, report } = services;
+  const { workspace } = model;
+  const places = paths.map((path) => requireExistingPath(path, workspace));
+  const root = requireOneRoot(inputFoldersOf(paths), workspace);
+  // A file beside the project may refer to its stores too.
+  const searched = (onlyUnused ? model.treeOf(root) : undefined) ?? root;
+  const survey = await model.survey({ roots: [searched], isThorough: onlyUnused }, resolver);
+  if (onlyUnused) requireAllSearched(survey.uses);
+  for (const { code, message } of survey.uses.unread)
+    report.warn(code, `${message}; it was not searched for references`);
+
+  const sopsFiles = await findSopsFiles(model, survey, root, resolver);
+  const entries = await listEntries(survey, sopsFiles, root, onlyUnused, services);
+  const all = [
+    ...entries.flatMap((entry) => listKeysOfEntry(entry, survey.uses)),
+    ...sopsFiles.inPlace.flatMap(listEncryptedKeys),
+  ];
+  return all.filter((key) => (!onlyUnused || key.state === 'unused') && liesIn(places, key));
+}
+
+function liesIn(places: readonly string[], { storeFile, uses }: ListedKey): boolean {
+  const files = [storeFile, ...uses.map(({ realPath }) => realPath)].filter((file) => file !== undefined);
+  return places.length === 0 || places.some((place) => files.some((file) => isWithin(place, file)));
+}
 
 /**
  * The SOPS stores under the roots, and every other entry that a reference names in a store which can be written.
  * With `needsKeys`, an entry whose keys cannot be seen is an error.
  */
-export async function listEntries(
-  survey: TreeSurvey,
+async function listEntries(
+  survey: Survey,
+  { stores, unreadable }: SopsFiles,
   root: string,
   needsKeys: boolean,
   { resolver, report }: StageServices,
@@ -38,11 +78,11 @@ export async function listEntries(
     warnings.add(message);
   };
 
-  const { stores, unreadable } = await findSopsStores(survey, root, resolver);
   for (const { file, problem } of unreadable) {
     reportUnseen(new SecretRefError('invalid-input', problem), { source: file.source });
   }
-  const local = stores.map(({ target, outline }) => ({
+  const local = stores.map(({ target, outline, file, mayBeDeployed }) => ({
+    deployedAs: mayBeDeployed ? file.source : undefined,
     target,
     reference: referenceTo(target),
     storedKeys: outline.keyPaths,

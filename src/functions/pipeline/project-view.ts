@@ -1,0 +1,71 @@
+import type { SecretRefError } from '../../core/errors.js';
+import type { Project } from '../../core/project.js';
+import { pathBelow } from '../../core/project.js';
+import type { Report } from '../../core/report.js';
+import type { FileMention } from '../../manifest/mentions/file-mentions.js';
+import type { Source } from '../../manifest/source.js';
+import type { Reference } from '../../reference/reference.js';
+import type { AuthorizedReference } from '../../resolver/authorizer.js';
+import type { Resolver } from '../../resolver/resolver.js';
+
+/** What a function may ask of the model of the project. Each answer is worked out on the first question. */
+export interface ProjectView {
+  /** The settings for the files of a folder. An absent folder is the working directory. */
+  projectAt(folder: string | undefined): Project;
+  /** The references of the trees that the sources lie in, and of the sources themselves. */
+  usesAround(sources: readonly Source[], resolver: Resolver): Promise<Uses>;
+  /** Those of the real paths that git ignores, or would ignore once they exist. Before a write, it throws if it cannot tell. */
+  findIgnored(paths: readonly string[], options?: { readonly isForWrite?: boolean }): Promise<Set<string>>;
+  /** Reports what is wrong with the input's files and their stores, and shows only in git or in other files. */
+  checkTree(request: TreeCheck): Promise<void>;
+}
+
+export interface TreeCheck {
+  readonly sources: readonly Source[];
+  /** Whether stores may be opened. */
+  readonly hasKeys: boolean;
+  readonly resolver: Resolver;
+  readonly report: Report;
+}
+
+/** Who reads which stored key. An entry is given by its newest version, and its spelling does not matter. */
+export interface Uses {
+  /** Whether there was a tree to search. A container has none, and only its input is then known. */
+  readonly isOfTree: boolean;
+  /** Why files or folders could not be searched. Each of them may refer to any key. */
+  readonly unread: readonly SecretRefError[];
+  ofEntry(entry: AuthorizedReference): readonly ExactUse[];
+  /** The uses that read this key, a part of it, or a map that it lies in. */
+  ofKey(entry: AuthorizedReference, key: readonly string[]): readonly ExactUse[];
+  /** The uses that read another file today, and would find two once this one exists. */
+  confusedBy(newFile: string): readonly ExactUse[];
+}
+
+/** A place in a file that reads, or may read, a stored value. */
+export interface ReferenceUse extends FileMention {
+  readonly source: Source;
+  readonly line: number;
+  /** Nothing is deployed from it: it stands in a comment, a manual, a backup or a file that git ignores. */
+  readonly isIncidental: boolean;
+}
+
+/** A use whose entry is known. The entry need not exist. */
+export interface ExactUse extends ReferenceUse {
+  readonly reference: Reference;
+  /** The newest version of the entry. No policy has judged it. */
+  readonly target: AuthorizedReference;
+  readonly pin: string | undefined;
+}
+
+/** Gives a file and a line, such as `overlays/dev/db.yaml:7`. */
+export function formatUse({ source, line }: ReferenceUse): string {
+  return `${source.name}:${line}`;
+}
+
+/** The key patterns by which the project names secret values in a file. */
+export function valueKeysOf({ realPath, folder }: Source, model: ProjectView): string[] {
+  if (realPath === undefined) return [];
+  const project = model.projectAt(folder);
+  const path = pathBelow(project.root, realPath);
+  return path === undefined ? [] : project.valueKeysOf(path);
+}

@@ -1,0 +1,179 @@
+import { SecretRefError, toSafeError } from '../../core/errors.js';
+import { describeIgnoredStore, pathBelow } from '../../core/project.js';
+import { effectiveNamespace } from '../../core/secret-name.js';
+import { formatNames } from '../../core/util/format-names.js';
+import { getOrCreate } from '../../core/util/get-or-create.js';
+import { folderOf } from '../../manifest/resource-file.js';
+import type { Source } from '../../manifest/source.js';
+import type { Destination } from '../../resolver/destination.js';
+import type { PinnedUse } from '../../resolver/pin-rescue.js';
+import type { SlotRefusal } from '../../resolver/slot-chooser.js';
+import type { PlacedValue, Placement, WriteJob, WriteResult, WrittenEntry } from '../../resolver/writer.js';
+import { writeValues } from '../../resolver/writer.js';
+import type { Uses } from '../pipeline/project-view.js';
+import { formatUse } from '../pipeline/project-view.js';
+import { requesterFor } from '../pipeline/requester.js';
+import type { StageContext, StageServices } from '../pipeline/stage.js';
+import type { ValueSite } from './other-users.js';
+import { describeUsers, findOtherUsers, toSlotUser } from './other-users.js';
+import { canBeRepinned } from './repin.js';
+
+/** A value that one site is to get from a store. */
+export interface SiteValue
+  extends ValueSite,
+    Pick<Placement, 'destination' | 'key' | 'value' | 'ifUsed' | 'ifDifferent' | 'location' | 'requireWritable'> {
+  /** The real path of the SOPS store that has held it so far. */
+  readonly formerStore?: string;
+}
+
+export interface StoreOptions
+  extends Pick<WriteJob<Placement>, 'idleEntries' | 'encryption' | 'refusalToReencrypt' | 'dryRun'> {
+  /** What follows the cause in a refusal, for each of its reasons. */
+  readonly advice?: Readonly<Partial<Record<SlotRefusal['reason'], string>>>;
+  /** The namespace that the policy is asked about, for Secrets that name none. */
+  readonly namespace?: string;
+}
+
+export interface StoredValues<Own> {
+  readonly placed: ReadonlyMap<Own, PlacedValue>;
+  readonly entries: readonly WrittenEntry[];
+}
+
+const SPLIT = 'pass --split to give this one a key of its own';
+
+/** Hands values to the writer, with all that the project knows of their keys. It is undefined after a reported failure. */
+export async function storeValues<Own extends SiteValue>(
+  context: StageContext,
+  values: readonly Own[],
+  options: StoreOptions,
+): Promise<StoredValues<Own> | undefined> {
+  const { resolver, report, model, sources, surroundingFiles } = context;
+  if (values.length === 0 && !options.idleEntries?.length)
+    return report.failed ? undefined : { placed: new Map(), entries: [] };
+  const uses = await model.usesAround(sources, resolver);
+  const placements = values.map((own) => ({
+    ...own,
+    own,
+    site: toSlotUser(context, own),
+    folder: folderOf(own.resource),
+    isCopy: surroundingFiles?.isCopied ?? true,
+    usersOf: (slot: readonly string[]) => findOtherUsers(context, own, uses.ofKey(own.destination.target, slot)),
+  }));
+  await checkFileStores(context, placements, uses);
+
+  const result = await writeToStores(context, uses, {
+    ...options,
+    placements,
+    describeRefusal: (refusal) => `${explainRefusal(refusal)}; ${options.advice?.[refusal.reason] ?? SPLIT}`,
+  });
+  if (!result) return undefined;
+  if (!uses.isOfTree && [...result.placed.values()].some(({ outcome }) => outcome === 'changed')) {
+    report.info(
+      'no other file was checked for uses of the replaced values, since there is no git work tree or project here',
+    );
+  }
+  for (const [, value] of firstOfEach(values, ({ destination }) => destination.id)) {
+    await warnIfHydrateWillRefuse(context, value, options.namespace ?? context.namespace);
+  }
+  return { ...result, placed: new Map([...result.placed].map(([{ own }, placed]) => [own, placed])) };
+}
+
+/** Writes, with regard for the tree's pins and for its files that could not be searched. */
+export async function writeToStores<Own extends Placement>(
+  services: StageServices & Partial<Pick<StageContext, 'sources'>>,
+  uses: Uses,
+  job: Omit<WriteJob<Own>, 'pinsOf' | 'unread'>,
+): Promise<WriteResult<Own> | undefined> {
+  const { resolver, report, onWritten, sources = [], surroundingFiles } = services;
+  const input = new Set(sources);
+  const isInOutput = ({ realPath }: Source): boolean =>
+    surroundingFiles?.outputFolder !== undefined &&
+    pathBelow(surroundingFiles.outputFolder, realPath ?? '') !== undefined;
+  const pinsOf = ({ target }: Destination): PinnedUse[] =>
+    uses.ofEntry(target).flatMap((use) => {
+      if (use.pin === undefined || use.isIncidental) return [];
+      const canMove =
+        canBeRepinned(use) && (onWritten !== undefined || input.has(use.source) || isInOutput(use.source));
+      return [{ label: formatUse(use), version: use.pin, fragment: use.target.fragment ?? [], canMove }];
+    });
+
+  const result = await writeValues(resolver, { ...job, pinsOf, unread: uses.unread }, report);
+  if (!result) return undefined;
+  for (const { code, message } of uses.unread) report.warn(code, `${message}; it was not searched for references`);
+  for (const entry of result.entries) onWritten?.(entry);
+  return result;
+}
+
+function explainRefusal(refusal: SlotRefusal): string {
+  if (refusal.reason === 'different') return 'the store already holds a different value here';
+  const users = describeUsers(refusal.users);
+  if (refusal.reason === 'claimed') return `${users} claims the same slot with a different value`;
+  if (refusal.reason === 'used') return `the same stored value is used in ${users}`;
+  return `${users} refers to this key, which the store lacks, as after a rename`;
+}
+
+/** A store that is a file has to reach git, must not take another reference's meaning, and has readers of its own. */
+async function checkFileStores(
+  { model, resolver, report }: StageContext,
+  placements: readonly (Placement & SiteValue)[],
+  uses: Uses,
+): Promise<void> {
+  const inFiles = placements.filter(({ destination }) => destination.target.reach === 'file');
+  const routes = [
+    ...firstOfEach(inFiles, ({ destination, site, formerStore }) =>
+      JSON.stringify([destination.id, site.file, formerStore]),
+    ).values(),
+  ];
+  const ignored = await model.findIgnored(
+    routes.flatMap(({ destination, site }) => [destination.target.entry.path, site.file ?? []].flat()),
+    { isForWrite: true },
+  );
+  for (const { destination, site, formerStore, resource } of routes) {
+    const { path } = destination.target.entry;
+    try {
+      // A file that git ignores is private to this machine, and its store may be too.
+      if (ignored.has(path) && !ignored.has(site.file ?? '')) {
+        throw new SecretRefError('refused', describeIgnoredStore(destination.reference.path));
+      }
+      const confused = resolver.stores.workspace.exists(path)
+        ? []
+        : uses.confusedBy(path).filter((use) => !use.isIncidental);
+      if (confused.length > 0) {
+        const places = formatNames(confused.map(formatUse));
+        const cause = `with a new store ${destination.reference.path}, the path in ${places} would name two files`;
+        throw new SecretRefError('conflict', `${cause}; rename this file, or choose another --to`);
+      }
+      await resolver.sops.requireNoNewReaders({ from: [site.file ?? [], formerStore ?? []].flat(), to: path });
+    } catch (error) {
+      report.addCaught(error, { resource });
+    }
+  }
+}
+
+/** `--to` and `-n` are the operator's word here, but hydrate will judge the references without them. */
+async function warnIfHydrateWillRefuse(
+  context: StageContext,
+  { resource, destination, key }: SiteValue,
+  givenNamespace: string | undefined,
+): Promise<void> {
+  const reference = { ...destination.reference, fragment: destination.slot(key) };
+  const requester = requesterFor(context, resource, { resource });
+  const refusalIn = (namespace: string): Promise<SecretRefError | undefined> =>
+    context.resolver.authorize(reference, { ...requester, namespace }).then(
+      () => undefined,
+      (error: unknown) => toSafeError(error, 'judging the references'),
+    );
+  const namespace = effectiveNamespace(resource.namespace, givenNamespace);
+  const refusal = await refusalIn(namespace);
+  if (refusal) context.report.warn(refusal.code, `hydrating these references will be ${refusal.message}`, { resource });
+  else if (!resource.namespace && givenNamespace && (await refusalIn(effectiveNamespace(undefined)))) {
+    const message = `the Secret names no namespace, so the policy allows its references only if hydrate gets -n ${namespace} too`;
+    context.report.warn('refused', message, { resource });
+  }
+}
+
+function firstOfEach<Item>(items: readonly Item[], idOf: (item: Item) => string): Map<string, Item> {
+  const firsts = new Map<string, Item>();
+  for (const item of items) getOrCreate(firsts, idOf(item), () => item);
+  return firsts;
+}

@@ -1,0 +1,137 @@
+import { basename, dirname } from 'node:path';
+import type { SecretRefError } from '../core/errors.js';
+import { toSafeError } from '../core/errors.js';
+import { LIMITS } from '../core/limits.js';
+import type { Project } from '../core/project.js';
+import { containsSopsCiphertext } from '../core/sops-ciphertext.js';
+import { isYamlOrJson } from '../manifest/file-names.js';
+import type { Source } from '../manifest/source.js';
+import type { Resolver } from '../resolver/resolver.js';
+import { tuneOptimizerForTree } from '../system/optimizer.js';
+import { isAtOrUnder, slashedRelative } from '../system/paths.js';
+import { readRegularFile } from '../system/read-file.js';
+import type { Workspace } from '../system/workspace.js';
+import { withoutByteOrderMark } from '../yaml/encoding.js';
+import { UseIndex, usesIn } from './uses.js';
+import type { TreeEntry, TreeListing } from './walk.js';
+import { walkTree } from './walk.js';
+
+/** What the parts of the model ask of each other. `ProjectModel` explains each member. */
+export interface ModelParts {
+  readonly workspace: Workspace;
+  projectAt(folder: string | undefined): Project;
+  treeOf(folder: string | undefined): string | undefined;
+  ignoredUnder(folder: string): Promise<Set<string>>;
+  list(root: string): Promise<TreeListing>;
+  survey(request: SurveyRequest, resolver: Resolver): Promise<Survey>;
+}
+
+export interface SurveyRequest {
+  /** The real folders to search. */
+  readonly roots: readonly string[];
+  /** A command's input, which counts wherever it lies and whatever git thinks of it. */
+  readonly given?: readonly Source[];
+  /** `node_modules`, what git ignores and archives are searched too. */
+  readonly isThorough?: boolean;
+}
+
+export interface SurveyedFile extends TreeEntry {
+  readonly source: Source;
+  /** Only a file with SOPS ciphertext keeps its bytes. */
+  readonly encryptedContent?: Buffer;
+  /** Nothing is deployed from it: it is a manual, a backup, or ignored by git. */
+  readonly isIncidental: boolean;
+}
+
+/** What the files of a tree show without a key. */
+export interface Survey {
+  readonly files: readonly SurveyedFile[];
+  readonly uses: UseIndex;
+}
+
+/** Manuals, and the copies that editors and merge tools leave. */
+const INCIDENTAL_NAME = /\.(?:md|mdx|rst|adoc|html|patch|diff|log|bak|orig|rej|sw[a-p])$|~$/i;
+/** A run that was killed while it replaced a file has left this copy beside it. */
+const LEFT_BY_KILLED_RUN = /^\..+\.[a-z0-9]{8,}\.tmp$/;
+const GZIP_START = Buffer.from([0x1f, 0x8b]);
+
+/** Searches every file for references, whatever its kind and whatever the project excludes. */
+export async function surveyTrees(model: ModelParts, request: SurveyRequest, { stores }: Resolver): Promise<Survey> {
+  const { roots, given = [], isThorough = false } = request;
+  const { workspace } = model;
+  await tuneOptimizerForTree();
+
+  const unread: SecretRefError[] = [];
+  const noteFailure = (error: unknown): void => {
+    const cause = toSafeError(error, 'searching for references');
+    // No command could read a file of that size either.
+    if (isThorough || cause.code !== 'too-large') unread.push(cause);
+  };
+  const files = new Map<string, SurveyedFile>();
+  for (const root of roots) {
+    const ignored = await model.ignoredUnder(root);
+    const entries = isThorough
+      ? walkTree(root, { entersFolder: () => true, onFailure: noteFailure })
+      : await model.list(root).then(({ entries, failures }) => {
+          failures.forEach(noteFailure);
+          return entries;
+        });
+    for (const entry of entries) {
+      const { path, realPath, leadsTo } = entry;
+      if (leadsTo !== 'file' || LEFT_BY_KILLED_RUN.test(basename(path))) continue;
+      if (path !== realPath && !workspace.contains(realPath)) continue;
+      try {
+        const bytes = readRegularFile(path, LIMITS.inputBytes);
+        if (!bytes || (!isThorough && bytes.length > LIMITS.documentBytes && !bytes.includes('ref+'))) continue;
+        const isGitIgnored = isThorough && isAtOrUnder(ignored, path);
+        files.set(path, toSurveyedFile(entry, isThorough ? await unpack(bytes) : bytes, isGitIgnored, workspace.cwd));
+      } catch (error) {
+        noteFailure(error);
+      }
+    }
+  }
+
+  // A command knows its own site by the position in the text that it was given, so that text takes the file's place.
+  const givenFiles = new Set(given.map(({ realPath }) => realPath));
+  const others = [...files.values()].filter(({ path }) => !givenFiles.has(path));
+  const uses = [
+    ...given.flatMap((source) => usesIn(source, false)),
+    ...others.flatMap(({ source, isIncidental }) => usesIn(source, isIncidental)),
+  ];
+  return { files: [...files.values()], uses: await UseIndex.of(uses, stores, { isOfTree: roots.length > 0, unread }) };
+}
+
+/** A packaged helm chart is a tar file in gzip, and its templates stand in it as they are. */
+async function unpack(bytes: Buffer): Promise<Buffer> {
+  if (!bytes.subarray(0, GZIP_START.length).equals(GZIP_START)) return bytes;
+  const { gunzipSync } = await import('node:zlib');
+  try {
+    return gunzipSync(bytes, { maxOutputLength: LIMITS.inputBytes });
+  } catch {
+    return bytes;
+  }
+}
+
+function toSurveyedFile(entry: TreeEntry, bytes: Buffer, isGitIgnored: boolean, cwd: string): SurveyedFile {
+  const { path, realPath } = entry;
+  const name = slashedRelative(cwd, path);
+  const text = decodeLeniently(bytes);
+  const rawEncoding = isYamlOrJson(path) ? undefined : 'utf8';
+  return {
+    ...entry,
+    source: { name, text, path: name, realPath, folder: dirname(path), rawEncoding, isGitIgnored },
+    encryptedContent: containsSopsCiphertext(text) ? bytes : undefined,
+    isIncidental: isGitIgnored || INCIDENTAL_NAME.test(basename(path)),
+  };
+}
+
+/** Bytes that are no text become spaces, so that a reference among them ends where they begin. */
+function decodeLeniently(bytes: Buffer): string {
+  let utf8 = bytes;
+  try {
+    utf8 = withoutByteOrderMark(bytes);
+  } catch {
+    // It only begins like UTF-16.
+  }
+  return utf8.toString().replace(/[\0\ufffd]/g, ' ');
+}
