@@ -1,0 +1,209 @@
+import { cpSync, mkdirSync, symlinkSync } from 'node:fs';
+import { describe, expect, test } from 'vitest';
+import { adoptedSandbox, configMapYaml } from '../support/everyday.js';
+import { load, stream, stringSecretYaml } from '../support/manifests.js';
+
+const secret = (password, name = 'db') => stringSecretYaml(name, { password });
+const passwordOf = async (box, path, name = 'db') => (await box.deployed(path))[name].password;
+const copy = (box, from, to) => cpSync(box.path(from), box.path(to), { recursive: true });
+const DEV_REFERENCE = 'ref+sops://dev/db.enc#/prod/db/password';
+
+describe('a key that another site uses', () => {
+  test('is not overwritten by sanitize after a folder was copied', async () => {
+    const box = await adoptedSandbox({ 'dev/db.yaml': secret('old') });
+    copy(box, 'dev', 'prod');
+    box.write('dev/db.yaml', secret('new'));
+    for (const flags of [[], ['--overwrite']]) {
+      const said = await box.refused(['sanitize', '--in-place', ...flags]);
+      expect(said).toContain('the same stored value is used in prod/db.yaml:7; pass --split');
+    }
+    await box.ok(['sanitize', '--in-place', '--split']);
+    expect([await passwordOf(box, 'dev'), await passwordOf(box, 'prod')]).toEqual(['new', 'old']);
+
+    box.write('dev/db.yaml', secret('for both'));
+    await box.ok(['sanitize', '--in-place', '--shared']);
+    expect([await passwordOf(box, 'dev'), await passwordOf(box, 'prod')]).toEqual(['for both', 'for both']);
+  });
+
+  test('stays with a renamed Secret when a new one takes the old name, on a pipe too', async () => {
+    const box = await adoptedSandbox({ 'secrets.yaml': secret('old') });
+    box.edit('secrets.yaml', 'name: db', 'name: renamed');
+    expect(await box.refused(['sanitize', '--overwrite'], { input: secret('new') })).toContain('secrets.yaml:7');
+    box.write('secrets.yaml', stream([box.read('secrets.yaml'), secret('new')]));
+    await box.refused(['sanitize', '--in-place', '--overwrite']);
+    await box.ok(['sanitize', '--in-place', '--split']);
+    expect(await box.deployed('secrets.yaml')).toEqual({ renamed: { password: 'old' }, db: { password: 'new' } });
+  });
+
+  test.each([
+    ['sanitize', ['sanitize', '--in-place', '--split']],
+    ['set', ['set', '-f', 'dev/db.yaml', '--name', 'db', 'password']],
+  ])('is left free by %s when its store was renamed, and prune keeps the renamed one', async (command, args) => {
+    const box = await adoptedSandbox({ 'dev/db.yaml': secret('staging') });
+    await box.git('mv', 'dev', 'staging');
+    if (command === 'sanitize') {
+      box.write('dev/db.yaml', secret('new'));
+      expect(await box.refused(['sanitize', '--in-place'])).toContain('staging/db.yaml:7 refers to this key');
+    }
+    await box.ok(args, { input: 'new' });
+    await box.commit();
+    await box.refused(['hydrate', '-f', 'staging']);
+    expect((await box.ok(['prune', '--yes'])).stderr).toContain('nothing to remove');
+    expect(await box.refused(['move', '--in-place'])).toContain('pass --relink');
+    await box.ok(['move', '--in-place', '--relink']);
+    expect([await passwordOf(box, 'dev'), await passwordOf(box, 'staging')]).toEqual(['new', 'staging']);
+  });
+
+  test('is known by its entry, however the reference is spelled', async () => {
+    const box = await adoptedSandbox({
+      '.secretref': 'version: 1\ndestinations:\n  - to: sops://secrets.enc\n',
+      'base/db.yaml': secret('base'),
+    });
+    box.edit('base/db.yaml', 'sops://secrets.enc', 'sops://./base/../secrets.enc');
+    box.write('prod/kustomization.yaml', 'resources: [../base]\npatches:\n  - path: db.yaml\n');
+    box.write('prod/db.yaml', secret('prod'));
+    await box.ok(['sanitize', '--in-place', '--overwrite', '--shared']);
+    expect([await passwordOf(box, 'base'), await passwordOf(box, 'prod/db.yaml')]).toEqual(['base', 'prod']);
+  });
+
+  test('counts within one file: a second Secret, a second key, an alias and a literal', async () => {
+    const box = await adoptedSandbox({ 'dev/db.yaml': secret('old') });
+    const original = box.read('dev/db.yaml');
+    const set = ['set', '-f', 'dev/db.yaml', '--name', 'db', 'password'];
+    const variants = [
+      [stream([original, original.replace('name: db', 'name: copy')]), { copy: { password: 'old' } }],
+      [`${original}  again: ${DEV_REFERENCE}\n`, { db: { password: 'new', again: 'old' } }],
+      [original.replace(/ {2}"password": (.*)/, '  first: &a $1\n  password: *a'), { db: { first: 'old', password: 'new' } }],
+    ];
+    for (const [text, expected] of variants) {
+      box.write('dev/db.yaml', text);
+      expect(await box.refused(set, { input: 'new' })).toContain('pass --split');
+      await box.ok([...set, '--split'], { input: 'new' });
+      expect(await box.deployed('dev/db.yaml')).toEqual({ db: { password: 'new' }, ...expected });
+    }
+
+    box.write('dev/db.yaml', '');
+    box.write('k/kustomization.yaml', `secretGenerator:\n  - name: g\n    literals:\n      - a=${DEV_REFERENCE}\n      - b=${DEV_REFERENCE}\n`);
+    expect(await box.refused(['set', '-f', 'k/kustomization.yaml', 'a'], { input: 'new' })).toContain('kustomization.yaml:5');
+  });
+
+  test("is followed by a URL beside it, and not by the URL of a copy's", async () => {
+    const box = await adoptedSandbox({ 'dev/db.yaml': secret('old') });
+    box.write('dev/app.yaml', configMapYaml('app', `db://u:${DEV_REFERENCE}+@host`));
+    const urlIn = async (folder) => load(await box.hydrate(`${folder}/app.yaml`))[0].data.url;
+    await box.ok(['set', '-f', 'dev/db.yaml', 'password'], { input: 'second' });
+    expect(await urlIn('dev')).toBe('db://u:second@host');
+
+    copy(box, 'dev', 'prod');
+    const split = await box.ok(['set', '-f', 'prod/db.yaml', 'password', '--split'], { input: 'prod' });
+    expect(split.stderr).toContain('these keep the old value: prod/app.yaml:7');
+    expect(await box.refused(['set', '-f', 'dev/db.yaml', 'password'], { input: 'third' })).toContain('prod/app.yaml:7');
+  });
+
+  test('is not replaced while a file cannot be searched', async () => {
+    const box = await adoptedSandbox({ 'db.yaml': secret('old'), 'closed/copy.yaml': '' });
+    const script = `const read = fs.readdirSync;
+      fs.readdirSync = (path, ...rest) => {
+        if (String(path).endsWith('closed')) throw Object.assign(new Error(), { code: 'EACCES' });
+        return read(path, ...rest);
+      };`;
+    const replacing = await box.runWith(script, ['set', '-f', 'db.yaml', 'password'], { input: 'new' });
+    expect(replacing).toMatchObject({ status: 1, stderr: expect.stringMatching(/closed failed: permission denied/) });
+    const adding = await box.runWith(script, ['set', '-f', 'db.yaml', 'token'], { input: 'new' });
+    expect(adding).toMatchObject({ status: 0, stderr: expect.stringContaining('was not searched') });
+    expect((await box.deployed('db.yaml')).db).toEqual({ password: 'old', token: 'new' });
+  });
+});
+
+test('a file that links share changes only with --shared', async () => {
+  const box = await adoptedSandbox({ 'shared/db.yaml': secret('old') });
+  mkdirSync(box.path('dev'));
+  symlinkSync('../shared/db.yaml', box.path('dev/db.yaml'));
+  symlinkSync('shared', box.path('prod'));
+  for (const args of [['dev/db.yaml', '--split'], ['prod/db.yaml'], ['shared/db.yaml']]) {
+    expect(await box.refused(['set', 'password', '-f', ...args], { input: 'new' })).toContain('are one file, through links');
+  }
+  await box.ok(['set', 'password', '-f', 'dev/db.yaml', '--shared'], { input: 'new' });
+  expect(await passwordOf(box, 'shared')).toBe('new');
+});
+
+test("a nested project's manifest never gets the outer project's value", async () => {
+  const box = await adoptedSandbox({ 'db.yaml': secret('outer'), 'inner/.secretref': 'version: 1\n', 'inner/db.yaml': secret('inner') });
+  const input = box.read('inner/db.yaml');
+  expect(await box.refused(['hydrate'], { input })).toContain('names two different files');
+  expect((await box.ok(['hydrate'], { input, cwd: 'inner' })).stdout).toContain('inner');
+  expect([await passwordOf(box, 'db.yaml'), await passwordOf(box, 'inner/db.yaml')]).toEqual(['outer', 'inner']);
+});
+
+test('a folder inside one of the same name gets references that resolve', async () => {
+  const box = await adoptedSandbox({ 'app/app/db.yaml': secret('inner') });
+  box.write('app/db.yaml', secret('outer'));
+  await box.ok(['sanitize', '--in-place']);
+  expect([await passwordOf(box, 'app/db.yaml'), await passwordOf(box, 'app/app/db.yaml')]).toEqual(['outer', 'inner']);
+  await box.ok(['check', '--resolve']);
+});
+
+test("a new store is refused if it would make another file's path name two", async () => {
+  const box = await adoptedSandbox({ 'secrets.yaml': secret('root') });
+  box.write('dev/copy.yaml', box.read('secrets.yaml'));
+  box.write('dev/secrets.yaml', secret('dev', 'other'));
+  expect(await box.refused(['sanitize', '--in-place'])).toContain('dev/copy.yaml:7 would name two files');
+});
+
+test('files that differ only in their extension move into one store, with a key each', async () => {
+  const box = await adoptedSandbox({ 'db.yaml': secret('one'), 'db.yml': secret('two') });
+  await box.ok(['move', '--to', 'sops://{file}.new.enc', '--in-place']);
+  expect(box.read('db.yaml') + box.read('db.yml')).not.toContain('db.enc');
+  expect([await passwordOf(box, 'db.yaml'), await passwordOf(box, 'db.yml')]).toEqual(['one', 'two']);
+});
+
+test('a number in a values file stays one only if its spelling survives', async () => {
+  const rules = 'version: 1\nvalues:\n  - path: values.yaml\n    keys: [password]\n';
+  const box = await adoptedSandbox({ '.secretref': rules, 'values.yaml': 'password: 4711\n' });
+  expect(await box.refused(['set', 'ref+sops://values.enc#/default/values/password'], { input: '0123' })).toContain('values.yaml:1');
+  for (const [typed, expected] of [['6543', 6543], ['0123', '0123'], ['1.10', '1.10']]) {
+    await box.ok(['set', '-f', 'values.yaml', 'password'], { input: typed });
+    expect(load(await box.hydrate('values.yaml'))).toEqual([{ password: expected }]);
+  }
+});
+
+describe('a version that the tree pins', () => {
+  const rules = 'version: 1\ndestinations:\n  - to: "vault://kv/{name}"\n';
+  const start = () => adoptedSandbox({ '.secretref': rules, 'db.yaml': stringSecretYaml('db', { a: 'first', z: '0' }) }, { withVault: true });
+  /** Another tool's writes, which bring the first version close to its end. */
+  const age = (box, count) => Array.from({ length: count }, () => box.vault.put('kv/db', box.vault.get('kv/db')));
+
+  test('keeps its value after a revert, however many writes follow', async () => {
+    const box = await start();
+    await box.ok(['set', '-f', 'db.yaml', 'a'], { input: 'reverted' });
+    await box.git('checkout', 'db.yaml');
+    age(box, 6);
+    for (const value of ['1', '2', '3', '4']) await box.ok(['set', '-f', 'db.yaml', 'z'], { input: value });
+    expect(box.vault.versions('kv/db').length).toBe(10);
+    expect((await box.deployed('db.yaml')).db).toEqual({ a: 'first', z: '4' });
+  });
+
+  test('stops the write that would erase it, where the pin cannot be rewritten', async () => {
+    const box = await start();
+    box.write('deploy.sh', 'kubectl secretref get "ref+vault://kv/db?version=1#/a"\n');
+    age(box, 9);
+    expect(await box.refused(['set', '-f', 'db.yaml', 'z'], { input: '1' })).toContain('deploy.sh:1 (version 1)');
+  });
+
+  test('moves when another file is sanitized into its entry', async () => {
+    const box = await start();
+    box.write('more.yaml', stringSecretYaml('db', { b: 'second' }));
+    await box.ok(['sanitize', '-f', 'more.yaml', '--in-place']);
+    expect(box.read('db.yaml')).toContain('version=2#/a');
+  });
+});
+
+test('a store that git ignores gets no value, and fails check', async () => {
+  const box = await adoptedSandbox({ 'db.yaml': secret('old') });
+  box.write('.gitignore', '*.enc\n');
+  await box.ok(['set', '-f', 'db.yaml', 'password'], { input: 'tracked' });
+  box.write('api.yaml', secret('only copy', 'api'));
+  expect(await box.refused(['sanitize', '--in-place'])).toContain('git ignores the store api.enc');
+  await box.git('rm', '--cached', '--force', '--quiet', 'db.enc');
+  expect(await box.refused(['check', '-f', 'db.yaml'])).toContain('git ignores the store db.enc');
+});
