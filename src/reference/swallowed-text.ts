@@ -46,7 +46,7 @@ export function findStrayDelimiter(text: string): number {
     else if (character === awaited.at(-1)) awaited.pop();
     else if (awaited.length === 0 && /["'`<>)\]}]/.test(character)) {
       // In a string inside a string, the quote is escaped.
-      return text.slice(0, index).replace(/\\+$/, '').length;
+      return text.slice(0, index).replace(/(?<!\\)\\+$/, '').length;
     }
   }
   return -1;
@@ -54,7 +54,7 @@ export function findStrayDelimiter(text: string): number {
 
 /** Finds the first sign that is rare in such a tail and common right after a value. Returns -1 if there is none. */
 export function findUnusualSign({ kind, text }: ReferenceTail): number {
-  const unusual = kind === 'fragment' ? /[^\p{L}\p{N}\p{M}_.~%*/-]/u : /[@;]|(?<=\.\w+)[:,&]/;
+  const unusual = kind === 'fragment' ? /[^\p{L}\p{N}\p{M}_.~%*/-]/u : /[@;]|[:,&](?<=\.\w+.)/;
   const indexes = [findStrayDelimiter(text), text.search(unusual)].filter((index) => index > 0);
   return indexes.length > 0 ? Math.min(...indexes) : -1;
 }

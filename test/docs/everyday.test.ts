@@ -20,9 +20,8 @@ test('the everyday guide takes a team through a year', async () => {
 
   expect(vault.get('secret/overlays/prod/api')).toEqual({ TOKEN: 'fake-prod-token', MAIL_KEY: 'typed-key' });
   expect((await box.ok(['get', '-f', 'overlays/prod/db.yaml', 'password'])).stdout).toBe('new-password');
-  for (const key of ['TOKEN', 'PAYMENT_KEY']) {
-    expect((await box.ok(['get', '-f', 'overlays/dev/api.env', key])).stdout).toMatch(/^[A-Za-z0-9]{32}$/);
-  }
+  expect((await box.ok(['get', '-f', 'overlays/dev/api.env', 'TOKEN'])).stdout).toMatch(/^[A-Za-z0-9]{32}$/);
+  expect(box.read('overlays/dev/api.env')).not.toContain('PAYMENT_KEY');
   const asLeaver = { env: { ...as(bob).env, XDG_CONFIG_HOME: '/nowhere' } };
   expect((await box.run(['get', '-f', 'overlays/dev/api.env', 'TOKEN'], asLeaver)).stderr).toContain('no key opens it');
   expect(Object.keys(box.tree('overlays/prod'))).toEqual(['api.env', 'db.yaml', 'kustomization.yaml']);

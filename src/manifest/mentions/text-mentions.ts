@@ -16,8 +16,9 @@ export interface TextMention {
 
 /** Matches a `ref+` that is too short to be a reference, or whose scheme is filled in. */
 const UNFINISHED_OPENING = /ref\+(?:[\w.-]+:\/\/|[\w.-]*(?:\{[{%]|\$|%[sv]|<%))/g;
-/** Matches base64 of either alphabet, padded or not, on one line or on several. */
-const BASE64_RUN = /[\w+/-]{16,}(?:(?:\r?\n[ \t]*|\\n)[\w+/-]+)*/g;
+/** Matches one line of base64 of either alphabet, and captures a line break before it. */
+const BASE64_LINE = /(\r?\n[ \t]*|\\n)?([\w+/-]+)/g;
+const SHORTEST_BASE64 = 16;
 const BASE64_LINE_BREAKS = /\r?\n[ \t]*|\\n/g;
 /** Matches a line break after 40 letters of base64 and before more. Looking back from the break is much the faster way. */
 const WRAPPED_BASE64 = /(?:\n(?<=[\w+/-]{40}\r?\n)[ \t]*|\\n(?<=[\w+/-]{40}\\n))[\w+/-]/;
@@ -29,7 +30,7 @@ const ANYTHING: ReferencePattern = { pieces: [''] };
  * program may first decode or complete the text. `isWholeString` says that no quote or bracket stands around the text.
  */
 export function findMentions(text: string, isWholeString: boolean, depth = 0): TextMention[] {
-  if (!hasReferenceMarker(text) && !WRAPPED_BASE64.test(text)) return [];
+  if (!mayHoldMentions(text)) return [];
   try {
     const scanned = scanText(text);
     return [...mentionsInLayer(scanned, isWholeString), ...mentionsInLooseBase64(scanned, depth)];
@@ -38,6 +39,10 @@ export function findMentions(text: string, isWholeString: boolean, depth = 0): T
     // It is nested too deeply to be read.
     return [{ offset: 0, pattern: ANYTHING }];
   }
+}
+
+function mayHoldMentions(text: string): boolean {
+  return hasReferenceMarker(text) || WRAPPED_BASE64.test(text);
 }
 
 function mentionsInLayer({ text, segments }: ScannedText, isWholeString: boolean): TextMention[] {
@@ -69,8 +74,12 @@ function mentionsOfMatch(match: ReferenceMatch, text: string, isWholeString: boo
   const readPattern = (): ReferencePattern => readReferencePattern(text.slice(offset + prefix.length + 1));
   if (TEMPLATE_FIELD.test(uri)) return [{ offset, pattern: readPattern() }];
   const reference = parseIfValid(match, isWholeString ? uri : withoutSurroundingSigns(uri));
-  const mayBeCompleted = reference === undefined || isInTemplateAction(text, offset) || /#.*[/_.-]$/.test(uri);
+  const mayBeCompleted = reference === undefined || isInTemplateAction(text, offset) || endsInOpenFragment(uri);
   return [{ offset, reference, pattern: mayBeCompleted ? readPattern() : undefined }];
+}
+
+function endsInOpenFragment(uri: string): boolean {
+  return uri.includes('#') && /[/_.-]$/.test(uri);
 }
 
 function withoutSurroundingSigns(uri: string): string {
@@ -99,22 +108,41 @@ function mentionsInLooseBase64({ text, segments }: ScannedText, depth: number): 
   // One search of the whole text spares nearly every file the search of each run of letters.
   if (findBase64Marker(text.replace(BASE64_LINE_BREAKS, ''), 0) === -1) return [];
   const decodedEnds = new Map(segments.filter(isEncodedSpan).map(({ start, end }) => [start, end]));
-  return [...text.matchAll(BASE64_RUN)].flatMap(({ 0: run, index }) => {
-    if ((decodedEnds.get(index) ?? 0) >= index + run.length) return [];
-    const lines = run.split(BASE64_LINE_BREAKS);
+  return findBase64Runs(text).flatMap(({ start, end, lines }) => {
+    if ((decodedEnds.get(start) ?? 0) >= end) return [];
     if (findBase64Marker(lines.join(''), 0) === -1) return [];
     // The last line may be a word that only follows the base64.
     const readings = [lines.join(''), lines.slice(0, -1).join('')];
     const decodings = readings.flatMap((letters) => [0, 1, 2, 3].map((shift) => decodePrintable(letters.slice(shift))));
     const mentions = decodings.flatMap((decoded) => findMentions(decoded, false, depth + 1));
-    return movedTo(index, mentions);
+    return movedTo(start, mentions);
   });
 }
 
+interface Base64Run {
+  readonly start: number;
+  end: number;
+  readonly lines: string[];
+}
+
+/** One pattern with a count or a repeated group would do, but it overflows the stack on a few MiB of base64. */
+function findBase64Runs(text: string): Base64Run[] {
+  const runs: Base64Run[] = [];
+  for (const { 0: written, 1: lineBreak, 2: line = '', index } of text.matchAll(BASE64_LINE)) {
+    const [last, end] = [runs.at(-1), index + written.length];
+    if (lineBreak && last?.end === index) {
+      last.end = end;
+      last.lines.push(line);
+    } else if (line.length >= SHORTEST_BASE64) runs.push({ start: end - line.length, end, lines: [line] });
+  }
+  return runs;
+}
+
 function decodePrintable(letters: string): string {
-  return Buffer.from(letters, 'base64')
-    .toString()
-    .replace(/[\x00-\x08\x0e-\x1f\x7f\ufffd]/g, ' ');
+  const bytes = Buffer.from(letters, 'base64');
+  // Long base64 is mostly an image, which has a marker by chance and nothing behind it. Cleaning that up takes seconds.
+  if (!mayHoldMentions(bytes.toString('latin1'))) return '';
+  return bytes.toString().replace(/[\x00-\x08\x0e-\x1f\x7f\ufffd]+/g, ' ');
 }
 
 function movedTo(offset: number, mentions: readonly TextMention[]): TextMention[] {
