@@ -1,10 +1,14 @@
-import type { TreeCheck } from '../functions/pipeline/project-view.js';
+import type { ReferenceUse, TreeCheck } from '../functions/pipeline/project-view.js';
+import type { Resolver } from '../resolver/resolver.js';
 import { slashedRelative } from '../system/paths.js';
+import { repositoryOf } from './git/repository.js';
 import { listUnmerged } from './git/unmerged.js';
+import { findSopsFiles } from './sops-files.js';
+import { findStrandedValues, type StrandedValue } from './stranded/stranded-values.js';
 import type { ModelParts } from './survey.js';
 
 /** Reports what is wrong with the input's files and their stores, and shows only in git or in other files. */
-export async function checkTree(model: ModelParts, { sources, report }: TreeCheck): Promise<void> {
+export async function checkTree(model: ModelParts, { sources, hasKeys, resolver, report }: TreeCheck): Promise<void> {
   const { workspace } = model;
   const folders = new Set(sources.filter(({ realPath }) => realPath !== undefined).map(({ folder }) => folder));
   const workTrees = new Set([...folders].flatMap((folder) => workspace.workTreeOf(folder) ?? []));
@@ -16,4 +20,38 @@ export async function checkTree(model: ModelParts, { sources, report }: TreeChec
       report.error('conflict', `git has this file in conflict; ${advice}`, { source });
     }
   }
+
+  const roots = new Set([...folders].map((folder) => workspace.rootOf(folder)));
+  for (const { file, isCertain, message } of await findStrandedIn(roots, model, resolver, hasKeys)) {
+    const source = { name: slashedRelative(workspace.cwd, file), text: '' };
+    report[isCertain ? 'error' : 'warn']('conflict', `this file ${message}`, { source });
+  }
+}
+
+/** The values that a move has left behind in the stores of these projects. */
+export async function findStrandedIn(
+  roots: Iterable<string>,
+  model: ModelParts,
+  resolver: Resolver,
+  hasKeys: boolean,
+): Promise<StrandedValue[]> {
+  const found: StrandedValue[][] = [];
+  for (const root of roots) {
+    const workTree = model.workspace.workTreeOf(root);
+    if (workTree === undefined || repositoryOf(workTree)?.gitDir === undefined) continue;
+    const survey = await model.survey({ roots: [workTree] }, resolver);
+    const { uses } = survey;
+    // A mergetool's backup still has the old reference. One in a comment was put there to keep the key.
+    const isMeant = ({ isIncidental, isComment }: ReferenceUse): boolean => isComment || !isIncidental;
+    const stores = (await findSopsFiles(model, survey, root, resolver)).stores
+      .filter(({ mayBeDeployed }) => !mayBeDeployed)
+      .map((store) => {
+        const { outline, target } = store;
+        const isUnused = (key: readonly string[]): boolean =>
+          !uses.ofKey(target, key).some(isMeant) && !uses.mightReach(target, key).some(isMeant);
+        return { store, keys: outline.keyPaths.filter(isUnused) };
+      });
+    found.push(await findStrandedValues({ workTree, stores, uses, hasKeys, resolver }));
+  }
+  return found.flat();
 }

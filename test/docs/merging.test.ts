@@ -20,6 +20,7 @@ test('the merging guide joins values and readers, and shows the line that init w
   for (const person of [bob, carol]) {
     const options = { env: { ...as(person).env, XDG_CONFIG_HOME: '/nowhere' } };
     expect((await box.ok(['get', '-f', 'overlays/dev/db.yaml', 'password'], options)).stdout).toBe('theirs');
+    expect((await box.ok(['get', '-f', 'overlays/prod/api.env', 'TOKEN'], options)).stdout).toBe('newer');
   }
   for (const key of ['TOKEN', 'PAYMENT_KEY']) {
     expect((await box.ok(['get', '-f', 'overlays/dev/api.env', key])).stdout).toMatch(/^[A-Za-z0-9]{32}$/);

@@ -11,6 +11,11 @@ const MERGE_OPTIONS = {
     value: 'KEY',
     description: 'where both sides changed this key, or FILE#/KEY, take their value',
   },
+  drop: {
+    type: 'list',
+    value: 'FILE#/KEY',
+    description: 'merge nothing, and discard a value that one branch set while another moved its key',
+  },
   path: {
     type: 'string',
     value: 'FILE',
@@ -42,9 +47,15 @@ export const MERGE_COMMAND = defineCommand({
     if (!paths && (files.length > 0 || options.path !== undefined)) {
       throw new SecretRefError('usage', "name three files, BASE OURS THEIRS, or none to merge git's conflicts");
     }
+    if (options.drop?.length && (paths || options.ours?.length || options.theirs?.length)) {
+      throw new SecretRefError('usage', '--drop merges nothing, so it takes no files, --ours or --theirs');
+    }
     const { runAndReport } = await import('../run-and-report.js');
     const isDone = await runAndReport({ options }, async (services) => {
-      if (paths) {
+      if (options.drop?.length) {
+        const { dropStrandedValues } = await import('../../operations/merge/drop-values.js');
+        await dropStrandedValues({ names: options.drop, dryRun: options.dryRun }, services);
+      } else if (paths) {
         const { mergeThreeFiles } = await import('../../operations/merge/merge-three-files.js');
         await mergeThreeFiles(paths, options, services);
       } else {

@@ -1,15 +1,17 @@
 import { SecretRefError } from '../../core/errors.js';
 import { PROJECT_FILE } from '../../core/project.js';
 import { formatNames } from '../../core/util/format-names.js';
+import { getOrCreate } from '../../core/util/get-or-create.js';
 import { isSameValue, valueAt } from '../../core/value.js';
 import { formatUse } from '../../functions/pipeline/project-view.js';
 import type { SopsStore } from '../../project/sops-files.js';
 import { findSopsFiles } from '../../project/sops-files.js';
+import { findStrandedValues, type StrandedValue } from '../../project/stranded/stranded-values.js';
 import type { SurveyedFile } from '../../project/survey.js';
 import type { UseIndex } from '../../project/uses.js';
 import { requireAllSearched } from '../../project/uses.js';
 import { outlineSopsFile } from '../../sops/index.js';
-import { isWithin } from '../../system/paths.js';
+import { isWithin, slashedRelative } from '../../system/paths.js';
 import type { OperationServices } from '../services.js';
 import { readCommittedFiles } from './committed-files.js';
 import { findEncryptedUses, findFilesNaming } from './other-readers.js';
@@ -53,6 +55,10 @@ export async function planPruning(scope: PruningScope, services: OperationServic
   const paths = candidates.map(({ file }) => file.path);
   const namingFiles = findFilesNaming(paths, survey.files);
   const committedFiles = await readCommittedFiles(scope.workTree, paths);
+  const unused = candidates.map((store) => ({ store, keys: unreferencedKeys(store, indexes) }));
+  const search = { workTree: scope.workTree, stores: unused, uses: survey.uses, hasKeys: true, resolver };
+  const stranded = new Map<string, StrandedValue[]>();
+  for (const value of await findStrandedValues(search)) getOrCreate(stranded, value.store, () => []).push(value);
 
   return candidates.flatMap((store) => {
     const keep = (keys: readonly KeyPath[], reason: string): void => {
@@ -63,6 +69,7 @@ export async function planPruning(scope: PruningScope, services: OperationServic
         reader: namingFiles.get(store.file.path),
         indexes,
         committed: committedFiles.get(store.file.path),
+        stranded: stranded.get(store.file.path) ?? [],
         keep,
       }) ?? []
     );
@@ -75,12 +82,13 @@ interface StoreEvidence {
   readonly indexes: readonly UseIndex[];
   /** The file as HEAD has it. */
   readonly committed: Buffer | undefined;
+  readonly stranded: readonly StrandedValue[];
   keep(keys: readonly KeyPath[], reason: string): void;
 }
 
 function planStore(store: SopsStore, evidence: StoreEvidence): StorePruning | undefined {
   const { file, target, outline } = store;
-  const { reader, indexes, committed, keep } = evidence;
+  const { reader, indexes, committed, stranded, keep } = evidence;
   const unreferenced = unreferencedKeys(store, indexes);
 
   if (reader) return void keep(unreferenced, `${reader.source.name} names this file, and may read any key`);
@@ -93,7 +101,10 @@ function planStore(store: SopsStore, evidence: StoreEvidence): StorePruning | un
     return void keep(unreferenced, `another tool may deploy this file as it is; ${advice}`);
   }
 
+  for (const { key, file, message } of stranded) keep([key], `${slashedRelative(process.cwd(), file)} ${message}`);
+  const strandedKeys = new Set(stranded.map(({ key }) => key));
   const unused = unreferenced.filter((key) => {
+    if (strandedKeys.has(key)) return false;
     const [use] = indexes.flatMap((index) => index.mightReach(target, key));
     if (use) keep([key], `the reference in ${formatUse(use)} might reach it`);
     return use === undefined;
