@@ -202,6 +202,33 @@ describe.skipIf(!SOPS)('a new file', () => {
     expect((await box.exec(SOPS, ['decrypt', 'api.env'], as(box.bob))).stdout).toBe('TOKEN=two\n');
   });
 
+  test('is refused for a catch-all when its manifest has a narrower rule, by sanitize and by move', async () => {
+    const box = await teamSandbox({ '.secretref': STORE_PROJECT, 'prod/db.yaml': SECRET });
+    const manifests = { path_regex: 'prod/.*\\.yaml$', age: keysOf(box.alice) };
+    const rest = { age: keysOf(box.alice, box.bob) };
+    writeRules(box, manifests, rest);
+    const [, rule] = /- (\{.*\})/.exec(await refusal(box, ['sanitize', '--in-place']));
+    writeRules(box, JSON.parse(rule), manifests, rest);
+    await box.ok(['sanitize', '--in-place']);
+    expect((await box.exec(SOPS, ['decrypt', ...AS_YAML, 'prod/db.enc'], as(box.bob))).stdout).toBe('');
+    expect(await refusal(box, ['move', '--to', 'sops://all.enc', '--in-place'])).toContain(box.bob.recipient);
+  });
+
+  test("fails check once a generator's file has a reader whom the rule lacks, and takes no value", async () => {
+    const box = await teamSandbox({ 'kustomization.yaml': GENERATOR, 'api.env': 'TOKEN=one\n' });
+    writeRules(box, { age: keysOf(box.alice, box.bob) });
+    await box.ok(['sanitize', '--encrypt', '--in-place']);
+    await box.ok(['check'], as());
+    writeRules(box, { age: keysOf(box.alice) });
+    expect(await refusal(box, ['check'], as())).toMatch(`also opens for ${box.bob.recipient}`);
+    expect(await refusal(box, ['set', '-f', 'api.env', 'TOKEN'], { input: 'two' })).toContain('keys sync');
+  });
+
+  test('is not written if its ciphertext would outgrow what can be read', async () => {
+    const box = await teamSandbox({ 'db.yaml': stringSecretYaml('db', { blob: 'x'.repeat(13_000_000) }) });
+    expect(await refusal(box, ['sanitize', '--encrypt', '--in-place'])).toContain('larger than 16 MiB');
+  });
+
   test('follows mac_only_encrypted, so that sops still opens it after an edit of the labels', async () => {
     const box = await teamSandbox({ 'db.yaml': SECRET });
     writeRules(box, { age: keysOf(box.alice), mac_only_encrypted: true });

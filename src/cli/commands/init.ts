@@ -21,7 +21,8 @@ export const INIT_COMMAND = defineCommand({
   async run(options) {
     if (options.encrypt && options.to !== undefined)
       throw new SecretRefError('usage', '--encrypt uses no store, so it takes no --to');
-    const { runInit } = await import('../keys/run-init.js');
-    return runInit(options);
+    const { runOperation } = await import('../run-and-report.js');
+    const { initProject } = await import('../../operations/init/init-project.js');
+    return runOperation({}, [], (services) => initProject(options, services));
   },
 });

@@ -7,20 +7,19 @@ import { formatReference } from '../../reference/format.js';
 import { quoteForShell, type ValueName } from '../../sops/index.js';
 import type { Workspace } from '../../system/workspace.js';
 import { requireConsent } from '../io/confirm.js';
-import { printResult } from '../io/print.js';
-import { runAndReport } from '../run-and-report.js';
+import { runOperation } from '../run-and-report.js';
 import type { KeysChangeOptions } from './options.js';
 
 type KeysAction = { readonly verb: 'add' | 'remove'; readonly key: string } | { readonly verb: 'sync' };
 
 /** Runs the change, and prints the arguments of `set` for each value that someone who is now out can still read. */
-export async function changeKeys(action: KeysAction, options: KeysChangeOptions): Promise<number> {
+export function changeKeys(action: KeysAction, options: KeysChangeOptions): Promise<number> {
   const request: KeyChangeRequest = {
     paths: options.filename ?? [],
     dryRun: options.dryRun,
     requireConsent: options.yes ? async () => {} : requireConsent,
   };
-  const output = await runAndReport({ options }, async (services) => {
+  return runOperation(options, [], async (services) => {
     const files =
       action.verb === 'sync'
         ? await syncKeys(request, services)
@@ -37,7 +36,6 @@ export async function changeKeys(action: KeysAction, options: KeysChangeOptions)
     }
     return [...new Set(lines)].map((line) => `${replaceControlCharacters(line)}\n`).join('');
   });
-  return printResult(output);
 }
 
 function argumentsOfSet(realPath: string, { kind, resource, path }: ValueName, workspace: Workspace): string[] {

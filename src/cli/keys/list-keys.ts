@@ -2,15 +2,14 @@ import { replaceControlCharacters } from '../../core/finding.js';
 import type { Report } from '../../core/report.js';
 import { describeFiles, fromWorkingDirectory, readSopsTree } from '../../operations/keys/read-tree.js';
 import { listAccess, type RecipientAccess } from '../../sops/index.js';
-import { printResult } from '../io/print.js';
-import { runAndReport } from '../run-and-report.js';
+import { runOperation } from '../run-and-report.js';
 import type { KeysListOptions } from './options.js';
 
 /** SSH and post-quantum keys are longer than a line, and would push the other columns out of sight. */
 const MAX_KEY_COLUMN = 100;
 
-export async function listKeys(options: KeysListOptions): Promise<number> {
-  const output = await runAndReport({ options }, async (services) => {
+export function listKeys(options: KeysListOptions): Promise<number> {
+  return runOperation(options, [], async (services) => {
     const { tree, realPaths } = await readSopsTree({ paths: options.filename ?? [] }, services);
     const keys = await listAccess(tree, realPaths);
     if (options.output === 'json') return `${JSON.stringify({ keys: keys.map(toJsonRow) }, null, 2)}\n`;
@@ -19,7 +18,6 @@ export async function listKeys(options: KeysListOptions): Promise<number> {
     services.report.info('there is no SOPS file and no rule in .sops.yaml');
     return '';
   });
-  return printResult(output);
 }
 
 function toJsonRow({ recipient, isOwn, files, missingFrom, notInRuleFor }: RecipientAccess): object {

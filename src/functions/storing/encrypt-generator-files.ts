@@ -90,7 +90,6 @@ async function encryptFile(
 }
 
 /** flux-repo, which alone gives a KMS context, has always encrypted with no right to decrypt. */
-export function encryptionOf(request: SanitizeRequest & { readonly writeOnly?: boolean }): EncryptionSettings {
-  const { recipient = [], kmsContext, writeOnly } = request;
+export function encryptionOf({ recipient = [], kmsContext, writeOnly }: SanitizeRequest): EncryptionSettings {
   return { recipients: recipient, kmsContext, writeOnly: writeOnly || kmsContext !== undefined };
 }

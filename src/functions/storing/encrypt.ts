@@ -1,4 +1,5 @@
 import { SecretRefError } from '../../core/errors.js';
+import { formatSize, LIMITS } from '../../core/limits.js';
 import { isLostBySopsEdit } from '../../core/sops-manifests.js';
 import { getOrCreate } from '../../core/util/get-or-create.js';
 import { aliasesIn } from '../../manifest/edit/editor.js';
@@ -72,10 +73,30 @@ export function encryptSecretsAndFiles(
     async run(next) {
       const needs = new Map(secretsInFiles(next).map((secret, index) => [secret, needsInOrder[index]]));
       await Promise.all(groupByOutputFile(next).map((resources) => encryptFile(next, resources, needs, options)));
-      return report.failed ? undefined : summarize(context, exposed, 'encrypted');
+      if (report.failed) return undefined;
+      const grown = new Set(exposed.map(({ resource }) => resource.source.name));
+      return createLimitsStage(grown, () => summarize(context, exposed, 'encrypted'));
     },
   };
   return createEncryptFilesStage(plans, options, secretsStage);
+}
+
+/** Ciphertext is longer than its value. This stage fails, before anything is written, for a file that has outgrown a limit. */
+function createLimitsStage(names: ReadonlySet<string>, onSuccess: () => void): Stage {
+  return {
+    // Parsing finds a document with too many tokens, and a short one cannot have them.
+    parseFilter: (document) => document.text.length > LIMITS.documentTokens / 4 && mayHoldCiphertext(document),
+    async run({ sources, report }) {
+      for (const source of sources) {
+        if (source.path === undefined || !names.has(source.name)) continue;
+        if (Buffer.byteLength(source.text) <= LIMITS.documentBytes) continue;
+        const message = `once encrypted it would be larger than ${formatSize(LIMITS.documentBytes)}; split it`;
+        report.error('too-large', message, { source });
+      }
+      if (!report.failed) onSuccess();
+      return undefined;
+    },
+  };
 }
 
 /** The Secrets that stand in for generators and patches come and go as their files are encrypted. */

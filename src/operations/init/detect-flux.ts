@@ -1,19 +1,18 @@
 import { Report } from '../../core/report.js';
 import { isYamlOrJson } from '../../manifest/file-names.js';
 import { readResources } from '../../manifest/read.js';
-import { walkTree } from '../../project/walk.js';
+import type { ProjectModel } from '../../project/model.js';
 import { slashedRelative } from '../../system/paths.js';
 import { readRegularFile } from '../../system/read-file.js';
-import type { Workspace } from '../../system/workspace.js';
 import { decodeText } from '../../yaml/encoding.js';
 
 const FLUX_API_GROUP = 'kustomize.toolkit.fluxcd.io/';
 
 /** The first file under `root` with a Flux Kustomization in it. Flux runs no plugins, so it could not hydrate. */
-export function findFluxKustomization(root: string, workspace: Workspace): string | undefined {
+export async function findFluxKustomization(root: string, model: ProjectModel): Promise<string | undefined> {
   const unheard = new Report();
-  const entries = walkTree(root, { entersFolder: (_folder, name) => name !== 'node_modules' });
-  const files = entries.filter(({ path, realPath }) => isYamlOrJson(path) && workspace.contains(realPath));
+  const { entries } = await model.list(root);
+  const files = entries.filter(({ path, realPath }) => isYamlOrJson(path) && model.workspace.contains(realPath));
   const hasFluxKustomization = (path: string): boolean => {
     const bytes = readRegularFile(path);
     if (!bytes?.includes(FLUX_API_GROUP)) return false;

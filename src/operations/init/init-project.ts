@@ -5,8 +5,6 @@ import { isSecretParam } from '../../core/mask-reference.js';
 import type { DestinationRule, Project } from '../../core/project.js';
 import { DEFAULT_PROJECT_DESTINATION, PROJECT_FILE } from '../../core/project.js';
 import type { Report } from '../../core/report.js';
-import type { StageServices } from '../../functions/pipeline/stage.js';
-import { ProjectModel } from '../../project/model.js';
 import { parseDestination } from '../../resolver/destination-template.js';
 import type { OpenStores } from '../../resolver/open-stores.js';
 import {
@@ -22,6 +20,7 @@ import { writeFilesAtomically } from '../../system/write-files.js';
 import { quoteString } from '../../yaml/json.js';
 import { findRulesAbove, surveySopsFiles } from '../keys/read-tree.js';
 import { setUpMergeDriver } from '../merge/set-up-driver.js';
+import type { OperationServices } from '../services.js';
 import { findFluxKustomization } from './detect-flux.js';
 
 export interface InitOptions extends DestinationRule {
@@ -31,14 +30,14 @@ export interface InitOptions extends DestinationRule {
 const MISNAMED_CONFIG = '.sops.yml';
 
 /** Writes whatever of a project is missing, overwrites nothing, and reports what it does. */
-export async function initProject(options: InitOptions, services: StageServices): Promise<void> {
+export async function initProject(options: InitOptions, services: OperationServices): Promise<void> {
   const { report } = services;
   const { workspace } = services.resolver.stores;
   const { root } = workspace;
   if (!workspace.mayBeProjectRoot(root)) {
     throw new SecretRefError('usage', `${root} cannot be the root of a project; run init inside your repository`);
   }
-  const project = workspace.projectRootOf(root) === root ? new ProjectModel(workspace).projectAt(root) : undefined;
+  const project = workspace.projectRootOf(root) === root ? services.model.projectAt(root) : undefined;
   if (project && (options.to !== undefined || options.encrypt !== undefined)) requireSameDestination(project, options);
   const rule = project ? undefined : await chooseRule(options, services);
 
@@ -116,14 +115,17 @@ function requireSameDestination(project: Project, { to, encrypt = false }: InitO
   );
 }
 
-async function chooseRule({ to, encrypt }: InitOptions, { resolver, report }: StageServices): Promise<DestinationRule> {
+async function chooseRule(
+  { to, encrypt }: InitOptions,
+  { resolver, report, model }: OperationServices,
+): Promise<DestinationRule> {
   const { workspace } = resolver.stores;
   if (to !== undefined) {
     await requireCommittable(to, resolver.stores);
     return { to };
   }
   if (encrypt) return { encrypt };
-  const fluxFile = encrypt === undefined ? findFluxKustomization(workspace.root, workspace) : undefined;
+  const fluxFile = encrypt === undefined ? await findFluxKustomization(workspace.root, model) : undefined;
   if (fluxFile === undefined) return { to: DEFAULT_PROJECT_DESTINATION };
   report.info(
     `${fluxFile} has a Flux Kustomization. Flux runs no plugins, so Secrets will be encrypted in place; --to chooses a store instead.`,

@@ -1,6 +1,5 @@
 import { SecretRefError } from '../../core/errors.js';
 import { getOrCreate } from '../../core/util/get-or-create.js';
-import type { StageServices } from '../../functions/pipeline/stage.js';
 import {
   type AccessPlan,
   type FileAccessSummary,
@@ -12,6 +11,7 @@ import {
   prepareAccessChange,
   SopsTree,
 } from '../../sops/index.js';
+import type { OperationServices } from '../services.js';
 import {
   describeFiles,
   fromWorkingDirectory,
@@ -38,7 +38,11 @@ interface KeyChange extends KeyChangeRequest, TreeRequest {
 }
 
 /** Like `removeKey` and `syncKeys`, it gives the files that it has changed, or in a dry run would change. */
-export function addKey(key: string, request: KeyChangeRequest, services: StageServices): Promise<FileAccessSummary[]> {
+export function addKey(
+  key: string,
+  request: KeyChangeRequest,
+  services: OperationServices,
+): Promise<FileAccessSummary[]> {
   return changeKeys(services, {
     ...request,
     plan: ({ tree, realPaths }) => planAddKey(tree, key, realPaths),
@@ -49,7 +53,7 @@ export function addKey(key: string, request: KeyChangeRequest, services: StageSe
 export function removeKey(
   key: string,
   request: KeyChangeRequest,
-  services: StageServices,
+  services: OperationServices,
 ): Promise<FileAccessSummary[]> {
   return changeKeys(services, {
     ...request,
@@ -73,7 +77,7 @@ export function removeKey(
   });
 }
 
-export function syncKeys(request: KeyChangeRequest, services: StageServices): Promise<FileAccessSummary[]> {
+export function syncKeys(request: KeyChangeRequest, services: OperationServices): Promise<FileAccessSummary[]> {
   return changeKeys(services, {
     ...request,
     plan: ({ tree, realPaths }) => planSyncKeys(tree, realPaths),
@@ -83,7 +87,7 @@ export function syncKeys(request: KeyChangeRequest, services: StageServices): Pr
 }
 
 /** Plans again after each write, until nothing is left. That finds the files which other runs changed or made meanwhile. */
-async function changeKeys(services: StageServices, change: KeyChange): Promise<FileAccessSummary[]> {
+async function changeKeys(services: OperationServices, change: KeyChange): Promise<FileAccessSummary[]> {
   const agreed = new Set<string>();
   const made: PreparedAccessChange[] = [];
   for (let round = 0; round < MAX_ROUNDS; round++) {
@@ -100,7 +104,9 @@ async function changeKeys(services: StageServices, change: KeyChange): Promise<F
     const questions = questionsAbout(prepared.files, change).filter(({ subject }) => !agreed.has(subject));
     if (questions.length > 0) await change.requireConsent(questions.map(({ text }) => text));
     for (const { subject } of questions) agreed.add(subject);
-    if (!(await prepared.write())) continue;
+    const isWritten = await prepared.write();
+    services.model.clearCache();
+    if (!isWritten) continue;
     made.push(prepared);
     reportChange(prepared, services);
   }
@@ -131,7 +137,7 @@ function questionsAbout(files: readonly FileAccessSummary[], { followsRules }: K
   }));
 }
 
-function reportChange({ files, configPaths }: PreparedAccessChange, { report }: StageServices): void {
+function reportChange({ files, configPaths }: PreparedAccessChange, { report }: OperationServices): void {
   for (const path of configPaths) report.info(`${fromWorkingDirectory(path)}: rules changed`);
   for (const { path, added, removed } of files) {
     const changes = [...added.map((key) => `added ${key}`), ...removed.map((key) => `removed ${key}`), 'new data key'];

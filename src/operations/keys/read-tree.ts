@@ -1,16 +1,14 @@
-import { existsSync, statSync } from 'node:fs';
+import { existsSync, lstatSync, statSync } from 'node:fs';
 import { basename, dirname, join, resolve } from 'node:path';
 import { SecretRefError } from '../../core/errors.js';
 import { PROJECT_FILE } from '../../core/project.js';
 import { formatNames } from '../../core/util/format-names.js';
-import type { StageServices } from '../../functions/pipeline/stage.js';
 import { FileSelection } from '../../hosts/sources/file-selection.js';
-import { ProjectModel } from '../../project/model.js';
-import { walkTree } from '../../project/walk.js';
 import { SOPS_CONFIG_NAME, SopsTree } from '../../sops/index.js';
 import { isWithin, realPath, slashedRelative } from '../../system/paths.js';
 import type { Workspace } from '../../system/workspace.js';
 import { requireOneRoot } from '../require-root.js';
+import type { OperationServices } from '../services.js';
 
 export interface TreeRequest {
   /** The paths that were named. With none, the whole project is meant. */
@@ -28,7 +26,7 @@ export interface ProjectSopsFiles {
 }
 
 /** Reads the SOPS files of the project, or else of the git work tree. It throws if a wanted one is damaged. */
-export async function readSopsTree(request: TreeRequest, services: StageServices): Promise<ProjectSopsFiles> {
+export async function readSopsTree(request: TreeRequest, services: OperationServices): Promise<ProjectSopsFiles> {
   const { workspace } = services.resolver.stores;
   const projectRoot = requireOneRoot([], workspace);
   const root = findRulesAbove(projectRoot, workspace) ?? projectRoot;
@@ -49,26 +47,20 @@ export async function readSopsTree(request: TreeRequest, services: StageServices
 export async function surveySopsFiles(
   root: string,
   { paths, takesExcluded }: TreeRequest,
-  { resolver, report }: StageServices,
+  { resolver, report, model }: OperationServices,
 ): Promise<Omit<ProjectSopsFiles, 'realPaths'> & { isWanted(path: string): boolean }> {
   const { workspace, context } = resolver.stores;
-  const model = new ProjectModel(workspace);
-  const gitIgnored = await model.ignoredUnder(root);
-  const selection = new FileSelection({
-    model,
-    exclude: [],
-    gitIgnored,
-    skipsNamedFiles: false,
-    isWholeProject: true,
-  });
-
-  const entersFolder = (folder: string, name: string): boolean =>
-    name !== 'node_modules' && !gitIgnored.has(folder) && !existsSync(join(folder, '.git'));
-  const listed = walkTree(root, { entersFolder, onFailure: (error) => report.addCaught(error) })
-    .filter(({ leadsTo }) => leadsTo === 'file')
-    .map((file) => file.realPath);
+  const { entries, failures } = await model.list(root);
   // A folder that cannot be read may hold files that would keep their old readers.
-  if (report.failed) throw new SecretRefError('failed', 'nothing was changed');
+  for (const failure of failures) report.addCaught(failure);
+  if (failures.length > 0) throw new SecretRefError('failed', 'nothing was changed');
+  const gitIgnored = await model.ignoredUnder(root);
+  const selection = new FileSelection({ model, exclude: [], gitIgnored, skipsNamedFiles: false, isWholeProject: true });
+
+  const listed = [
+    ...entries.filter(({ leadsTo }) => leadsTo === 'file').map((file) => file.realPath),
+    ...(takesExcluded ? [...gitIgnored].filter((path) => lstatSync(path, { throwIfNoEntry: false })?.isFile()) : []),
+  ].filter((path) => workspace.workTreeOf(dirname(path)) === workspace.workTreeOf(root));
   const nestedRoots = listed
     .filter((path) => basename(path) === PROJECT_FILE)
     .map(dirname)

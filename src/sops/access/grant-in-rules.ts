@@ -6,6 +6,7 @@ import { textSetting } from '../document/settings.js';
 import { recipientsOfFile } from '../files/encrypted-file.js';
 import { compileGoRegex, quoteGoRegex } from '../go-regex.js';
 import { includesKey, type KeyGroups, keysMissingFrom, type MasterKey } from '../keys/master-key.js';
+import { parseRecipient } from '../keys/recipients.js';
 import { createRule, exactPattern, uneditableConfigError, withKeyInRule, withRuleAt } from '../rules/add-to-config.js';
 import {
   type CreationRule,
@@ -26,10 +27,10 @@ export class RuleGrant {
     private readonly tree: SopsTree,
     private readonly key: MasterKey,
     /** A new rule needs somebody besides the new key, even where there is no file to take recipients from. */
-    private readonly ownKeys: readonly MasterKey[],
+    private readonly findOwnRecipient: () => Promise<string | undefined>,
   ) {}
 
-  grantEverywhere(): void {
+  async grantEverywhere(): Promise<void> {
     const { tree } = this;
     const unruled = tree.files.filter(({ path }) => !tree.ruleFor(path));
     let hasRules = false;
@@ -41,7 +42,7 @@ export class RuleGrant {
         if (keyGroups && !this.isNamedIn(keyGroups)) tree.draftConfig(withKeyInRule(config, index, this.key));
       }
     }
-    if (!hasRules) this.appendRule(undefined, unruled);
+    if (!hasRules) await this.appendRule(undefined, unruled);
     this.coverOneByOne(tree.files, unruled);
   }
 
@@ -49,7 +50,7 @@ export class RuleGrant {
     this.coverOneByOne([file], this.tree.ruleFor(file.path) ? [] : [file]);
   }
 
-  grantFolder(folder: string): void {
+  async grantFolder(folder: string): Promise<void> {
     const { tree } = this;
     const files = tree.files.filter(({ path }) => isWithin(folder, path));
     const paths = files.length > 0 ? files.map(({ path }) => path) : LIKELY_NAMES.map((name) => join(folder, name));
@@ -60,7 +61,7 @@ export class RuleGrant {
     }
     if (unruled.length > 0 || paths.every((path) => !tree.ruleFor(path))) {
       const prefix = `${pathForRules(tree.configAt(tree.mainConfigPath), folder)}/`;
-      this.appendRule(`^${quoteGoRegex(prefix)}`, unruled);
+      await this.appendRule(`^${quoteGoRegex(prefix)}`, unruled);
     }
     this.coverOneByOne(files, unruled);
   }
@@ -92,12 +93,13 @@ export class RuleGrant {
   }
 
   /** Adds a last rule, for the new key and those who can open all of the files. */
-  private appendRule(pattern: string | undefined, files: readonly SopsFileOnDisk[]): void {
+  private async appendRule(pattern: string | undefined, files: readonly SopsFileOnDisk[]): Promise<void> {
     const recipientsByFile = files.map(({ file }) => recipientsOfFile(file));
     const common = (recipientsByFile[0] ?? []).filter((key) =>
       recipientsByFile.every((keys) => includesKey(keys, key)),
     );
-    const keys = common.length > 0 ? common : this.ownKeys;
+    const own = common.length > 0 ? undefined : await this.findOwnRecipient();
+    const keys = own === undefined ? common : [parseRecipient(own, 'your age key')];
     if (keys.length === 0) {
       throw new SecretRefError(
         'denied',

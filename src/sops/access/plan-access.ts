@@ -41,17 +41,19 @@ export async function planAddKey(tree: SopsTree, recipient: string, places: read
   const key = parseRecipient(recipient, 'KEY');
   // A mistyped key must not get into `.sops.yaml`, even if there is no file to encrypt for it yet.
   await createDataKey({ groups: [[key]], threshold: 1 }, { context: tree.context });
-  const own = await findOwnAgeKey(tree.context);
-  // Someone whose public key is hidden can start a config only by naming that key.
-  const isOwnNamed = own !== undefined && own.recipient === undefined && places.length === 0;
-  const ownRecipient = isOwnNamed ? recipient : own?.recipient;
-  const grant = new RuleGrant(tree, key, ownRecipient ? [parseRecipient(ownRecipient, 'your age key')] : []);
+  // Working out a public key loads a large library, and most runs do not need it.
+  const findOwnRecipient = async (): Promise<string | undefined> => {
+    const own = await findOwnAgeKey(tree.context);
+    // Someone whose public key is hidden can start a config only by naming that key.
+    return own && own.recipient === undefined && places.length === 0 ? recipient : own?.recipient;
+  };
+  const grant = new RuleGrant(tree, key, findOwnRecipient);
   // A config with a rule for this key's places alone would leave the rest of the tree without one.
-  if (!tree.hasMainConfig) draftFirstConfig(tree, ownRecipient);
+  if (!tree.hasMainConfig) draftFirstConfig(tree, await findOwnRecipient());
 
   const files = new Set(tree.filesUnder(places));
   const others = tree.files.filter((file) => !files.has(file)).map(({ path }) => ({ path, rule: tree.ruleFor(path) }));
-  for (const place of places.length > 0 ? places : [tree.root]) grantPlace(grant, tree, place);
+  for (const place of places.length > 0 ? places : [tree.root]) await grantPlace(grant, tree, place);
   for (const { path, rule } of others) {
     const now = tree.ruleFor(path);
     if (now && !(rule && isSameKeyGroups(rule, now))) throw uneditableConfigError(now.config);
@@ -69,12 +71,12 @@ export async function planAddKey(tree: SopsTree, recipient: string, places: read
   });
 }
 
-function grantPlace(grant: RuleGrant, tree: SopsTree, place: string): void {
+async function grantPlace(grant: RuleGrant, tree: SopsTree, place: string): Promise<void> {
   const file = tree.files.find(({ path }) => path === place);
 
-  if (place === tree.root) grant.grantEverywhere();
+  if (place === tree.root) await grant.grantEverywhere();
   else if (file) grant.grantFile(file);
-  else if (statSync(place, { throwIfNoEntry: false })?.isDirectory()) grant.grantFolder(place);
+  else if (statSync(place, { throwIfNoEntry: false })?.isDirectory()) await grant.grantFolder(place);
   else throw new SecretRefError('not-found', `${place} is not encrypted with SOPS; name its store, or a folder`);
 }
 

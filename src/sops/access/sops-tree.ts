@@ -86,14 +86,15 @@ export class SopsTree {
   }
 
   private readFile(path: string): void {
+    let content: Buffer | undefined;
     try {
-      const content = readRegularFile(path, LIMITS.documentBytes);
+      content = readRegularFile(path, LIMITS.inputBytes);
       const file = content && parseEncryptedFile(path, content);
       if (file) this.files.push({ path, revision: fileRevision(content), file });
     } catch (error) {
       if (!(error instanceof SecretRefError)) throw error;
-      // No SOPS file that this program can open is so large.
-      if (error.code === 'too-large' || MAY_QUOTE_SOPS.test(path)) return;
+      // A file that is too large even to read is taken for data of another kind.
+      if ((error.code === 'too-large' && !content) || MAY_QUOTE_SOPS.test(path)) return;
       this.problems.push({ path, cause: error.message });
     }
   }
