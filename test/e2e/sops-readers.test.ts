@@ -229,6 +229,15 @@ describe.skipIf(!SOPS)('a new file', () => {
     expect(await refusal(box, ['sanitize', '--encrypt', '--in-place'])).toContain('larger than 16 MiB');
   });
 
+  test("gets the keys of flux-repo's flag, which knows no rule and needs no private key", async () => {
+    const box = await teamSandbox({ 'in/db.yaml': SECRET });
+    await box.ok(['flux-repo', 'write', '-encrypt', '-aws-kms-key-arn', box.bob.recipient, '-f', 'in', '-o', 'out']);
+    const [name] = Object.keys(box.tree('out'));
+    expect(secretsIn((await box.exec(SOPS, ['decrypt', `out/${name}`], as(box.bob))).stdout)).toEqual(
+      secretsIn(SECRET),
+    );
+  });
+
   test('follows mac_only_encrypted, so that sops still opens it after an edit of the labels', async () => {
     const box = await teamSandbox({ 'db.yaml': SECRET });
     writeRules(box, { age: keysOf(box.alice), mac_only_encrypted: true });
@@ -275,24 +284,26 @@ describe.skipIf(!SOPS)('init among SOPS files', () => {
   });
 });
 
-describe('keys remove', () => {
+describe.skipIf(!SOPS)('keys remove', () => {
   test('lists each value as the arguments that set takes, from any folder', async () => {
     const box = await teamSandbox({
       'my app/db.yaml': secretYaml('db', { 'tls.key': 'old' }),
       'gen/kustomization.yaml': `${GENERATOR}    files: [token]\n`,
       'gen/api.env': 'TOKEN=old\n',
       'gen/token': 'old',
+      'values.yaml': 'a.b:\n  list:\n    - old\n',
     });
     await box.ok(['sanitize', '--encrypt', '--in-place']);
+    await realSops(box, 'encrypt', '--in-place', 'values.yaml');
     await box.store('dev/db.enc', { 'a.b': 'old' });
     await box.ok(['keys', 'add', box.bob.recipient]);
     const { stdout } = await box.ok(['keys', 'remove', box.bob.recipient], { cwd: 'gen' });
     const forEachLine = async (command) =>
       succeeded(await box.exec('xargs', ['-L1', 'kubectl-secretref', ...command], { input: stdout, cwd: 'gen' }))
         .stdout;
-    expect(await forEachLine(['get'])).toBe('old'.repeat(4));
+    expect(await forEachLine(['get'])).toBe('old'.repeat(5));
     await forEachLine(['set', '--generate', '10', '--overwrite']);
-    expect(await forEachLine(['get'])).toMatch(/^\w{40}$/);
+    expect(await forEachLine(['get'])).toMatch(/^\w{50}$/);
   });
 
   test('changes a nested project that the rules govern, and names one that has its own', async () => {

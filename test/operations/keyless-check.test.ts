@@ -40,26 +40,23 @@ test('a sound project passes', async () => {
   expect(await findingsOf(await adoptedSandbox(), '--strict')).toEqual([]);
 });
 
-test.each(FLAWS)('%s is one error in a project, and a warning without one', async (_name, spoil, message) => {
+test.each(FLAWS)('%s is one error, with or without a project file', async (_name, spoil, message) => {
   const box = await adoptedSandbox();
   spoil(box);
-  for (const severity of ['error', 'warning']) {
-    const findings = await findingsOf(box);
-    expect(findings).toEqual([expect.stringMatching(message)]);
-    expect(findings[0]).toContain(`${severity}: `);
-    rmSync(box.path('.secretref'), { force: true });
-  }
+  const findings = await findingsOf(box);
+  expect(findings).toEqual([expect.stringMatching(message)]);
+  expect(findings[0]).toContain('error: ');
+  rmSync(box.path('.secretref'));
+  expect(await findingsOf(box)).toEqual([expect.stringMatching(message)]);
 });
 
-test('a missing store is an error only in a project, and only for a reference that needs it', async () => {
+test('a missing store is an error, but only for a reference that needs it', async () => {
   const box = await adoptedSandbox();
   box.write('a.yaml', configMapYaml('a', 'ref+sops://none.enc?optional=true#/a'));
   box.write('b.yaml', configMapYaml('b', 'ref+sops://db.enc?fallback_value=x#/none'));
   expect(await findingsOf(box)).toEqual([]);
   rmSync(box.path('db.enc'));
   expect(await findingsOf(box)).toEqual([expect.stringMatching(/error: .*db.enc does not exist/)]);
-  rmSync(box.path('.secretref'));
-  expect(await findingsOf(box)).toEqual([]);
 });
 
 test('warns of a store that git does not have', async () => {

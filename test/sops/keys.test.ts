@@ -301,7 +301,7 @@ describe('cloud keys, against fakes', () => {
       const { stdout } = await sanitize(box, secretYaml('db', { a: '1', b: '2', password: PASSWORD }), flags);
       expect(metadataOf(box).azure_kv).toMatchObject([{ vault_url: vault, name: 'k', version }]);
       server.requests.length = 0;
-      expect((await box.ok(['hydrate'], { input: stdout })).stdout).toContain(PASSWORD);
+      expect((await box.ok(['hydrate'], { input: stdout })).stdout).toContain(btoa(PASSWORD));
       expect(server.requests).toHaveLength(1);
     },
   );

@@ -212,7 +212,7 @@ describe('runs that meet or die', () => {
     const box = await keyedSandbox({ files: { ...files, '../killer.cjs': KILLER } });
     const manifests = () => Object.keys(files).map(box.read);
     const expected = secretsIn(stream(Object.values(files)));
-    const args = ['sanitize', '-f', '.', '--in-place'];
+    const args = ['sanitize', '-f', '.', '--to', 'sops://secrets.enc', '--in-place'];
 
     const env = { KILL_AT_STEP: String(step) };
     const { signal } = await box.exec(process.execPath, ['--require', '../killer.cjs', PROGRAM, ...args], { env });
