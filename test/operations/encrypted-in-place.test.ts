@@ -1,11 +1,12 @@
 import { describe, expect, test } from 'vitest';
-import { adoptedSandbox } from '../support/everyday.js';
-import { load } from '../support/manifests.js';
+import { adoptedSandbox, configMapYaml, PROJECT } from '../support/everyday.js';
+import { load, secretsIn } from '../support/manifests.js';
 import { succeeded } from '../support/sandbox.js';
 import { lostLines, realSops, SOPS } from '../support/sops.js';
 import { tool } from '../support/tools.js';
 import { yaml } from '../support/yaml.js';
 
+const KUSTOMIZE = tool('kustomize');
 const HELMS = ['helm3', 'helm4'].map(tool);
 const GENERATOR = 'secretGenerator:\n  - name: app\n    literals: [LITERAL=x]\n    envs: [app.env, other.env]\n';
 
@@ -129,6 +130,29 @@ describe.skipIf(!SOPS)('a file that sops encrypted', () => {
     );
   });
 
+  test('keeps a key that a reference reads, and changes it only for all', async () => {
+    const box = await encrypted('secrets.yaml', 'password: old\nother: x\n');
+    box.write('app.yaml', configMapYaml('app', 'ref+sops://secrets.yaml#/password'));
+    expect(await box.refused(['unset', '-f', 'secrets.yaml', 'password'])).toContain('app.yaml:7');
+    expect(await box.refused(['set', '-f', 'secrets.yaml', 'password'], { input: 'x' })).toContain('--shared');
+    await box.set('password', 'new', '--shared');
+    await box.unset('other');
+    expect(await box.decrypted()).toBe('password: new\n');
+  });
+
+  test('moves to a store under a values rule, with its types and without its comments', async () => {
+    const box = await encrypted(
+      'secrets.yaml',
+      '# was hunter2\nport: 5432\ntls: true\npin: "0123"\nnone: ""\nlist:\n  # note\n  - "a: b"\nuser_unencrypted: me\n',
+    );
+    box.write('.secretref', `${PROJECT}values:\n  - {path: secrets.yaml, keys: [pin]}\n`);
+    const before = load(await box.decrypted());
+    expect((await box.ok(['move', '--in-place'])).stderr).toContain('comments are left out');
+    expect(box.read('secrets.yaml')).not.toMatch(/ENC|hunter2|sops:\n/);
+    expect(load(await box.hydrate('secrets.yaml'))).toEqual(before);
+    expect((await box.ok(['move', '--in-place'])).stderr).toContain('nothing to move');
+  });
+
   test('takes no value while it has a reader whom .sops.yaml does not name', async () => {
     const box = await encrypted('secrets.yaml', 'password: old\n');
     await realSops(box, 'rotate', '--in-place', '--add-age', box.bob.recipient, 'secrets.yaml');
@@ -173,3 +197,40 @@ describe.skipIf(!SOPS)('a file that sops encrypted', () => {
     expect((await box.ok(['get', '-f', 'kustomization.yaml', 'config.ini'])).stdout).toBe(await box.decrypted());
   });
 });
+
+test.skipIf(!SOPS || !KUSTOMIZE)(
+  "move takes a generator's files to a store and back, and the build gets the same bytes",
+  async () => {
+    const encrypting = 'version: 1\ndestinations:\n  - encrypt: true\n';
+    const box = await adoptedSandbox({
+      '.secretref': encrypting,
+      'kustomization.yaml':
+        'secretGenerator:\n  - name: app\n    envs: [app.env]\n    files: [key=key.bin, text.pem]\n',
+      'app.env': '# was hunter2\nQUOTED="a\\nb" #ü\nEMPTY=\nLATER={{ later }}\n',
+      'key.bin': Buffer.from([0, 255, 10]),
+      'text.pem': 'two\r\nlines\n',
+    });
+    const deployed = async () => {
+      const { stdout } = succeeded(await box.exec(KUSTOMIZE, ['build']));
+      return Object.values(secretsIn((await box.ok(['hydrate'], { input: stdout })).stdout));
+    };
+    const before = await deployed();
+    expect(String(before[0].QUOTED)).toBe('"a\\nb" #ü');
+
+    box.write('.secretref', PROJECT);
+    await box.ok(['move', '--dry-run']);
+    expect(await box.git('status', '--short')).toBe(' M .secretref\n');
+    await box.ok(['move', '--in-place']);
+    expect(box.read('app.env')).toMatch(/^QUOTED=ref\+\S+\nEMPTY=\nLATER=ref\+\S+\n$/);
+    expect(await deployed()).toEqual(before);
+
+    await box.ok(['set', '-f', 'app.env', 'LINES'], { input: 'two\nlines' });
+    box.write('.secretref', encrypting);
+    expect(await box.refused(['move', '--in-place'])).toMatch(/LINES.*one line/);
+    await box.ok(['unset', '-f', 'app.env', 'LINES']);
+    await box.ok(['move', '--in-place']);
+    expect((await realSops(box, 'decrypt', 'app.env')).stdout).toBe('QUOTED="a\\nb" #ü\nEMPTY=\nLATER={{ later }}\n');
+    expect([...(await realSops(box, 'decrypt', 'key.bin')).bytes]).toEqual([0, 255, 10]);
+    expect(await deployed()).toEqual(before);
+  },
+);

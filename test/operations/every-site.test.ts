@@ -2,7 +2,7 @@ import { expect, test } from 'vitest';
 import { adoptedSandbox, PROJECT } from '../support/everyday.js';
 import { load, secretsIn, secretYaml, stringSecretYaml } from '../support/manifests.js';
 import { succeeded } from '../support/sandbox.js';
-import { realSops, SOPS } from '../support/sops.js';
+import { as, realSops, SOPS } from '../support/sops.js';
 import { tool } from '../support/tools.js';
 import { yaml } from '../support/yaml.js';
 
@@ -139,8 +139,12 @@ const KINDS = [
     sites: SEALED_SITES,
     makeSandbox: sealedSandbox,
     async deployed(box, options = {}) {
-      const { stdout } = succeeded(await box.exec(SOPS, ['decrypt', 'secrets.yaml'], options));
-      return `${await built(box, 'sealed', options)} ${stdout}`;
+      const isEncrypted = box.read('secrets.yaml').includes('ENC[');
+      const values = isEncrypted
+        ? box.exec(SOPS, ['decrypt', 'secrets.yaml'], options)
+        : box.run(['hydrate', '-f', 'secrets.yaml'], options);
+      const { stdout } = succeeded(await values);
+      return `${await built(box, 'sealed', options)} ${JSON.stringify(load(stdout))}`;
     },
   },
 ];
@@ -168,8 +172,45 @@ needsTools.each(KINDS)(
       if (declaringFile !== file) expect(await box.refused(['unset', '-f', file, key])).toContain(declaringFile);
       await box.ok(['unset', '-f', declaringFile, key]);
     }
-    expect(valuesIn(await deployed(box))).toEqual([]);
+    const left = await deployed(box);
+    expect(valuesIn(left)).toEqual([]);
+    expect(left.includes('kept-text')).toBe('app/text.yaml' in box.workTree());
     expect(stores()).toEqual(storesBefore);
     await requireSopsOpens();
+  },
+);
+
+needsTools.each(KINDS)(
+  'ls, check, keys and move work on every site that is $kind',
+  async ({ sites, makeSandbox, deployed }) => {
+    const box = await makeSandbox();
+    const before = await deployed(box);
+    expect(valuesIn(before)).toEqual(valuesOf(sites, 'old'));
+    await box.ok(['check', '--resolve', '--strict']);
+
+    // A row's key ends in what `get` takes, for a file that it names.
+    const rows = await box.list();
+    expect(rows.filter(({ state }) => state !== 'used')).toEqual([]);
+    const got = await Promise.all(
+      rows.map(({ key, uses }) => box.ok(['get', '-f', uses[0].file, key.split('/').at(-1)])),
+    );
+    expect(valuesIn(got.map(({ stdout }) => stdout).join(' '))).toEqual(valuesOf(sites, 'old'));
+
+    await box.ok(['keys', 'add', box.bob.recipient]);
+    expect(await deployed(box, as(box.bob))).toBe(before);
+
+    // What helm-secrets or Flux may decrypt moves only when it is named.
+    const named = ['secrets.yaml', 'sealed/release.yaml'].filter((name) => name in box.workTree());
+    const move = ['move', '--in-place', '--to', 'sops://moved/{file}.enc'];
+    const { stderr } = await box.ok(move);
+    expect(named.filter((name) => box.read(name).includes('ENC[') && stderr.includes(name))).toEqual(named);
+    if (named.length > 0) await box.ok([...move, ...named]);
+    await box.commit();
+    await box.ok(['prune', '--yes']);
+
+    expect(await deployed(box)).toBe(before);
+    const tree = Object.entries(box.workTree());
+    expect(tree.filter(([name, text]) => !name.startsWith('moved/') && /ENC\[|old-/.test(text))).toEqual([]);
+    await box.ok(['check', '--resolve', '--strict']);
   },
 );

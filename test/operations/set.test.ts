@@ -88,7 +88,7 @@ describe('set -f', () => {
     box.write('prod/db.yaml', box.read('dev/db.yaml'));
     const passwords = () => Promise.all(['dev', 'prod'].map((name) => get(box, `${name}/db.yaml`, 'password')));
     expect(await box.refused(['set', '-f', 'prod/db.yaml', 'password'], { input: 'x' })).toMatch(
-      /dev\/db.yaml:\d+.*--shared.*--split/,
+      /dev\/db.yaml:\d+.*--split.*--shared/,
     );
     await set(box, ['-f', 'prod/db.yaml', 'password', '--shared'], 'for-both');
     expect(await passwords()).toEqual(['for-both', 'for-both']);
@@ -172,7 +172,6 @@ describe('set -f', () => {
     expect(await box.refused(['set', '-f', 'app.env', 'TOKEN', '--generate', '9'])).toContain('--overwrite');
     expect(await box.refused(['set', '-f', 'server.pem', 'other'], { input: 'x' })).toContain('no key other');
     await box.refused(['set', '-f', 'app.env', 'sops_mac'], { input: 'x' });
-    expect((await box.ok(['move', '--in-place', '--to', 'sops://all.enc'])).stderr).toContain('not moved');
   });
 
   test.skipIf(!SCRIPT)('asks at a terminal, and does not show what is typed', async () => {

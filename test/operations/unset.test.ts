@@ -1,3 +1,4 @@
+import { symlinkSync } from 'node:fs';
 import { expect, test } from 'vitest';
 import { adoptedSandbox, DB } from '../support/everyday.js';
 import { teamSandbox } from '../support/sops-team.js';
@@ -69,5 +70,7 @@ test('unset refuses what would take other values along, or leave the key', async
   expect(await refused('values.yaml', 'base.token')).toContain('alias');
   expect(await refused('values.yaml', 'prod.token')).toContain('alias');
   expect(await refused('values.yaml', 'smtp')).toContain('name one key');
+  symlinkSync('db.yaml', box.path('linked.yaml'));
+  expect(await refused('db.yaml', 'user')).toContain('--shared');
   expect(await refused('all.yaml', 'user')).toContain('objref-expand');
 });

@@ -1,11 +1,8 @@
-import { dirname } from 'node:path';
 import { DRY_RUN_OPTION, RUN_OPTIONS } from '../../core/options/run-options.js';
-import { Workspace } from '../../system/workspace.js';
 import { defineCommand } from '../command.js';
 import { toKeySelector } from '../io/key-selector.js';
 import { KEY_FILE_OPTIONS } from '../io/options.js';
-import { printResult } from '../io/print.js';
-import { runAndReport } from '../run-and-report.js';
+import { runOperation } from '../run-and-report.js';
 
 export const UNSET_COMMAND = defineCommand({
   name: 'unset',
@@ -26,11 +23,6 @@ export const UNSET_COMMAND = defineCommand({
   async run(options, [key = '']) {
     const selector = toKeySelector(key, options) ?? { file: '', key };
     const { unsetKey } = await import('../../operations/unset/unset-key.js');
-    const workspace = new Workspace(process.cwd(), [dirname(selector.file)]);
-    const output = await runAndReport({ options, workspace }, async (services) => {
-      await unsetKey({ ...options, ...selector }, services);
-      return '';
-    });
-    return printResult(output);
+    return runOperation(options, [selector.file], (services) => unsetKey({ ...options, ...selector }, services));
   },
 });

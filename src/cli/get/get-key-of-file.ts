@@ -12,7 +12,7 @@ import { runAndReport } from '../run-and-report.js';
 export async function getKeyOfFile(selector: KeySelector, options: RunOptions): Promise<number> {
   const workspace = new Workspace(process.cwd(), [dirname(selector.file)]);
   const output = await runAndReport({ options, workspace }, async (services) => {
-    const { input, ...aroundInput } = await readKeyFile(selector, services.report);
+    const { input, ...aroundInput } = await readKeyFile(selector, services.report, services.model);
     let found: string | Uint8Array | undefined;
     const stage = createGetStage(selector, (value) => {
       found = value;

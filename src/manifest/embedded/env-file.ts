@@ -54,6 +54,15 @@ export function hasOverlongLine(text: string): boolean {
   return text.split('\n').some((line) => Buffer.byteLength(line) >= LONGEST_LINE_BYTES);
 }
 
+/** Why an encrypted env file cannot hold the value. Its ciphertext is a third longer, and has a key and a tag beside it. */
+export function refusalOfEnvValue(content: string | Uint8Array): string | undefined {
+  const advice = "put the value under the generator's files";
+  if (typeof content !== 'string' || /[\r\n]/.test(content))
+    return `an env file holds only text of one line; ${advice}`;
+  const isTooLong = (Buffer.byteLength(content) * 4) / 3 + 400 >= LONGEST_LINE_BYTES;
+  return isTooLong ? `kustomize stops reading an env file at a line of 64 KiB; ${advice}` : undefined;
+}
+
 /** Whether a file's name says that it is an env file, as `app.env` and `.env.prod` do. */
 export function isEnvFileName(path: string): boolean {
   return /\.env$|(?:^|[\\/])\.env\.(?!(?:ya?ml|json)$)[^\\/]+$/.test(path);

@@ -5,7 +5,16 @@ import { isSopsCiphertext } from '../../core/sops-ciphertext.js';
 import { SOPS_FIELD } from '../../core/sops-manifests.js';
 import { Literal } from '../../core/value.js';
 import { scalarValue } from '../../yaml/to-value.js';
-import { BINARY_TAG, effectivePairs, isNull, type ListNode, type Node, resolveAlias, textAt } from '../../yaml/tree.js';
+import {
+  BINARY_TAG,
+  effectivePairs,
+  isNull,
+  type ListNode,
+  type Node,
+  resolveAlias,
+  type ScalarNode,
+  textAt,
+} from '../../yaml/tree.js';
 import type { ResourceScalar } from '../kustomization/nested-yaml.js';
 import { isSopsEncrypted, type Resource } from '../resource.js';
 import { itemsOf } from './edit-field.js';
@@ -22,24 +31,41 @@ export function findKeyedSecret(
   patterns: readonly KeyPattern[],
   file: string | undefined,
 ): EmbeddedSecret {
-  const values: EmbeddedValue[] = [];
   const isCovered = (path: KeyPath): boolean => patterns.some((pattern) => coversField(pattern, path));
+  const values = keyedScalarsOf(resource, isCovered)
+    .filter(
+      ({ node, path }) =>
+        isCovered(path) && !isNull(node) && !isSopsCiphertext(node.text) && !isIdentity(resource.kind, path),
+    )
+    .map(({ node, path }) => keyedValue({ resource, node }, path));
+  const name = storedNameOf(resource, file);
+  return { role: 'values', name, namespace: resource.namespace, host: resource.source, owner: resource, file, values };
+}
+
+/** Each scalar of a document with its path, through aliases and merges, and without the metadata of sops. */
+export function keyedScalarsOf(
+  resource: Resource,
+  isCovered: (path: KeyPath) => boolean = () => false,
+): { readonly node: ScalarNode; readonly path: KeyPath }[] {
+  const scalars: { node: ScalarNode; path: KeyPath }[] = [];
   const visit = (written: Node, path: KeyPath): void => {
     const node = resolveAlias(written);
     if (path.length === 1 && path[0] === SOPS_FIELD && isSopsEncrypted(resource)) return;
     if (node.kind === 'map') for (const [key, pair] of effectivePairs(node)) visit(pair.value, [...path, key]);
     else if (node.kind === 'list') for (const item of namedItems(node, path, isCovered)) visit(item.node, item.path);
-    else if (isCovered(path) && !isNull(node) && !isSopsCiphertext(node.text) && !isIdentity(resource.kind, path)) {
-      values.push(keyedValue({ resource, node }, path));
-    }
+    else scalars.push({ node, path });
   };
   visit(resource.root, []);
+  return scalars;
+}
+
+/** The name under which a document's values are stored: its own, or else that of its file. */
+export function storedNameOf(resource: Resource, file: string | undefined): string {
   // A store's path takes fewer characters than a file's name.
   const fileName = parse(basename(file ?? 'values'))
     .name.replace(/[^\w.-]/g, '-')
     .replace(/^[^A-Za-z0-9]+/, '');
-  const name = resource.name || fileName || 'values';
-  return { role: 'values', name, namespace: resource.namespace, host: resource.source, owner: resource, file, values };
+  return resource.name || fileName || 'values';
 }
 
 export function isIdentity(kind: unknown, path: KeyPath): boolean {

@@ -2,17 +2,16 @@ import { basename } from 'node:path';
 import { formatFieldPath } from '../../core/field-path.js';
 import { findLineStarts } from '../../core/report.js';
 import { isSopsCiphertext } from '../../core/sops-ciphertext.js';
-import { SOPS_FIELD } from '../../core/sops-manifests.js';
 import { countUpTo } from '../../core/util/sorted.js';
 import { parseEnvFile } from '../../manifest/embedded/env-file.js';
-import { leavesOf } from '../../manifest/leaves.js';
+import { keyedScalarsOf } from '../../manifest/embedded/keyed-secrets.js';
 import { readResources } from '../../manifest/read.js';
 import { isSecret } from '../../manifest/resource.js';
 import { isSecretField } from '../../manifest/secret.js';
 import type { SopsFile } from '../../project/sops-files.js';
 import type { ListedKey } from './listed-keys.js';
 
-/** The keys of a file that is encrypted where it stands. */
+/** The keys of a file that is encrypted where it stands, as `get` takes them. A resource's name comes before its key. */
 export function listEncryptedKeys({ file, outline }: SopsFile): ListedKey[] {
   const { source, realPath } = file;
   const lineStarts = findLineStarts(source.text);
@@ -32,11 +31,11 @@ export function listEncryptedKeys({ file, outline }: SopsFile): ListedKey[] {
     return lines.map(({ key, start }) => rowOf([key], start));
   }
   return readResources({ ...source, rawEncoding: undefined }, () => true).resources.flatMap((resource) =>
-    leavesOf(resource.root)
-      .filter(({ node, path }) => path[0] !== SOPS_FIELD && isSopsCiphertext(node.text))
+    keyedScalarsOf(resource)
+      .filter(({ node }) => isSopsCiphertext(node.text))
       .map(({ node, path }) => {
         const key = formatFieldPath(isSecret(resource) && isSecretField(String(path[0])) ? path.slice(1) : path);
-        return rowOf(resource.name ? [resource.name, key] : [key], node.start);
+        return rowOf(resource.name && !isSopsCiphertext(resource.name) ? [resource.name, key] : [key], node.start);
       }),
   );
 }

@@ -6,27 +6,43 @@ import type { SecretToEncrypt } from '../sites/encrypt-values.js';
 import { readKey } from '../sites/read-key.js';
 import type { MovableReference } from './find-references.js';
 
-/** Reads the keys of the Secrets that the project wants encrypted in place, and that still hold references. */
+/** Reads the keys of the Secrets and generators' files that the project wants encrypted in place, and that still hold references. */
 export async function readSecretsToEncrypt(
   context: StageContext,
   movables: readonly MovableReference[],
 ): Promise<SecretToEncrypt[]> {
   const entriesBySecret = new Map<Resource, Map<string, SecretEntry>>();
-  for (const { resourceSite, requester, route } of movables) {
+  const transfers = new Map<string, { readonly from: string[]; readonly resource: Resource }>();
+  for (const { resourceSite, requester, route, source } of movables) {
     if (route.kind !== 'encrypt') continue;
     const { resource, site } = resourceSite;
-    const isRealSecret = isSecret(resource) && !context.embeddedSecretOf(resource);
-    const entry = isRealSecret && !site.isKey && secretEntries(resource).find(({ pair }) => pair === site.pair);
-    if (entry) getOrCreate(entriesBySecret, resource, () => new Map()).set(entry.key, entry);
-    else requester.warn?.("not moved, since this file's destination is `encrypt`, which takes only a Secret's keys");
+    const embedded = context.embeddedSecretOf(resource);
+    const canBeEncrypted = isSecret(resource) && (!embedded || embedded.generatorUses !== undefined);
+    const entry = canBeEncrypted && !site.isKey && secretEntries(resource).find(({ pair }) => pair === site.pair);
+    if (!entry) {
+      requester.warn?.(
+        "not moved, since this file's destination is `encrypt`, which takes only a Secret's keys and a generator's files",
+      );
+      continue;
+    }
+    getOrCreate(entriesBySecret, resource, () => new Map()).set(entry.key, entry);
+    const { realPath } = resource.source;
+    if (realPath === undefined || source.reach !== 'file' || !source.store.writer) continue;
+    getOrCreate(transfers, realPath, () => ({ from: [], resource })).from.push(source.entry.path);
+  }
+  for (const [to, { from, resource }] of transfers) {
+    await context.resolver.sops
+      .requireNoNewReaders({ from, to })
+      .catch((error: unknown) => context.report.addCaught(error, { resource }));
   }
 
   const readSecret = async ([resource, entries]: [Resource, Map<string, SecretEntry>]): Promise<SecretToEncrypt> => {
+    const embedded = context.embeddedSecretOf(resource);
     const reading = [...entries.values()].map(async (entry) => {
-      const content = await readKey(context, { resource, entry });
+      const content = await readKey(context, { resource, embedded, entry });
       return content === undefined ? [] : [{ entry, content }];
     });
-    return { resource, values: (await Promise.all(reading)).flat() };
+    return { resource, embedded, values: (await Promise.all(reading)).flat() };
   };
   return Promise.all([...entriesBySecret].map(readSecret));
 }

@@ -1,4 +1,3 @@
-import { pathBelow } from '../../core/project.js';
 import { isSopsCiphertext } from '../../core/sops-ciphertext.js';
 import type { StageContext } from '../../functions/pipeline/stage.js';
 import {
@@ -20,7 +19,6 @@ import { type SecretEntry, secretEntries } from '../../manifest/secret.js';
 import type { PlacedValue } from '../../resolver/writer.js';
 import { formatPlacedReference } from '../../resolver/writer.js';
 import { textAt } from '../../yaml/tree.js';
-import { encryptedGeneratorFilesOf } from '../sites/encrypted-files.js';
 import { type NewValue, planValues } from '../sites/plan-values.js';
 import { decodeEntryText, decryptEntryText } from '../sites/read-key.js';
 import { type MoveRequest, routeOf, slotRulesOf } from './request.js';
@@ -33,11 +31,15 @@ export interface DecryptedDocument {
 }
 
 const OTHER_CIPHERTEXT =
-  "this is encrypted too, and only a Secret's values can move to a store; take it out of the file or decrypt it, or pass --exclude";
+  "this is encrypted too, and has to leave the file's MAC with the Secret; name the file to move both, take this out of it, or pass --exclude";
 
-/** Decrypts, in memory, the encrypted Secrets whose values belong in a store. It writes nothing. */
-export async function planEncryptedSecrets(context: StageContext, request: MoveRequest): Promise<DecryptedDocument[]> {
-  const encrypted = context.resources.filter(isSopsEncrypted);
+/** Decrypts, in memory, the encrypted Secrets whose values belong in a store. `planned` are the other documents that move. */
+export async function planEncryptedSecrets(
+  context: StageContext,
+  request: MoveRequest,
+  planned: ReadonlyMap<Resource, unknown>,
+): Promise<DecryptedDocument[]> {
+  const encrypted = context.resources.filter((each) => isSopsEncrypted(each) && !planned.has(each));
   const secrets = encrypted.filter((each) => isSecret(each) && !isIgnored(each) && !each.source.isGitIgnored);
   // The documents of a file share one MAC, so they leave it together.
   const sources = new Set(secrets.map(({ source }) => source));
@@ -115,16 +117,4 @@ export function rewriteDecryptedDocument(
   if (holdsOnlyMetadata(resource)) editor.replaceText(root, '');
   else removeSopsMetadata(context, resource);
   return moves;
-}
-
-/** A generator's file that is encrypted as a whole stays so, which must not pass for a finished move. */
-export function warnOfEncryptedFiles(context: StageContext, { to }: MoveRequest): void {
-  for (const source of new Set(encryptedGeneratorFilesOf(context).map((file) => file.source))) {
-    const project = context.model.projectAt(source.folder);
-    const rule = project.destinationOf(source.realPath && pathBelow(project.root, source.realPath));
-    if ((to ?? rule?.to) === undefined) continue;
-    const message =
-      "not moved, since a generator's file is encrypted; run `sops decrypt --in-place` on it, and then sanitize";
-    context.report.warn('invalid-input', message, { source });
-  }
 }

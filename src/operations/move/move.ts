@@ -1,23 +1,24 @@
+import { containsSopsCiphertext } from '../../core/sops-ciphertext.js';
 import { unignoredResources } from '../../functions/pipeline/select-resources.js';
 import { chainStages, type Stage, type StageContext } from '../../functions/pipeline/stage.js';
 import { mayHoldCiphertext } from '../../functions/secrets/ciphertext.js';
 import { createVerifyStage } from '../../functions/secrets/verify-moves.js';
-import { storeValues } from '../../functions/storing/store-values.js';
+import { type SiteValue, storeValues } from '../../functions/storing/store-values.js';
 import { readInput } from '../../hosts/read-input.js';
 import type { ParseFilter } from '../../manifest/read.js';
 import { isSopsEncrypted, type Resource } from '../../manifest/resource.js';
+import type { Source } from '../../manifest/source.js';
 import { parseDestination } from '../../resolver/destination-template.js';
+import type { PlacedValue } from '../../resolver/writer.js';
 import { EDITS_REFERENCES, editFilesWithRetry } from '../edit-files.js';
 import type { OperationServices } from '../services.js';
 import { encryptValues } from '../sites/encrypt-values.js';
 import { mayHoldKeys } from '../sites/find-key.js';
+import { type Departure, withoutEncryptedComments } from './departure.js';
 import { readSecretsToEncrypt } from './encrypt-referenced.js';
-import {
-  type DecryptedDocument,
-  planEncryptedSecrets,
-  rewriteDecryptedDocument,
-  warnOfEncryptedFiles,
-} from './encrypted-secrets.js';
+import { planTakenValues, type TakenValues, takeValuesOfFiles } from './encrypted-files.js';
+import { planEncryptedSecrets, rewriteDecryptedDocument } from './encrypted-secrets.js';
+import { planEncryptedValues } from './encrypted-values.js';
 import { findMovableReferences } from './find-references.js';
 import { planCopies } from './plan-copies.js';
 import type { MoveRequest } from './request.js';
@@ -48,34 +49,62 @@ export async function moveValues(
     const io = { filename: paths, exclude, inPlace: true };
     const prepared = await readInput(io, { ...EDITS_REFERENCES, namespace }, false, report, model);
     return (
-      !report.failed && (await edits.run(createMoveStage(request), prepared)) && edits.movePins(prepared.input.sources)
+      !report.failed &&
+      (await edits.run(createMoveStage(paths, request, prepared.input.sources), prepared)) &&
+      edits.movePins(prepared.input.sources)
     );
   });
 }
 
+/** `--from` chooses among references, so it leaves alone what is encrypted in place. */
+function createMoveStage(paths: readonly string[], request: MoveRequest, sources: readonly Source[]): Stage {
+  const hasEncryptedFiles = sources.some(({ rawEncoding, text }) => rawEncoding && containsSopsCiphertext(text));
+  if (request.from?.length || !hasEncryptedFiles) return createCopyStage(paths, request, new Map());
+  return {
+    parseFilter: () => false,
+    run: async (context) => createCopyStage(paths, request, await takeValuesOfFiles(context, request)),
+  };
+}
+
 /** Reads every value, writes the destinations and reads them back, and only then edits the manifests. */
-function createMoveStage(request: MoveRequest): Stage {
+function createCopyStage(paths: readonly string[], request: MoveRequest, taken: TakenValues): Stage {
   return {
     parseFilter: mayHoldMovables,
     async run(context) {
       const { report } = context;
       if (report.failed) return undefined;
-      const decrypted = request.from?.length ? [] : await planEncryptedSecrets(context, request);
-      const movables = await findMovableReferences(context, editableResources(context, decrypted), request);
+      const takesEncrypted = !request.from?.length;
+      const documents = takesEncrypted
+        ? await planEncryptedValues(context, paths, request)
+        : new Map<Resource, Departure>();
+      const decrypted = takesEncrypted ? await planEncryptedSecrets(context, request, documents) : [];
+      const departures = [...documents.values(), ...(await planTakenValues(context, taken, request))];
+      const losingEncryption = new Set([...documents.keys(), ...decrypted.map(({ resource }) => resource)]);
+      const movables = await findMovableReferences(context, editableResources(context, losingEncryption), request);
       const copies = await planCopies(context, movables, request);
       const toEncrypt = await readSecretsToEncrypt(context, movables);
-      if (!request.from?.length) warnOfEncryptedFiles(context, request);
       if (report.failed) return undefined;
-      if (decrypted.length + copies.length + toEncrypt.length === 0) return void report.info('nothing to move');
+      if (departures.length + decrypted.length + copies.length + toEncrypt.length === 0) {
+        return void report.info('nothing to move');
+      }
 
-      const ofEncrypted = decrypted.flatMap(({ values }) => values.map(({ placement }) => placement));
-      const placements = new Set([...ofEncrypted, ...copies.map(({ placement }) => placement)]);
+      const placements = new Set([
+        ...decrypted.flatMap(({ values }) => values.map(({ placement }) => placement)),
+        ...departures.flatMap((departure) => departure.placements),
+        ...copies.map(({ placement }) => placement),
+      ]);
       const placed = (await storeValues(context, [...placements], { ...request, advice: ADVICE }))?.placed;
       if (!placed) return undefined;
       summarizeCopies(context, placed, request);
       reportSplitValues(context, copies, placed, await context.model.usesAround(context.sources, context.resolver));
 
       await rewriteCopiedReferences(context, copies, placed, request);
+      const placedOf = (placement: SiteValue): PlacedValue => {
+        const place = placed.get(placement);
+        if (!place) throw new RangeError('a value was not stored');
+        return place;
+      };
+      for (const departure of departures) departure.rewrite(placedOf);
       const moves = new Map(
         decrypted.map((each) => [each.resource, rewriteDecryptedDocument(context, each, placed, request)]),
       );
@@ -83,17 +112,36 @@ function createMoveStage(request: MoveRequest): Stage {
       for (const { movable } of copies) moves.delete(movable.resourceSite.resource);
       const verifyStage = createVerifyStage(context, moves, { parseFilter: mayHoldMovables });
       const encryptStage = toEncrypt.length > 0 ? encryptValues(context, toEncrypt, request.dryRun) : undefined;
-      return chainStages(verifyStage, () => encryptStage);
+      const encrypting = chainStages(verifyStage, () => encryptStage);
+      return chainStages(encrypting, () => createCommentStage(losingEncryption));
+    },
+  };
+}
+
+function createCommentStage(decrypted: ReadonlySet<Resource>): Stage | undefined {
+  const files = new Set(
+    [...decrypted].filter(({ source }) => source.text.includes(',type:comment]')).map(({ source }) => source.name),
+  );
+  if (files.size === 0) return undefined;
+  return {
+    parseFilter: () => false,
+    async run(context) {
+      for (const source of context.sources.filter(({ name }) => files.has(name))) {
+        context.addEdits(source, [
+          { start: 0, end: source.text.length, text: withoutEncryptedComments(context, source) },
+        ]);
+      }
+      return undefined;
     },
   };
 }
 
 /** A change to a resource that stays encrypted would break its file's MAC. */
-function editableResources(context: StageContext, decrypted: readonly DecryptedDocument[]): Resource[] {
-  const losingEncryption = new Set(decrypted.map(({ resource }) => resource));
+function editableResources(context: StageContext, losingEncryption: ReadonlySet<Resource>): Resource[] {
   return unignoredResources(context).filter((resource) => {
     const host = context.embeddedSecretOf(resource)?.host ?? resource.source;
     if (host.isGitIgnored || context.surroundingFiles?.keepsChangesTo(host) === false) return false;
-    return !isSopsEncrypted(resource) || losingEncryption.has(resource);
+    const owner = context.embeddedSecretOf(resource)?.owner ?? resource;
+    return !isSopsEncrypted(owner) || (owner === resource && losingEncryption.has(resource));
   });
 }

@@ -7,7 +7,7 @@ import { IGNORE_ANNOTATION, isIgnored, isSopsEncrypted } from '../../manifest/re
 import { textAt } from '../../yaml/tree.js';
 import { addKey } from '../sites/add-key.js';
 import { encryptValues } from '../sites/encrypt-values.js';
-import { type EncryptedKey, findEncryptedKey } from '../sites/encrypted-files.js';
+import { type EncryptedKey, findEncryptedKey } from '../sites/encrypted-key.js';
 import {
   type FoundKey,
   findKey,
@@ -109,7 +109,7 @@ async function setKeyOfEncryptedFile(
   request: SetRequest,
 ): Promise<undefined> {
   requireNoDestination(request);
-  const write = prepareToSet();
+  const write = await prepareToSet(request.shared);
   if (request.keepsExisting && value?.length) throw new SecretRefError('conflict', VALUE_EXISTS_MESSAGE);
   const content = await request.readValue();
   if (isSameValue(value, content) && !isInClear) report.info(UNCHANGED, { source: document.source });

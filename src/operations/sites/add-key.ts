@@ -12,7 +12,8 @@ import type { Source } from '../../manifest/source.js';
 import { readRegularFile } from '../../system/read-file.js';
 import { isNull, type Node, nodeAt } from '../../yaml/tree.js';
 import { findField, isSingleValue, mayTakeKey, placeNewField } from './document-keys.js';
-import { type EncryptedKey, encryptedDocumentsOf, openEncryptedKey } from './encrypted-files.js';
+import { encryptedDocumentsOf } from './encrypted-files.js';
+import { type EncryptedKey, openEncryptedKey } from './encrypted-key.js';
 import {
   type KeySelector,
   keyHoldersOf,

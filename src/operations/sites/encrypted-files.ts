@@ -1,24 +1,15 @@
 import { SecretRefError } from '../../core/errors.js';
 import type { FieldPath } from '../../core/field-path.js';
+import { pathBelow } from '../../core/project.js';
 import { containsSopsCiphertext, isSopsCiphertext } from '../../core/sops-ciphertext.js';
-import { isLostBySopsEdit } from '../../core/sops-manifests.js';
-import { isNullLiteral, keyPathsOf, Literal, textOrBytes, type Value, valueAt } from '../../core/value.js';
+import { type Value, valueAt } from '../../core/value.js';
+import type { ExactUse } from '../../functions/pipeline/project-view.js';
 import type { StageContext } from '../../functions/pipeline/stage.js';
 import { putField, removeField } from '../../manifest/embedded/edit-field.js';
-import { parseEnvFile } from '../../manifest/embedded/env-file.js';
 import type { GeneratorFile } from '../../manifest/kustomization/kustomization.js';
 import { applyEdits, type Source } from '../../manifest/source.js';
 import type { OpenSopsDocument, SopsDocument } from '../../sops/index.js';
-import { flattenValue } from '../../yaml/json.js';
-import {
-  fieldNamesOf,
-  findField,
-  isSingleValue,
-  mayTakeKey,
-  placeNewField,
-  requireRemovable,
-} from './document-keys.js';
-import { type KeySelector, matchesName, requireOneName } from './find-key.js';
+import { type KeySelector, matchesName } from './find-key.js';
 
 /** A file that a `secretGenerator` reads, and that is encrypted with SOPS where it stands. */
 export interface EncryptedGeneratorFile {
@@ -28,6 +19,7 @@ export interface EncryptedGeneratorFile {
   /** The name and the namespace are the generator's. */
   readonly name: string | undefined;
   readonly namespace: string | undefined;
+  readonly isIgnored: boolean;
 }
 
 /** An encrypted document whose keys are not those of a Secret's `data`: a generator's file, values, another resource. */
@@ -38,25 +30,13 @@ export interface EncryptedDocument extends Partial<EncryptedGeneratorFile> {
   readonly showsKeys: boolean;
 }
 
-/** A key of such a document, decrypted. */
-export interface EncryptedKey {
-  readonly document: EncryptedDocument;
-  /** It is undefined for a key that the document does not have yet. */
-  readonly value: string | Uint8Array | undefined;
-  /** Whether the file's rule has left the value unencrypted. */
-  readonly isInClear: boolean;
-  /** Throws if the key can take no value at all. Otherwise it gives the function that records the edit. */
-  prepareToSet(): (content: string | Uint8Array) => Promise<void>;
-  remove(): Promise<void>;
-}
-
 export function encryptedGeneratorFilesOf({ kustomizations: graph, sources }: StageContext): EncryptedGeneratorFile[] {
   const generators = graph?.kustomizations.flatMap((each) => each.generators.filter(({ kind }) => kind === 'Secret'));
   const encrypted = new Set(sources.filter(({ text }) => containsSopsCiphertext(text)));
-  return (generators ?? []).flatMap(({ name, namespace, files }) =>
+  return (generators ?? []).flatMap(({ name, namespace, isIgnored, files }) =>
     files.flatMap(({ path, key: wholeKey }) => {
       const source = graph?.sourceAt(path);
-      return source && encrypted.has(source) ? [{ source, wholeKey, name, namespace }] : [];
+      return source && encrypted.has(source) ? [{ source, wholeKey, name, namespace, isIgnored }] : [];
     }),
   );
 }
@@ -81,10 +61,7 @@ export async function encryptedDocumentsOf(context: StageContext, selector: KeyS
       return [{ ...identity, ...file, sops, showsKeys: file.source === named || file.wholeKey === undefined }];
     }),
   );
-  const store = documents.find(
-    ({ source, sops }) => sops.encryptsEverything && sops.root && source.name.endsWith('.enc'),
-  );
-  if (store && store.wholeKey === undefined) {
+  if (documents.some(({ source, sops, wholeKey }) => wholeKey === undefined && isStoreFile(context, source, sops))) {
     throw new SecretRefError(
       'invalid-input',
       `${selector.file} is a store; give -f the file that refers to the key, or name the value as 'ref+sops://${selector.file}#/KEY'`,
@@ -93,82 +70,32 @@ export async function encryptedDocumentsOf(context: StageContext, selector: KeyS
   return documents.filter((document) => matchesName(selector, document));
 }
 
-/** The key, if one of the encrypted documents has it. Only those that may have it are opened. */
-export async function findEncryptedKey(
-  context: StageContext,
-  selector: KeySelector,
-): Promise<EncryptedKey | undefined> {
-  const found: EncryptedKey[] = [];
-  for (const document of await encryptedDocumentsOf(context, selector)) {
-    const { sops, wholeKey, showsKeys } = document;
-    const mayHaveKey = sops.format === 'dotenv' ? sops.outline.has(selector.key) : mayTakeKey(sops.outline, selector);
-    if (wholeKey !== selector.key && !(showsKeys && mayHaveKey)) continue;
-    const key = await openEncryptedKey(context, document, selector);
-    if (key.value !== undefined) found.push(key);
-  }
-  // Generators that read one file share its values, so there is nothing to choose.
-  const documents = found.map(({ document }) => document);
-  if (new Set(documents.map(({ source, sops }) => `${sops.root?.start} ${source.name}`)).size > 1) {
-    requireOneName(documents, selector);
-  }
-  return found.at(-1);
+/** Whether the file is surely one of our stores. Any other SOPS file may be deployed as it is, even if we wrote to it. */
+export function isStoreFile(
+  { model }: StageContext,
+  { name, folder, realPath = '' }: Source,
+  sops: SopsDocument,
+): boolean {
+  const project = model.projectAt(folder);
+  const hasNameOfStore = name.endsWith('.enc') || project.isDestination(pathBelow(project.root, realPath) ?? '');
+  return sops.encryptsEverything && sops.root !== undefined && hasNameOfStore;
 }
 
-/** The key of one document, whether it is there yet or not. */
-export async function openEncryptedKey(
+/** The references that read the encrypted file as a store, or that read one key of it. */
+export async function referencesInto(
   context: StageContext,
-  document: EncryptedDocument,
-  selector: KeySelector,
-): Promise<EncryptedKey> {
-  const { source, sops, wholeKey } = document;
-  const open = await openDocument(context, document);
-  const isWhole = wholeKey === selector.key;
-  const isLine = sops.format === 'dotenv' && !isWhole;
-  const linePath = isLine && open.values.has(selector.key) ? [selector.key] : undefined;
-  const field = isWhole || isLine ? undefined : findField(open.values, selector);
-  const path = isWhole ? ['data'] : (linePath ?? field?.path);
-  const readValue = (): string | Uint8Array | undefined => {
-    if (isWhole) return textOrBytes(open.plain());
-    if (isLine) return parseEnvFile(open.plain().toString()).findLast(({ key }) => key === selector.key)?.value;
-    return field && (isNullLiteral(field.value) ? '' : flattenValue(field.value));
-  };
-
-  return {
-    document,
-    value: readValue(),
-    isInClear: path !== undefined && open.isInClear(path),
-    prepareToSet() {
-      if (!open.hasValidMac && !isManifest(sops)) throw editedByHandError(document);
-      if (isWhole && sops.format !== 'binary') throw keyByKeyError(document);
-      if (field && !isSingleValue(field.value)) {
-        throw new SecretRefError(
-          'conflict',
-          `${selector.key} is a map or list, whose values would be lost; name one key`,
-        );
-      }
-      const isPlaced = path !== undefined || isLine;
-      const place = isPlaced
-        ? { path: path ?? [selector.key], wrap: (value: Value) => value }
-        : placeNewField(open.values, selector);
-      const depth = place.path.length - 1 + (keyPathsOf(new Map([['', place.wrap('')]]))[0]?.length ?? 0);
-      if (!isPlaced && (sops.format === 'binary' || (sops.format === 'ini' && depth !== 2))) {
-        const keys = sops.format === 'ini' ? 'each of its keys is SECTION.KEY' : 'it is one value';
-        throw new SecretRefError('not-found', `${selector.file} has no key ${selector.key}, and ${keys}`);
-      }
-      return async (content) => {
-        requireFits(content, sops);
-        const value = place.wrap(typedLike(field?.value, content, document));
-        await changeField(context, source, sops, open, place.path, value);
-      };
-    },
-    async remove() {
-      if (isWhole || sops.format === 'binary') {
-        throw new SecretRefError('invalid-input', `${source.name} is one value; delete the file, and what names it`);
-      }
-      if (field) requireRemovable(field, selector);
-      await changeField(context, source, sops, open, path ?? [selector.key]);
-    },
-  };
+  { realPath }: Source,
+  key?: FieldPath,
+): Promise<ExactUse[]> {
+  const { model, resolver, sources } = context;
+  if (realPath === undefined) return [];
+  const target = await resolver.authorize(
+    { scheme: 'sops', path: realPath, params: new Map(), fragment: [] },
+    { trusted: true },
+  );
+  const uses = await model.usesAround(sources, resolver);
+  const ofFile = key ? uses.ofKey(target, key.map(String)) : uses.ofEntry(target);
+  return ofFile.filter(({ isIncidental }) => !isIncidental);
 }
 
 /**
@@ -211,7 +138,7 @@ export async function changeField(
   context.addEdits(source, [{ start: 0, end: source.text.length, text }]);
 }
 
-function isManifest({ outline }: SopsDocument): boolean {
+export function isManifest({ outline }: SopsDocument): boolean {
   return [outline.get('apiVersion'), outline.get('kind')].every(
     (each) => typeof each === 'string' && !isSopsCiphertext(each),
   );
@@ -222,7 +149,7 @@ function isWhollyEncryptedEnvFile({ format, outline }: SopsDocument): boolean {
 }
 
 /** Restoring the file from git would lose every value that was set since the last commit, so neither advice says that. */
-function editedByHandError({ source, sops }: Pick<EncryptedDocument, 'source' | 'sops'>): SecretRefError {
+export function editedByHandError({ source, sops }: Pick<EncryptedDocument, 'source' | 'sops'>): SecretRefError {
   const advice = isWhollyEncryptedEnvFile(sops)
     ? `if a line was deleted, finish that with \`kubectl secretref unset -f ${source.name} KEY\``
     : 'undo that edit, which `git diff` or `git log -p` shows, and make it with `set` or `unset`';
@@ -230,40 +157,4 @@ function editedByHandError({ source, sops }: Pick<EncryptedDocument, 'source' | 
     'invalid-input',
     `${source.name} was edited without sops, so its MAC does not match; ${advice}`,
   );
-}
-
-function keyByKeyError({ source, sops }: EncryptedDocument): SecretRefError {
-  const [example] = fieldNamesOf(sops.outline);
-  return new SecretRefError(
-    'invalid-input',
-    `${source.name} is encrypted key by key and printed anew, so it cannot keep a file's bytes; set one of its keys, as with \`set -f ${source.name} '${example}'\``,
-  );
-}
-
-function requireFits(content: string | Uint8Array, { format }: SopsDocument): void {
-  const refuse = (message: string): never => {
-    throw new SecretRefError('invalid-value', message);
-  };
-  if (format === 'binary') return;
-  if (format === 'dotenv' && (typeof content !== 'string' || /[\r\n]/.test(content))) {
-    refuse(
-      "an env file holds only text of one line; drop a final line break, or put the value under the generator's files",
-    );
-  }
-  if (typeof content !== 'string') refuse('the value is not UTF-8 text, which only a Secret can hold; give its base64');
-  else if (format === 'yaml' && isLostBySopsEdit(content)) {
-    refuse('sops cannot print text as YAML that begins with a tab and has a line break; give its base64');
-  }
-}
-
-/** A number or boolean stays one only if whoever reads it gets the very text that was given. */
-function typedLike(old: Value | undefined, content: string | Uint8Array, { sops, wholeKey }: EncryptedDocument): Value {
-  if (!(old instanceof Literal) || typeof content !== 'string') return content;
-  if (old.type === 'boolean') return /^(?:true|false)$/.test(content) ? new Literal('boolean', content) : content;
-  // helm reads each number as a float, and a template prints 1000000 as 1e+06.
-  const isForHelm = wholeKey === undefined && (!sops.outline.has('kind') || sops.outline.get('kind') === 'HelmRelease');
-  const size = Math.abs(Number(content));
-  const isPrintedPlainly = size === 0 || (size >= 1e-4 && size < (isForHelm ? 1e6 : Number.MAX_SAFE_INTEGER));
-  const survives = old.type === 'number' && isPrintedPlainly && String(Number(content)) === content;
-  return survives ? new Literal('number', content) : content;
 }

@@ -10,11 +10,12 @@ import { outermostResource, type ResourceScalar } from '../../manifest/kustomiza
 import { leavesOf } from '../../manifest/leaves.js';
 import { isSopsEncrypted } from '../../manifest/resource.js';
 import { parseYaml } from '../../yaml/parse.js';
-import { editFilesWithRetry } from '../edit-files.js';
+import { editFilesWithRetry, requireUnlinked } from '../edit-files.js';
 import type { OperationServices } from '../services.js';
 import { generatorsOf } from '../sites/add-key.js';
 import { findField, requireRemovable } from '../sites/document-keys.js';
-import { changeField, encryptedDocumentsOf, findEncryptedKey, openDocument } from '../sites/encrypted-files.js';
+import { changeField, encryptedDocumentsOf, openDocument } from '../sites/encrypted-files.js';
+import { findEncryptedKey } from '../sites/encrypted-key.js';
 import {
   type FoundKey,
   findKey,
@@ -37,7 +38,8 @@ export interface UnsetRequest extends KeySelector {
 /** Takes a key out of its file. It touches no store, so `prune` decides about the value that the key referred to. */
 export function unsetKey(request: UnsetRequest, services: OperationServices): Promise<void> {
   return editFilesWithRetry(services, request.dryRun, async (edits) => {
-    const prepared = await readKeyFile(request, services.report);
+    if (!request.shared) await requireUnlinked(request.file, services);
+    const prepared = await readKeyFile(request, services.report, services.model);
     return !services.report.failed && edits.run(createUnsetStage(request), prepared);
   });
 }
