@@ -48,7 +48,52 @@ export const PROJECT_WORKLOADS: readonly Workload[] = [
     setUp: adopt,
     check: checkOneStoreIsOpened,
   },
+  {
+    name: 'stores-prune',
+    description: '500 stores, each with an unused key',
+    args: ['prune', '--yes'],
+    baseline: BARE_NODE,
+    prepare: (scale) => withManifestEach(500 * scale),
+    setUp: adoptAndDropTokens,
+    reset: restoreCommit,
+    check: checkTokensAreRemoved,
+  },
+  {
+    name: 'keys-ls',
+    description: '5,000 keys in one store',
+    args: ['ls'],
+    baseline: BARE_NODE,
+    prepare: (scale) => withOneManifest(1000 * scale),
+    setUp: adoptAndDropKey,
+    check: checkEveryKeyIsListed,
+  },
+  {
+    name: 'keys-prune',
+    description: 'a fifth of those unused',
+    args: ['prune', '--yes'],
+    baseline: BARE_NODE,
+    prepare: (scale) => withOneManifest(1000 * scale),
+    setUp: adoptAndDropTokens,
+    reset: restoreCommit,
+    check: checkTokensAreRemoved,
+  },
+  {
+    name: 'keys-move',
+    description: 'all of them to another store',
+    args: ['move', '--in-place', '--to', 'sops://moved.enc'],
+    baseline: BARE_NODE,
+    prepare: (scale) => withOneManifest(1000 * scale),
+    setUp: adopt,
+    reset: restoreCommit,
+    check: checkEveryKeyIsMoved,
+  },
 ];
+
+function withOneManifest(count: number): WorkloadInput {
+  const expected = valuesFor(count);
+  const secrets = Object.entries(expected).map(([name, values]) => secretText(name, values));
+  return { files: { 'apps/all.yaml': secrets.join('---\n') }, expected };
+}
 
 function withManifestEach(count: number): WorkloadInput {
   const expected = valuesFor(count);
@@ -75,6 +120,33 @@ function adopt(folder: WorkFolder): void {
 function adoptAndDropKey(folder: WorkFolder): void {
   adopt(folder);
   rmSync(folder.home, { recursive: true });
+}
+
+/** Leaves one stored key of each Secret unused. */
+function adoptAndDropTokens(folder: WorkFolder): void {
+  adopt(folder);
+  const manifests = folder.git('ls-files', 'apps/*.yaml').trim().split('\n');
+  folder.write(
+    Object.fromEntries(manifests.map((name) => [name, folder.read(name).replace(/^ {2}token: .*\n/gm, '')])),
+  );
+  folder.git('-c', 'gc.auto=0', 'commit', '--quiet', '--all', '--message', 'Drop the tokens');
+}
+
+function restoreCommit(folder: WorkFolder): void {
+  folder.git('checkout', '--quiet', '.');
+  folder.git('clean', '--quiet', '--force', '*.enc');
+}
+
+function checkTokensAreRemoved(folder: WorkFolder, expected: Values): void {
+  const removed = folder.read(ERRORS_FILE).match(/^removed .*$/gm) ?? [];
+  const isRight = removed.length === Object.keys(expected).length && removed.every((line) => line.endsWith('/token'));
+  if (!isRight) throw new Error('other keys than the unused ones were removed');
+}
+
+function checkEveryKeyIsMoved(folder: WorkFolder, expected: Values): void {
+  const keyCount = Object.values(expected).flatMap((values) => Object.keys(values)).length;
+  if (folder.read('apps/all.yaml').split('sops://moved.enc').length !== keyCount + 1)
+    throw new Error('keys were left behind');
 }
 
 function checkNoFindings(folder: WorkFolder): void {

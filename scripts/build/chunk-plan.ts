@@ -11,6 +11,7 @@ const SHARED_CHUNKS: Readonly<Record<string, readonly string[]>> = {
     MAIN_MODULE,
     'src/cli/run-function.ts',
     'src/cli/krm/answer-resource-list.ts',
+    'src/project/model.ts',
     'src/functions/hydrate/hydrate.ts',
     'src/stores/local/file.ts',
   ],

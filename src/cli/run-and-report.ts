@@ -4,7 +4,7 @@ import type { RunOptions } from '../core/options/run-options.js';
 import { Report } from '../core/report.js';
 import { inputFoldersOf } from '../hosts/sources/read-paths.js';
 import type { OperationServices } from '../operations/services.js';
-import { ProjectModel } from '../project/model.js';
+import type { ProjectModel } from '../project/model.js';
 import { Workspace } from '../system/workspace.js';
 import { printFindings, printResult } from './io/print.js';
 import { type ResolverRun, withResolver } from './with-resolver.js';
@@ -24,7 +24,7 @@ export async function runAndReport<T>(
   work: (services: OperationServices) => Promise<T | undefined>,
 ): Promise<T | undefined> {
   const { options, report = new Report(), print = (findings) => printFindings(findings, options) } = run;
-  const model = run.model ?? new ProjectModel(run.workspace ?? new Workspace(process.cwd()));
+  const model = run.model ?? (await createModel(run.workspace));
   const result = await withResolver({ ...run, workspace: model.workspace, report }, async (resolver) => {
     try {
       return await work({ resolver, report, model });
@@ -35,6 +35,11 @@ export async function runAndReport<T>(
   });
   print(report.findings());
   return report.failed ? undefined : result;
+}
+
+/** The definitions of commands import this file, and must load without the schemas that only the build makes. */
+async function createModel(workspace = new Workspace(process.cwd())): Promise<ProjectModel> {
+  return new (await import('../project/model.js')).ProjectModel(workspace);
 }
 
 function reportFailure(thrown: unknown, report: Report): void {

@@ -156,12 +156,10 @@ describe('changes nothing', () => {
     expect(box.vault.versions('kv/prod/db')).toEqual([]);
   });
 
-  test('without --in-place, or without --to where there is no project', async () => {
+  test('without --in-place, or to a store that cannot be written', async () => {
     const box = await adoptedSandbox();
     expect(await box.refused(['move'])).toContain('--in-place');
     expect(await box.refused(['move', '--in-place', '--to', 'echo://a'])).toContain('cannot be written');
-    rmSync(box.path('.secretref'));
-    expect(await box.refused(['move', 'db.yaml', '--in-place'])).toContain('--to');
   });
 });
 

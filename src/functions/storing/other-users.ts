@@ -2,6 +2,9 @@ import { dirname, sep } from 'node:path';
 import { pathBelow } from '../../core/project.js';
 import { effectiveNamespace } from '../../core/secret-name.js';
 import { formatNames } from '../../core/util/format-names.js';
+import { isEnvFileName } from '../../manifest/embedded/env-file.js';
+import { isYamlOrJson } from '../../manifest/file-names.js';
+import { isLoneReference } from '../../manifest/mentions/file-mentions.js';
 import type { Resource } from '../../manifest/resource.js';
 import { isSecret } from '../../manifest/resource.js';
 import { fileOf } from '../../manifest/resource-file.js';
@@ -66,9 +69,15 @@ export function describeUsers(users: readonly SlotUser[]): string {
   return formatNames([...new Set(users.map(({ label }) => label))]);
 }
 
-/** A resource that holds no secret values of its own, such as a Deployment, refers to a key because it wants that value. */
+/** What holds no secret values of its own, such as a Deployment or a script, refers to a key because it wants that value. */
 function roleOf({ kustomizations, model }: StageContext, { resource, source }: ExactUse): 'secret' | 'layer' | 'other' {
-  if (resource?.kind === undefined || KUSTOMIZE_KIND.test(resource.kind)) return 'layer';
+  if (resource?.kind === undefined) {
+    const { realPath: path, text } = source;
+    const holdsValues =
+      path === undefined || isYamlOrJson(path.replace(/\.gotmpl$/, '')) || isEnvFileName(path) || isLoneReference(text);
+    return holdsValues || kustomizations?.generatorReading(path) ? 'layer' : 'other';
+  }
+  if (KUSTOMIZE_KIND.test(resource.kind)) return 'layer';
   if (isSecret(resource)) return source.realPath && kustomizations?.isPatchFile(source.realPath) ? 'layer' : 'secret';
   return valueKeysOf(source, model).length > 0 ? 'layer' : 'other';
 }

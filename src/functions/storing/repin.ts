@@ -1,5 +1,6 @@
 import { isSameValue } from '../../core/value.js';
 import { isEnvFileName } from '../../manifest/embedded/env-file.js';
+import { isLoneReference } from '../../manifest/mentions/file-mentions.js';
 import { mayHoldReferences } from '../../manifest/parse-filters.js';
 import { type ReferenceMatch, unnestedUri } from '../../reference/find.js';
 import { formatReference } from '../../reference/format.js';
@@ -43,8 +44,7 @@ export function createRepinStage(stored: readonly WrittenEntry[]): Stage | undef
 
 /** Whether the stage above sees a use, once its file is the input. */
 export function canBeRepinned({ resource, source }: ExactUse): boolean {
-  const isOnlyReference = /^\w*ref\+\S+\s*$/.test(source.text);
-  return resource !== undefined || isOnlyReference || isEnvFileName(source.name);
+  return resource !== undefined || isLoneReference(source.text) || isEnvFileName(source.name);
 }
 
 async function repinReference(

@@ -14,8 +14,6 @@ export interface FileMention extends TextMention {
   readonly isInText: boolean;
 }
 
-const LONE_REFERENCE = /^\w*ref\+[^\s+]+\+?\s*$/;
-
 /** Matches what stands before a whole value on its line: `KEY=` or `key: `, perhaps in a list or in quotes. */
 const KEY_BEFORE_VALUE = /^[\s"'-]*(?:[\w./-]+["']?(?::\s+|=)["']?)?$/;
 /** No key or reference that a person writes is longer. */
@@ -37,9 +35,7 @@ export function findFileMentions(source: Source): FileMention[] {
 
       for (const mention of found) {
         const offset = alias?.start ?? offsetOfLine(text, node, node.text, mention.offset);
-        const isInText = isSecret(resource)
-          ? !LONE_REFERENCE.test(node.text)
-          : isInLineOfText(node.text, mention.offset);
+        const isInText = isSecret(resource) ? !isLoneReference(node.text) : isInLineOfText(node.text, mention.offset);
         const known = errors.length === 0 ? resource : undefined;
         mentions.push({ ...mention, offset, resource: known, isComment: false, isInText });
       }
@@ -79,5 +75,10 @@ function isInLineOfText(text: string, offset: number): boolean {
   const before = text.slice(Math.max(0, offset - LONGEST_PART_OF_LINE), offset);
   const [rest = ''] = text.slice(offset, offset + LONGEST_PART_OF_LINE).split('\n', 1);
   const isAfterKey = KEY_BEFORE_VALUE.test(before.slice(before.lastIndexOf('\n') + 1));
-  return !isAfterKey || !LONE_REFERENCE.test(rest.replace(/["']\s*$/, ''));
+  return !isAfterKey || !isLoneReference(rest.replace(/["']\s*$/, ''));
+}
+
+/** Whether the text is one reference and nothing else, but for white space after it. */
+export function isLoneReference(text: string): boolean {
+  return /^\w*ref\+[^\s+]+\+?\s*$/.test(text);
 }

@@ -1,12 +1,14 @@
 import { parse, sep } from 'node:path';
 import { SecretRefError } from '../../core/errors.js';
 import { getOrCreate } from '../../core/util/get-or-create.js';
+import { mapStaggered } from '../../core/util/staggered.js';
 import { encodeBase64, isNullLiteral, isSameValue, Literal, textOrBytes, type Value } from '../../core/value.js';
 import { attemptReference } from '../../functions/expand/attempt-reference.js';
 import { siteLocation } from '../../functions/expand/scan-references.js';
 import type { StageContext } from '../../functions/pipeline/stage.js';
 import { findDestinationFor } from '../../functions/storing/route.js';
 import type { SiteValue } from '../../functions/storing/store-values.js';
+import type { Resource } from '../../manifest/resource.js';
 import { fileOf } from '../../manifest/resource-file.js';
 import { formatReference } from '../../reference/format.js';
 import { type Params, withParam } from '../../reference/reference.js';
@@ -30,8 +32,12 @@ export interface PlannedCopy {
   readonly params: Params;
 }
 
-interface RoutedReference {
+interface RoutedReference extends Routing {
   readonly movable: MovableReference;
+}
+
+/** Where the references of one resource go. */
+interface Routing {
   readonly destination: Destination;
   readonly file: string;
   /** It is equal for the references that one rule of the project covers. */
@@ -44,12 +50,18 @@ export async function planCopies(
   movables: readonly MovableReference[],
   request: MoveRequest,
 ): Promise<PlannedCopy[]> {
-  const routing = movables.map((movable) => attemptFor(context, movable, () => routeReference(context, movable)));
-  const routed = (await Promise.all(routing)).filter((each) => each !== undefined);
+  const routings = new Map<Resource, Promise<Routing | undefined>>();
+  const routing = await mapStaggered(movables, (movable) =>
+    attemptFor(context, movable, async () => {
+      const shared = await getOrCreate(routings, movable.resourceSite.resource, () => routeResource(context, movable));
+      return shared && { ...shared, movable };
+    }),
+  );
+  const routed = routing.filter((each) => each !== undefined);
   const bySource = new Map<string, RoutedReference[]>();
   for (const each of routed) getOrCreate(bySource, each.movable.sourceId, () => []).push(each);
 
-  const reading = routed.map((each) =>
+  const reading = await mapStaggered(routed, (each) =>
     attemptFor(context, each.movable, async () => {
       const leader = findLeader(each, bySource.get(each.movable.sourceId) ?? []);
       if (entryIdentity(leader.destination.target) === entryIdentity(each.movable.source)) return undefined;
@@ -58,7 +70,7 @@ export async function planCopies(
       return read && { ...read, movable, leader };
     }),
   );
-  const reads = (await Promise.all(reading)).filter((each) => each !== undefined);
+  const reads = reading.filter((each) => each !== undefined);
 
   // A Secret's own keys choose first, so that a slot has the name of its key.
   const rankOf = ({ movable }: { readonly movable: MovableReference }): number => {
@@ -86,14 +98,16 @@ function attemptFor<T>(
   return attemptReference(context, movable.resourceSite, movable.match, work);
 }
 
-async function routeReference(context: StageContext, movable: MovableReference): Promise<RoutedReference | undefined> {
-  const { route, resourceSite } = movable;
+async function routeResource(
+  context: StageContext,
+  { route, resourceSite }: MovableReference,
+): Promise<Routing | undefined> {
   if (route.kind !== 'store') return undefined;
   const { resource } = resourceSite;
   const file = fileOf(resource, context.resolver.stores.workspace.cwd) ?? '';
   const name = resource.name || toPathSegment(parse(file).name);
   const destination = await findDestinationFor(context, resource, route, { name });
-  return { movable, destination, file, ruleId: formatReference(route.template) };
+  return { destination, file, ruleId: formatReference(route.template) };
 }
 
 /**

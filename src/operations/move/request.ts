@@ -1,3 +1,4 @@
+import { getOrCreate } from '../../core/util/get-or-create.js';
 import type { StageContext } from '../../functions/pipeline/stage.js';
 import { chooseRoute, type Route } from '../../functions/storing/route.js';
 import type { SiteValue } from '../../functions/storing/store-values.js';
@@ -19,9 +20,14 @@ export interface MoveRequest {
   readonly split?: boolean;
 }
 
+/** A Secret may have thousands of keys, which all go one way. */
+const routes = new WeakMap<Resource, Route | undefined>();
+
 /** Where a resource's values belong. It is undefined after a reported failure. */
 export function routeOf(context: StageContext, resource: Resource, { to }: MoveRequest): Route | undefined {
-  return context.report.attempt({ source: resource.source }, () => chooseRoute(context, resource, { to }));
+  return getOrCreate(routes, resource, () =>
+    context.report.attempt({ source: resource.source }, () => chooseRoute(context, resource, { to })),
+  );
 }
 
 /** How a Secret's own key gets its slot. Anything else may well lie over a Secret of its name, and takes the next free one. */

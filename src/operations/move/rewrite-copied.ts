@@ -1,4 +1,5 @@
 import { SecretRefError } from '../../core/errors.js';
+import { mapStaggered } from '../../core/util/staggered.js';
 import { isSameValue, Literal, type Value } from '../../core/value.js';
 import { attemptReference } from '../../functions/expand/attempt-reference.js';
 import { replaceReferences } from '../../functions/expand/rewrite-references.js';
@@ -23,7 +24,7 @@ export async function rewriteCopiedReferences(
   // What was read before the write is out of date.
   context.resolver.stores.clearCache();
   const uris = new Map<ReferenceMatch, string>();
-  const proving = copies.map(async (copy) => {
+  await mapStaggered(copies, async (copy) => {
     const { movable, placement, params } = copy;
     const { resourceSite, match, reference } = movable;
     const placedValue = placed.get(placement);
@@ -36,7 +37,7 @@ export async function rewriteCopiedReferences(
       await requireUnchangedSource(context, copy);
     });
   });
-  await Promise.all(proving);
+
   for (const resourceSite of new Set(copies.map(({ movable }) => movable.resourceSite))) {
     replaceReferences(context, resourceSite, uris);
   }
