@@ -42,10 +42,10 @@ test('one run names every wrong flag', async () => {
   ]);
 });
 
-test('get warns when the prefix is missing', async () => {
+test('get refuses a reference whose prefix is missing', async () => {
   const box = sandbox();
-  const warning = expect.stringContaining('holds no reference');
-  expect(await box.ok(['get', 'echo://word'])).toMatchObject({ stdout: 'echo://word', stderr: warning });
+  const error = expect.stringContaining('holds no reference');
+  expect(await box.run(['get', 'echo://word'])).toMatchObject({ status: 2, stdout: '', stderr: error });
   expect(await box.ok(['get', 'ref+echo://word'])).toMatchObject({ stdout: 'word', stderr: '' });
 });
 

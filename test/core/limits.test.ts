@@ -112,7 +112,8 @@ describe.skipIf(!onLinux)('a sink that fails', () => {
       files: { 'in/a.yaml': padded('a', 10), 'in/b.yaml': padded('b', 100_000), 'out/a.yaml': 'earlier' },
     });
     await box.ok(['keygen']);
-    const before = box.tree('in');
+    // The stores are written first, and fit.
+    const before = { ...box.tree('in'), 'a.enc': expect.any(String), 'b.enc': expect.any(String) };
     for (const command of [
       'sanitize -f in --in-place',
       'hydrate -f in --output-dir out',
@@ -134,17 +135,21 @@ describe.skipIf(!onLinux)('a sink that fails', () => {
     await box.ok(['keygen']);
     const before = box.tree('in');
     chmodSync(box.path('in/locked'), 0o555);
-    const result = await box.exec(asUser[0], [
-      ...asUser.slice(1),
-      process.execPath,
-      PROGRAM,
-      'sanitize',
-      '-f',
-      'in',
-      '--in-place',
-    ]);
+    const sanitize = (...flags) =>
+      box.exec(asUser[0], [
+        ...asUser.slice(1),
+        process.execPath,
+        PROGRAM,
+        'sanitize',
+        '-f',
+        'in',
+        '--in-place',
+        ...flags,
+      ]);
+    const [beside, elsewhere] = [await sanitize(), await sanitize('--to', 'sops://secrets.enc')];
     chmodSync(box.path('in/locked'), 0o755);
-    expect(result).toMatchObject({
+    expect(beside).toMatchObject({ status: 1, stderr: expect.stringMatching(/b\.enc failed: permission denied/) });
+    expect(elsewhere).toMatchObject({
       status: 1,
       stderr: expect.stringMatching(/^error: writing .*b\.yaml failed: permission denied/),
     });

@@ -25,12 +25,12 @@ const HARD = {
 describe.skipIf(!HAS_API_SERVER || lacks('kubectl'))('kubectl against an API server', () => {
   const cluster = useCluster();
 
-  /** A repository that is no project, with one sanitized Secret in `manifests`. */
-  async function sanitized(values) {
+  /** A repository without a project file, with one sanitized Secret in `manifests`. */
+  async function sanitized(values, ...flags) {
     const box = await deploySandbox(cluster);
     async function change(changed) {
       box.write('manifests/db.yaml', secretYaml('db', changed, box.namespace));
-      await box.ok(['sanitize', '-f', 'manifests', '--in-place', '--overwrite']);
+      await box.ok(['sanitize', '-f', 'manifests', '--in-place', '--overwrite', ...flags]);
     }
     await change(values);
     return Object.assign(box, { change });
@@ -123,7 +123,7 @@ describe.skipIf(!HAS_API_SERVER || lacks('kubectl'))('kubectl against an API ser
       ['', { a: 'one', b: 'two' }],
       ['--as-data', { a: 'one' }],
     ]) {
-      const box = await sanitized({ a: 'one', b: 'two' });
+      const box = await sanitized({ a: 'one', b: 'two' }, '--field', 'stringData');
       const deploy = () =>
         box.shOk(`kubectl secretref hydrate -f manifests ${flag} | kubectl apply --server-side -f -`);
       await deploy();

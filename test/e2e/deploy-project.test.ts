@@ -8,6 +8,12 @@ import { adoptProject, deployedGeneratedSecret, SHOP_VALUES, writeShop } from '.
 import { yaml } from '../support/yaml.js';
 
 const VERBS = ['apply', 'apply --server-side'];
+const withoutInit = (box) => box.shOk('kubectl secretref sanitize --in-place && test ! -e .secretref');
+/** A work tree without a project file must deploy as one with it does. */
+const SETUPS = VERBS.flatMap((verb) => [
+  { verb, setup: 'after init', adopt: adoptProject },
+  { verb, setup: 'with no project file', adopt: withoutInit },
+]);
 
 describe.skipIf(!HAS_API_SERVER || lacks('kubectl', 'kustomize'))('a project against an API server', () => {
   const cluster = useCluster();
@@ -47,10 +53,10 @@ describe.skipIf(!HAS_API_SERVER || lacks('kubectl', 'kustomize'))('a project aga
     expect(await objectsIn(box)).toEqual(before);
   });
 
-  it.for(VERBS)('a key is added, rotated and removed: %s', async (verb) => {
+  it.for(SETUPS)('a key is added, rotated and removed: $verb, $setup', async ({ verb, adopt }) => {
     const box = await deploySandbox(cluster);
     box.write('app/db.yaml', secretYaml('db', { a: 'one', b: 'two' }, box.namespace));
-    await adoptProject(box);
+    await adopt(box);
     async function deployAfter(edit) {
       box.write('app/db.yaml', edit(box.read('app/db.yaml')));
       await box.shOk('kubectl secretref sanitize --in-place --overwrite');
@@ -67,9 +73,9 @@ describe.skipIf(!HAS_API_SERVER || lacks('kubectl', 'kustomize'))('a project aga
     expect(await deployAfter((text) => text.replace(/ {2}"b": .*\n/, ''))).toEqual({ a: 'new', c: 'three' });
   });
 
-  it.for(VERBS)("a generated Secret's rotation changes the Deployment: %s", async (verb) => {
+  it.for(SETUPS)("a generated Secret's rotation changes the Deployment: $verb, $setup", async ({ verb, adopt }) => {
     const box = await shop();
-    await adoptProject(box);
+    await adopt(box);
     await box.deploy(verb);
     const before = await deployedGeneratedSecret(cluster, box.namespace);
     expect(before).toMatchObject({ generation: 1, values: { TOKEN: 'prod-token' } });

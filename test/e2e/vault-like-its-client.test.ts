@@ -102,7 +102,7 @@ function testServer(scheme, program) {
     test('become custom metadata beside what is there, with no new version, and stay out of references', async () => {
       const box = sandbox({ env: server.env });
       const { stdout } = succeeded(await sanitize(box, 'tagged/{name}?tag_env=dev&tag_cost%20centre=%C3%A4'));
-      expect(load(stdout)[0].stringData.pw).toBe(`ref+${scheme}://secret/tagged/db?version=1#/pw`);
+      expect(load(stdout)[0].data.pw).toBe(`ref+${scheme}://secret/tagged/db?encode=base64&version=1#/pw`);
       expect((await metadata('tagged/db')).custom_metadata).toEqual({ env: 'dev', 'cost centre': 'ä' });
 
       expect(succeeded(await sanitize(box, 'tagged/{name}?tag_env=prod')).stdout).toBe(stdout);

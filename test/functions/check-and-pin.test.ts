@@ -205,7 +205,7 @@ test('sanitize moves other references to the entry along where their value is th
     input: stream([others(1), secretYaml('b', { key: 'value' })]),
   });
   expect(stdout.split('---\n')[0]).toBe(others(3));
-  expect(stdout).toContain('ref+vault://kv/all?version=3#/prod/b/key');
+  expect(stdout).toContain('ref+vault://kv/all?encode=base64&version=3#/prod/b/key');
 });
 
 test('addresses and credentials of --to never reach a reference', async () => {
@@ -215,6 +215,6 @@ test('addresses and credentials of --to never reach a reference', async () => {
     ['sanitize', '--no-pin', '--to', `vault://kv/{name}?address=${vault.url}&token_env=OTHER_TOKEN`],
     { input: secretYaml('b', { key: 'value' }) },
   );
-  expect(stdout).toContain(': "ref+vault://kv/b#/key"');
+  expect(stdout).toContain(': "ref+vault://kv/b?encode=base64#/key"');
   expect(vault.get('kv/b')).toEqual({ key: 'value' });
 });

@@ -66,6 +66,17 @@ test("a ConfigMap that refers to a Secret's slot follows its rotation", async ()
   expect((await box.ok(['hydrate', '-f', 'app.yaml'])).stdout).toContain('copy: "rotated"');
 });
 
+test("a script that reads a Secret's slot follows its rotation", async () => {
+  const reference = 'ref+sops://db.enc#/default/db/password';
+  const box = await projectSandbox({ 'db.yaml': passwordSecret('old') });
+  await box.ok(['sanitize', '--in-place']);
+  box.write('migrate.sh', `PGPASSWORD=$(kubectl secretref get '${reference}') psql\n`);
+  box.write('db.yaml', passwordSecret('rotated'));
+  await box.ok(['sanitize', '--in-place', '--overwrite']);
+  expect(box.read('db.yaml')).toBe(passwordSecret(reference));
+  expect((await box.ok(['get', reference])).stdout).toBe('rotated');
+});
+
 describe("a store that would be a generator's file is refused", () => {
   test.each([
     ['the file itself', { 'key.enc': 'hidden-key' }, 'key.enc'],

@@ -7,7 +7,7 @@ import { corpus, tool } from '../support/tools.js';
 import { yaml } from '../support/yaml.js';
 
 const secret = (body, metadata = '') => `apiVersion: v1\nkind: Secret\nmetadata:\n  name: db\n${metadata}${body}`;
-const ref = (key) => `ref+sops://secrets.enc#/default/db/${key}`;
+const ref = (key, store = 'secrets.enc') => `ref+sops://${store}#/default/db/${key}`;
 
 async function withKey(files = {}) {
   const box = sandbox({ files });
@@ -15,7 +15,21 @@ async function withKey(files = {}) {
   return box;
 }
 
-test('text goes under stringData and bytes under data, with their comments', async () => {
+test('each key keeps its field, and each file gets a store beside it', async () => {
+  const body = (password, key) =>
+    secret(yaml`
+      data:
+        # rotated yearly
+        password: ${password} # ask ops
+        key: ${key}
+    `);
+  const box = await withKey({ 'app/db.yaml': body('aHVudGVyMjI=', '/wCA') });
+  await box.ok(['sanitize', '--in-place'], { cwd: 'app' });
+  expect(box.read('app/db.yaml')).toBe(body(ref('password', 'app/db.enc?encode=base64'), ref('key', 'app/db.enc')));
+  expect(Object.keys(box.tree())).toEqual(['app/db.enc', 'app/db.yaml']);
+});
+
+test('with --field stringData, text goes there and bytes stay under data, with their comments', async () => {
   const box = await withKey({
     'app/db.yaml': secret(
       yaml`
@@ -29,22 +43,27 @@ test('text goes under stringData and bytes under data, with their comments', asy
       `,
     ),
   });
-  const { stdout, stderr } = await box.ok(['sanitize', '-f', '.', '--in-place'], { cwd: 'app' });
-  expect({ stdout, stderr }).toEqual({ stdout: '', stderr: 'db.yaml:1: Secret db: new: password, key\n' });
+  const { stdout, stderr } = await box.ok(['sanitize', '-f', '.', '--in-place', '--field', 'stringData'], {
+    cwd: 'app',
+  });
+  expect({ stdout, stderr }).toEqual({
+    stdout: '',
+    stderr: 'db.yaml:1: Secret db: new: password, key\nstored in: sops://app/db.enc\nchanged: db.yaml\n',
+  });
   expect(box.read('app/db.yaml')).toBe(
     secret(
       yaml`
         data:
-          key: ${ref('key')}
+          key: ${ref('key', 'app/db.enc')}
           empty: ""
         stringData:
           url: ref+echo://kept
           # rotated yearly
-          password: ${ref('password')} # ask ops
+          password: ${ref('password', 'app/db.enc')} # ask ops
       `,
     ),
   );
-  expect(Object.keys(box.tree())).toEqual(['app/db.yaml', 'secrets.enc']);
+  expect(Object.keys(box.tree())).toEqual(['app/db.enc', 'app/db.yaml']);
 });
 
 test('--to, -n and --secretref shape the references', async () => {
@@ -68,7 +87,7 @@ test('a slot that holds another value needs a decision', async () => {
   expect(await sanitize('second')).toMatchObject({
     status: 1,
     stdout: '',
-    stderr: expect.stringMatching(/data\.password: .*--to.*--keep-existing.*--overwrite/),
+    stderr: expect.stringMatching(/data\.password: .*--overwrite.*--keep-existing.*--to/),
   });
   expect(await sanitize('second', '--keep-existing')).toMatchObject({ status: 0 });
   expect(await sanitize('second', '--overwrite', '--dry-run')).toMatchObject({
@@ -154,7 +173,7 @@ test.each([
   ['bad base64', secret('data:\n  a: hunter22!\n'), /:6: .*base64/],
   ['tabs as indentation', secret('stringData:\n\ta: hunter22\n'), /:6: .*tab/],
   ['an unclosed quote', secret('stringData:\n  a: "hunter22\n'), /not valid YAML/],
-  ['a template', secret('stringData:\n  a: {{ hunter22 }}\n'), /template/],
+  ['a template', secret('stringData:\n  a: {{ hunter22 }}\n'), /template/, /^error: .*: in\/bad\.yaml; .*exclude: /],
   ['a map as a value', secret('stringData:\n  a: {b: hunter22}\n'), /not a string/],
   ['a misspelled field', secret('stringdata:\n  a: hunter22\n'), /data or stringData/],
   ['a raw line separator', secret('stringData:\n  a: hunter22\u2028x\n'), /U\+2028/],
@@ -183,14 +202,14 @@ test.each([
     stream([secret('stringData: {a: hunter22}\n'), secret('stringData: {a: other}\n')]),
     /same slot/,
   ],
-])('refuses %s, and stores nothing', async (_name, content, message) => {
+])('refuses %s, and stores nothing', async (_name, content, message, place = /^in\/bad\.yaml:\d+: error: /) => {
   const box = sandbox({ files: { 'in/bad.yaml': content, 'in/good.yaml': secretYaml('good', { a: 'b' }) } });
   await box.ok(['keygen']);
   const before = box.tree();
   const { status, stdout, stderr } = await box.run(['sanitize', '-f', 'in', '--in-place']);
   expect({ status, stdout }).toEqual({ status: 1, stdout: '' });
   expect(stderr).toMatch(message);
-  expect(stderr).toMatch(/^in\/bad\.yaml:\d+: error: /);
+  expect(stderr).toMatch(place);
   expect(stderr).not.toContain('hunter22');
   expect(box.tree()).toEqual(before);
 });
@@ -225,10 +244,10 @@ test('what cannot be moved is never passed over in silence', async () => {
     expect.stringMatching(/^a\.yaml:7: .*still appears here/),
     expect.stringMatching(/^b\.yaml:4: .*looks like a Secret/),
     expect.stringMatching(/^c\.yaml:1: .*looks like a Secret/),
-    expect.stringMatching(/^kustomization\.yaml:3: .*literals\[0\]/),
-    expect.stringMatching(/^kustomization\.yaml:4: .*app\.env/),
   ]);
-  expect(box.read('a.yaml')).toContain(ref('a'));
+  expect(box.read('a.yaml')).toContain(ref('a', 'a.enc'));
+  expect(box.read('kustomization.yaml')).toContain('a=ref+sops://kustomization.enc#/default/g/a');
+  expect(box.read('app.env')).toBe('A=ref+sops://app.enc#/default/g/A\n');
 });
 
 test('base64 that PyYAML tagged as binary is decoded twice, as kubectl does', async () => {
@@ -255,9 +274,8 @@ test('a Secret is found behind a byte-order mark inside a stream', async () => {
   expect(stdout).toBe(
     joined(yaml`
       data:
+        a: ${ref('a', 'secrets.enc?encode=base64')}
         b: ${ref('b')}
-      stringData:
-        a: ${ref('a')}
     `),
   );
 });
@@ -308,7 +326,7 @@ test("a Secret's name cannot steer the store's path", async () => {
 
 test('a store that hydrate could confuse with another file is refused', async () => {
   const box = await withKey({ 'app/db.yaml': secretYaml('db', { a: 'b' }), 'app/secrets.enc': 'other' });
-  expect(await box.run(['sanitize', '-f', 'app'])).toMatchObject({
+  expect(await box.run(['sanitize', '-f', 'app', '--to', 'sops://secrets.enc'])).toMatchObject({
     status: 1,
     stderr: expect.stringContaining('two different files'),
   });
@@ -329,7 +347,7 @@ test('--recipient opens the store of sanitized manifests to a teammate', async (
   await box.ok(['sanitize', '-f', 'db.yaml', '--in-place']);
   expect((await box.run(['hydrate', '-f', 'db.yaml'], teammate)).status).toBe(1);
 
-  const config = `functionConfig: {kind: ConfigMap, data: {function: sanitize, recipient: ${recipient}}}`;
+  const config = `functionConfig: {kind: ConfigMap, data: {function: sanitize, to: "sops://db.enc", recipient: ${recipient}}}`;
   const input = `kind: ResourceList\nitems:\n- {kind: Secret, metadata: {name: db}}\n${config}\n`;
   expect(await box.run(['fn'], { input })).toMatchObject({
     status: 1,
@@ -337,7 +355,7 @@ test('--recipient opens the store of sanitized manifests to a teammate', async (
   });
 
   const { stderr } = await box.ok(['sanitize', '-f', 'db.yaml', '--in-place', '--recipient', recipient]);
-  expect(stderr).toContain('now encrypted for every recipient: secrets.enc');
+  expect(stderr).toContain('now encrypted for every recipient: db.enc');
   expect((await box.ok(['hydrate', '-f', 'db.yaml'], teammate)).stdout).toContain('"value"');
 });
 
@@ -349,13 +367,17 @@ test('--encrypt covers every key that the sops rule matches', async () => {
   expect((await box.ok(['hydrate'], { input: stdout })).stdout).toBe(input);
 });
 
-test.skipIf(!tool('git'))('a new store that git ignores gets a warning', async () => {
+test.skipIf(!tool('git'))('a new store that git ignores is refused', async () => {
   const box = await withKey({ '.gitignore': 'secrets*\n' });
   await box.exec('git', ['init']);
-  const sanitize = async (...flags) =>
-    (await box.ok(['sanitize', ...flags], { input: secretYaml('db', { a: 'b' }) })).stderr;
-  expect(await sanitize()).toMatch(/warning: git ignores .*secrets\.enc/);
-  expect(await sanitize('--to', 'sops://store.enc')).not.toContain('warning');
+  const input = secretYaml('db', { a: 'b' });
+  expect(await box.run(['sanitize'], { input })).toMatchObject({
+    status: 1,
+    stdout: '',
+    stderr: expect.stringContaining('git ignores the store secrets.enc'),
+  });
+  expect(existsSync(box.path('secrets.enc'))).toBe(false);
+  expect((await box.ok(['sanitize', '--to', 'sops://store.enc'], { input })).stderr).not.toContain('warning');
 });
 
 test('keygen makes a private key once', async () => {

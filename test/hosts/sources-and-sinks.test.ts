@@ -230,16 +230,22 @@ describe('--in-place', () => {
   });
 });
 
-test('a relative file is found from the working directory, beside the manifest and from the root, but not twice', async () => {
+test('a relative file is found beside the manifest and from the root, but not twice, nor from the working directory', async () => {
   const box = sandbox({
     files: {
-      'app/a.yaml': configMap('a', 'ref+file://cwd.txt+ref+file://beside.txt+ref+file://root.txt'),
+      'app/a.yaml': configMap('a', 'ref+file://beside.txt+ref+file://root.txt'),
+      'other/a.yaml': configMap('a', 'ref+file://cwd.txt'),
       'work/cwd.txt': 'C',
+      'work/root.txt': 'C',
       'app/beside.txt': 'B',
       'root.txt': 'R',
     },
   });
-  expect((await box.ok(['hydrate', '-f', '../app'], { cwd: 'work' })).stdout).toBe(configMap('a', '"CBR"'));
+  expect((await box.ok(['hydrate', '-f', '../app'], { cwd: 'work' })).stdout).toBe(configMap('a', '"BR"'));
+  expect(await box.run(['hydrate', '-f', '../other'], { cwd: 'work' })).toMatchObject({
+    status: 1,
+    stderr: expect.stringContaining(`there is no file ${box.path('cwd.txt')}`),
+  });
   box.write('beside.txt', 'other');
   expect(await box.run(['hydrate', '-f', '../app'], { cwd: 'work' })).toMatchObject({
     status: 1,
@@ -251,7 +257,6 @@ test.each([
   [['hydrate', '-f', 'a.yaml', '--in-place'], /no --in-place/],
   [['objref-expand', '-f', 'a.yaml', '--in-place'], /no --in-place/],
   [['hydrate', '-f', 'a.yaml', '--output-dir', '.'], /replace the input/],
-  [['sanitize', '--in-place'], /needs files/],
   [['sanitize', '--overwrite', '--keep-existing'], /exclude each other/],
   [['sanitize', '--to', 'file://x'], /cannot be written/],
   [['sanitize', '--to', 'sops://{nam}.enc'], /placeholders/],

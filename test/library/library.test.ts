@@ -190,11 +190,11 @@ describe('a store of your own', () => {
       held.set('db', JSON.stringify({ ...JSON.parse(previous), theirs: 'too' }));
       throw new SecretRefError('conflict', 'changed');
     });
-    const resolver = createResolver(options);
+    const resolver = createResolver({ ...options, cwd: sandbox().dir });
     await resolver.fetchSecretValue('ref+mem://db#/old');
     const input = secretYaml('db', { password: PASSWORD, binary: Buffer.from([0xff]) });
     const { output } = await resolver.sanitize(input, { to: 'mem://{name}' });
-    expect(output).toContain('ref+mem://db#/password');
+    expect(output).toContain('"ref+mem://db?encode=base64#/password"');
     expect(JSON.parse(held.get('db'))).toEqual({ old: 'kept', theirs: 'too', password: PASSWORD, binary: '/w==' });
     expect(secretsIn((await resolver.hydrate(output)).output)).toEqual(secretsIn(input));
   });

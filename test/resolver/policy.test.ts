@@ -140,8 +140,8 @@ describe('by default a manifest cannot', () => {
     expect([vault.calls, elsewhere.calls]).toEqual([[], []]);
   });
 
-  test('choose a role in a project', async () => {
-    const box = sandbox({ files: { '.secretref': 'version: 1\n', 'value.txt': 'shared' } });
+  test('choose a role', async () => {
+    const box = sandbox({ files: { 'value.txt': 'shared' } });
     const entries = [
       'awssecrets://a',
       'awsssm://a',

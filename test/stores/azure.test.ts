@@ -263,7 +263,7 @@ describe('writing Key Vault', () => {
     ]);
     const { stdout } = await sanitize(box, input, '{namespace}-{name}');
     expect(azure.secrets.size).toBe(3);
-    expect(load(stdout)[0].stringData.k).toMatch(/^ref\+azurekeyvault:\/\/my-vault\/a-b-c\/[\da-f]{32}#\/k$/);
+    expect(load(stdout)[0].data.k).toMatch(/^ref\+azurekeyvault:\/\/my-vault\/a-b-c\/[\da-f]{32}\?encode=base64#\/k$/);
     expect(secretsIn((await box.ok(['hydrate'], { input: stdout })).stdout)).toEqual(secretsIn(input));
   });
 

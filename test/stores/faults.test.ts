@@ -1,7 +1,7 @@
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { fakeVault } from '../support/fake-vault.js';
 import { faultProxy } from '../support/fault-proxy.js';
-import { secretsIn, secretYaml, stream, stringSecretYaml } from '../support/manifests.js';
+import { load, secretsIn, secretYaml, stream, stringSecretYaml } from '../support/manifests.js';
 import { NOWHERE, PROGRAM, sandbox } from '../support/sandbox.js';
 import { tool } from '../support/tools.js';
 
@@ -107,7 +107,7 @@ describe.each(['kv', 'kv1'])('writing to %s', (mount) => {
     const { vault, proxy, box, hydrated } = await setUp();
     proxy.fault = firstTime(fault);
     await box.ok(sanitizeTo(to));
-    expect(secretsIn(box.read('a.yaml')).a.password.toString()).toMatch(/^ref\+vault:/);
+    expect(load(box.read('a.yaml'))[0].data.password).toMatch(/^ref\+vault:/);
     expect(await hydrated()).toEqual(VALUES);
     expect([vault.versions(`${mount}/a`).length, vault.versions(`${mount}/b`).length]).toEqual([1, 1]);
   });

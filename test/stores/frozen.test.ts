@@ -80,7 +80,8 @@ describe.each(Object.keys(STORES))('what the first release stored in %s', (store
     const manifests = FROZEN[join(store, `${layout}.yaml`)];
     const box = await STORES[store](entries);
     expect(await hydrated(box, manifests)).toEqual(secretsIn(PLAIN));
-    expect((await box.ok(['sanitize', '--to', to], { input: PLAIN })).stdout).toBe(manifests);
+    // That release moved text to stringData.
+    expect((await box.ok(['sanitize', '--to', to, '--field', 'stringData'], { input: PLAIN })).stdout).toBe(manifests);
   });
 });
 

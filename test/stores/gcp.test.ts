@@ -239,7 +239,9 @@ describe('writing Secret Manager', () => {
     gcp.add('app/prod_db', 'x', 'DESTROYED');
     gcp.denied.add('secrets.create');
     const { stdout } = await sanitize(box, secretYaml('db', { password: 'hunter2' }));
-    expect(load(stdout)[0].stringData).toEqual({ password: 'ref+gcpsecrets://app/prod_db?version=3#/password' });
+    expect(load(stdout)[0].data).toEqual({
+      password: 'ref+gcpsecrets://app/prod_db?encode=base64&version=3#/password',
+    });
     expect(gcp.latest('app/prod_db')).toEqual({ password: 'hunter2' });
     expect((await sanitize(box, secretYaml('new', { a: 'b' }))).stderr).toContain('secretmanager.secrets.create');
   });
@@ -279,7 +281,7 @@ describe('writing Secret Manager', () => {
       box.run(['sanitize', '--to', `gcpsecrets://app/{name}?${query}`], { input: secretYaml(name, { a: 'b' }) });
 
     const { stdout } = await run('db', `kms_key_id=${key('global').kmsKeyName}&tag_env=dev`);
-    expect(load(stdout)[0].stringData.a).toBe('ref+gcpsecrets://app/db?version=1#/a');
+    expect(load(stdout)[0].data.a).toBe('ref+gcpsecrets://app/db?encode=base64&version=1#/a');
     expect(gcp.descriptions.get('app/db')).toEqual({
       replication: { automatic: { customerManagedEncryption: key('global') } },
       labels: { 'managed-by': 'kubectl-secretref', env: 'dev' },

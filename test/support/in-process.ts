@@ -1,8 +1,15 @@
+import { tmpdir } from 'node:os';
 import { setImmediate } from 'node:timers/promises';
+import { vi } from 'vitest';
 import { Report } from '../../src/core/report.js';
 import { runStages } from '../../src/functions/pipeline/run-stages.js';
 import { functionNamed } from '../../src/functions/registry.js';
+import { ProjectModel } from '../../src/project/model.js';
 import { Resolver } from '../../src/resolver/resolver.js';
+import { Workspace } from '../../src/system/workspace.js';
+
+// Only the build makes the validators, and these runs read no project file.
+vi.mock('../../src/project/config/validators.sdk.js', () => ({ validators: {} }));
 
 /** A store in memory, scheme `mem`, for property tests that would be too slow through the built program. */
 export function memoryStore(entries = new Map()) {
@@ -27,9 +34,12 @@ export async function runOn(name, text, { stores = memoryStore(), skipping = tru
   await setImmediate();
   const report = new Report();
   const stage = await functionNamed(name).configure(options).loadStage();
+  // From inside this repository, sanitize would search all of it for other uses of a key.
+  const workspace = new Workspace(tmpdir());
   const texts = await runStages(skipping ? stage : parsingAll(stage), [{ name: 'input', text }], {
     report,
-    resolver: new Resolver({ stores }),
+    resolver: new Resolver({ stores, workspace }),
+    model: new ProjectModel(workspace),
   });
   return { text: texts?.[0], findings: report.findings() };
 }

@@ -110,7 +110,7 @@ export function storeContract(name, options) {
       box.write('before.enc', '');
 
       await box.ok(['set', '-f', 'db.yaml', 'password'], { input: AWKWARD_VALUES.unicode });
-      await box.ok(['set', '-f', 'db.yaml', 'added'], { input: '0123' });
+      await box.ok(['set', '-f', 'db.yaml', 'added', '--to', target], { input: '0123' });
       expect((await box.ok(['get', '-f', 'db.yaml', 'password'])).stdout).toBe(AWKWARD_VALUES.unicode);
       const { keys } = JSON.parse((await box.ok(['ls', '-o', 'json'])).stdout);
       expect(keys.map(({ key, state }) => `${key.split('/').at(-1)} ${state}`).sort()).toEqual(
@@ -132,7 +132,7 @@ export function storeContract(name, options) {
       const absentEntry = (await to(unique, layout)).replace('{namespace}', 'prod').replace('{name}', 'db');
       const absent = {
         entry: `ref+${absentEntry}#/password`,
-        key: written.stringData.password.replace(/password$/, 'absent'),
+        key: written.data.password.replace(/[?&]encode=base64/, '').replace(/password$/, 'absent'),
       };
 
       const failed = await box.run(['hydrate'], { input: stringSecretYaml('db', absent) });

@@ -59,14 +59,16 @@ describe('the root is found from the input', () => {
   });
 
   test('a project file above the work tree, or in the home directory, counts for nothing', async () => {
-    const box = await keyedSandbox({ files: { '../.secretref': PROJECT_FILE } });
-    box.write(join(box.home, '.secretref'), PROJECT_FILE);
-    for (const cwd of ['.', join(box.home, 'tmp')]) {
-      expect(await box.run(SANITIZE, { cwd })).toMatchObject({
-        status: 2,
-        stderr: expect.stringContaining('run init'),
-      });
-    }
+    const project = `${PROJECT_FILE}destinations: [{to: "sops://theirs.enc"}]\n`;
+    const box = await keyedSandbox({ files: { '../.secretref': project, 'db.yaml': passwordSecret('hidden') } });
+    await box.ok(SANITIZE);
+    expect(box.read('db.yaml')).toBe(passwordSecret('ref+sops://db.enc#/default/db/password'));
+
+    box.write(join(box.home, '.secretref'), project);
+    expect(await box.run(SANITIZE, { cwd: join(box.home, 'tmp') })).toMatchObject({
+      status: 2,
+      stderr: expect.stringContaining('no git work tree and no project'),
+    });
   });
 });
 

@@ -5,11 +5,12 @@ import { createServer as createTlsServer } from 'node:tls';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { openAwsClient } from '../../../src/stores/aws/open-client.js';
 import { forTest } from '../../support/cloud-fakes.js';
+import { secretsIn, stringSecretYaml } from '../../support/manifests.js';
 import { NOWHERE, sandbox, succeeded } from '../../support/sandbox.js';
 import { serveTls } from '../../support/self-signed.js';
 import { sendJson, serve } from '../../support/servers.js';
 import { tool } from '../../support/tools.js';
-import { range, withFake } from './support.js';
+import { failed, range, withFake } from './support.js';
 
 const NO_KEYS = { AWS_ACCESS_KEY_ID: undefined, AWS_SECRET_ACCESS_KEY: undefined };
 const ROLE = 'arn:aws:iam::123456789012:role/reader';
@@ -103,19 +104,23 @@ credential_process = echo hunter2
     expect([sts.requests.length, fake.calls.length]).toEqual([1, 0]);
   });
 
-  test('without a project, a reference names a role with no rule', async () => {
+  test('a role in a manifest needs a rule, except under vals and flux-repo', async () => {
     const sts = await startSts();
     const { box, fake } = await setUp({ AWS_ENDPOINT_URL_STS: sts.url });
-    const { stdout: input, stderr } = await box.sanitize(`awssecrets://{name}?role_arn=${ROLE}`, { a: '1' });
-    expect(stderr).toContain('so in a project hydrate needs --allow');
-    await box.ok(['hydrate'], { input });
-    expect(signer(fake.calls.at(-1))).toBe('assumed in us-east-1');
+    box.write('in/db.yaml', stringSecretYaml('db', { a: `ref+awssecrets://app?role_arn=${ROLE}` }));
+    expect(failed(await box.run(['hydrate', '-f', 'in']))).toMatch(/refused.*role_arn.*--allow/);
+    expect([sts.requests.length, fake.calls.length]).toEqual([0, 0]);
+
+    for (const command of ['vals eval -f in/db.yaml', 'flux-repo read in']) {
+      const { stdout } = await box.ok(command.split(' '));
+      expect(secretsIn(stdout), command).toEqual({ db: { a: Buffer.from('value') } });
+      expect(fake.calls.splice(0).map(signer)).toEqual(['assumed in us-east-1']);
+    }
   });
 
-  test('a role in --to stays in the references, which in a project then need the rule that sanitize prints', async () => {
+  test('a role in --to stays in the references, which then need the rule that sanitize prints', async () => {
     const sts = await startSts();
     const { box, fake } = await setUp({ AWS_ENDPOINT_URL_STS: sts.url });
-    box.write('.secretref', 'version: 1\n');
     const { stdout: input, stderr } = await box.sanitize(`awssecrets://{name}?role_arn=${ROLE}`, { a: '1', b: '2' });
     const pattern = `awssecrets://**?role_arn=${ROLE}`;
     expect(stderr.split(`hydrate needs --allow '${pattern}'`)).toHaveLength(2);

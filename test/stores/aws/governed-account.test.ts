@@ -19,7 +19,7 @@ test('a new secret gets the key and the tags, and its references get neither', a
       { Key: 'cost centre', Value: 'a+b' },
     ],
   });
-  expect(load(stdout)[0].stringData.a).toMatch(/^ref\+awssecrets:\/\/db\?version_id=[\w-]+#\/a$/);
+  expect(load(stdout)[0].data.a).toMatch(/^ref\+awssecrets:\/\/db\?encode=base64&version_id=[\w-]+#\/a$/);
   expect(stderr).not.toContain('warning');
 });
 

@@ -73,6 +73,6 @@ describe.each([
     fake.put('db', '{"pw":"second"}', 'v2');
     const { stdout } = await box.sanitize(TO, { pw: 'first' }, '--overwrite');
     expect(stored(fake)).toEqual({ pw: 'first' });
-    expect(load(stdout)[0].stringData.pw).not.toContain('=v1');
+    expect(load(stdout)[0].data.pw).not.toContain('=v1');
   });
 });

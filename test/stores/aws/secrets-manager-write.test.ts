@@ -42,8 +42,8 @@ test('version ids are derived as every other release derives them', async () => 
   const { arn, version, successor } = JSON.parse(fixture('version-ids.json'));
   fake.put('db', '{}', version);
   fake.secrets.get('db').arn = arn;
-  expect(load((await box.sanitize(TO, { a: 'b' })).stdout)[0].stringData.a).toBe(
-    `ref+awssecrets://db?version_id=${successor}#/a`,
+  expect(load((await box.sanitize(TO, { a: 'b' })).stdout)[0].data.a).toBe(
+    `ref+awssecrets://db?encode=base64&version_id=${successor}#/a`,
   );
 });
 
@@ -76,7 +76,9 @@ test('an ARN whose name has a plus sign is written with an escape, and read agai
   fake.put('a+b', '{}');
   const { arn } = fake.secrets.get('a+b');
   const { stdout } = await box.sanitize(`awssecrets://${arn}`, { password: 'hunter2' }, '--no-pin');
-  expect(load(stdout)[0].stringData.password).toBe(`ref+awssecrets://${arn.replace('+', '%2B')}#/prod/db/password`);
+  expect(load(stdout)[0].data.password).toBe(
+    `ref+awssecrets://${arn.replace('+', '%2B')}?encode=base64#/prod/db/password`,
+  );
   const pinned = await box.ok(['pin'], { input: stdout });
   expect(String(secretsIn((await box.ok(['hydrate'], { input: pinned.stdout })).stdout).db.password)).toBe('hunter2');
 });
@@ -120,7 +122,7 @@ test('a store that dies in mid-write leaves the manifest, and a second run finis
 
   fake.intercept = () => {};
   await box.ok(args);
-  expect(box.read('db.yaml')).toContain('ref+awssecrets://db?version_id=');
+  expect(box.read('db.yaml')).toContain('ref+awssecrets://db?encode=base64&version_id=');
   expect(fake.secrets.get('db').versions.size).toBe(1);
 });
 

@@ -42,8 +42,8 @@ test.each([
   expect(status).toBe(0);
   expect(active.get(`${mount}/db`)).toEqual({ pw: 'new', theirs: 't', ours: 'o' });
   expect(active.counts().writes).toBeLessThanOrEqual(staleReads.length + 1);
-  const pin = mount === 'kv' ? `?version=${active.versions('kv/db').at(-1).version}` : '';
-  expect(load(stdout)[0].stringData.ours).toBe(`ref+vault://${mount}/db${pin}#/ours`);
+  const pin = mount === 'kv' ? `&version=${active.versions('kv/db').at(-1).version}` : '';
+  expect(load(stdout)[0].data.ours).toBe(`ref+vault://${mount}/db?encode=base64${pin}#/ours`);
 });
 
 test.each(['kv', 'kv1'])('%s takes a value that only the standby still has for a change', async (mount) => {

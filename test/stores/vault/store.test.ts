@@ -225,7 +225,7 @@ describe('writing', () => {
     const values = { password: '0123', keystore: Buffer.from([0, 255, 254, 128]) };
     const own = await sanitize(box, 'vault://kv/apps/{namespace}/{name}', values);
     const shared = await sanitize(box, 'vault://kv/all', values);
-    expect(load(own.stdout)[0].stringData.password).toBe('ref+vault://kv/apps/prod/db?version=1#/password');
+    expect(load(own.stdout)[0].data.password).toBe('ref+vault://kv/apps/prod/db?encode=base64&version=1#/password');
     expect(load(shared.stdout)[0].data.keystore).toBe('ref+vault://kv/all?version=1#/prod/db/keystore');
     const fixture = JSON.parse(readFileSync(`${ROOT}/test/fixtures/vault/entries.json`, 'utf8'));
     expect({ 'kv/apps/prod/db': vault.get('kv/apps/prod/db'), 'kv/all': vault.get('kv/all') }).toEqual(fixture);
