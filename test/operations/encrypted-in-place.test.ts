@@ -153,6 +153,13 @@ describe.skipIf(!SOPS)('a file that sops encrypted', () => {
     expect((await box.ok(['move', '--in-place'])).stderr).toContain('nothing to move');
   });
 
+  test('gives the value of an encrypted reference, as the helm plugin does, and so does not move', async () => {
+    const box = await encrypted('secrets.yaml', 'url: pg://ref+file://user.txt+@db\n');
+    box.write('user.txt', 'admin');
+    expect((await box.ok(['get', '-f', 'secrets.yaml', 'url'])).stdout).toBe('pg://admin@db');
+    expect(await box.refused(['move', '--in-place', 'secrets.yaml'])).toContain('has a reference in it');
+  });
+
   test('takes no value while it has a reader whom .sops.yaml does not name', async () => {
     const box = await encrypted('secrets.yaml', 'password: old\n');
     await realSops(box, 'rotate', '--in-place', '--add-age', box.bob.recipient, 'secrets.yaml');
@@ -160,13 +167,17 @@ describe.skipIf(!SOPS)('a file that sops encrypted', () => {
   });
 
   test('as an env file takes no key that its generator has, and a deleted line is mended by unset', async () => {
-    const box = await encrypted('app.env', 'A=1\nB=2\n');
+    const box = await encrypted('app.env', 'A=1\nB=2\nC_unencrypted=3\n');
     box.write('kustomization.yaml', GENERATOR);
     box.write('other.env', 'OTHER=ref+file://none\n');
     const refused = (file, key) => box.refused(['set', '-f', file, key], { input: 'x' });
     for (const file of ['app.env', 'other.env'])
       expect(await refused(file, 'LITERAL')).toMatch(/literal.*-f kustomization.yaml/);
     expect(await refused('app.env', 'OTHER')).toContain('from other.env');
+
+    box.write('app.env', `BY_HAND=4\n${box.read('app.env')}`);
+    for (const key of ['BY_HAND', 'C_unencrypted']) await box.unset(key);
+    expect(await box.decrypted()).toBe('A=1\nB=2\n');
 
     box.write(
       'app.env',

@@ -14,10 +14,11 @@ import { leafAt } from '../../manifest/embedded/embedded-secret.js';
 import { keyedScalarsOf, storedNameOf } from '../../manifest/embedded/keyed-secrets.js';
 import { isIgnored, isSecret, isSopsEncrypted, type Resource } from '../../manifest/resource.js';
 import type { Source } from '../../manifest/source.js';
+import { findReferences } from '../../reference/find.js';
 import { formatPlacedReference } from '../../resolver/writer.js';
 import type { SopsDocument } from '../../sops/index.js';
 import { flattenValue } from '../../yaml/json.js';
-import { isStoreFile, openDocument, referencesInto } from '../sites/encrypted-files.js';
+import { isStoreFile, isValuesFile, openDocument, referencesInto } from '../sites/encrypted-files.js';
 import { belongsInStore, type Departure } from './departure.js';
 import { type MoveRequest, routeOf, slotRulesOf } from './request.js';
 
@@ -105,13 +106,21 @@ async function planDocument(
     }
     // A store holds only text, so the reference has to say what the text stands for.
     const content = flattenValue(value);
+    const location = { resource, offset: node.start, path: withIndexes(path) };
+    if (sops && isValuesFile({ sops }) && typeof content === 'string' && findReferences(content).length > 0) {
+      context.report.error(
+        'refused',
+        'this value has a reference in it, which a store would give back as text; replace it with `set`',
+        location,
+      );
+    }
     const decode = value instanceof Literal ? value.type : typeof content !== 'string' && 'base64';
     const placement: SiteValue = {
       resource: { ...resource, name },
       destination,
       key: storedKeyOf(path),
       value: typeof content === 'string' ? content : encodeBase64(content),
-      location: { resource, offset: node.start, path: withIndexes(path) },
+      location,
       ...slotRulesOf(request),
     };
     return { leaf: leafAt({ resource, node }), params: new Map(decode ? [['decode', decode]] : []), placement };

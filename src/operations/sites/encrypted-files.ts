@@ -138,6 +138,11 @@ export async function changeField(
   context.addEdits(source, [{ start: 0, end: source.text.length, text }]);
 }
 
+/** Whether it is helm values. The helm plugin resolves the references in those once it has decrypted them. */
+export function isValuesFile({ sops, wholeKey }: Pick<EncryptedDocument, 'sops' | 'wholeKey'>): boolean {
+  return wholeKey === undefined && sops.root !== undefined && !sops.outline.has('kind');
+}
+
 export function isManifest({ outline }: SopsDocument): boolean {
   return [outline.get('apiVersion'), outline.get('kind')].every(
     (each) => typeof each === 'string' && !isSopsCiphertext(each),

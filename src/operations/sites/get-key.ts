@@ -1,8 +1,10 @@
+import { effectiveNamespace } from '../../core/secret-name.js';
 import { requesterFor } from '../../functions/pipeline/requester.js';
 import type { Stage } from '../../functions/pipeline/stage.js';
 import { entryLocation } from '../../functions/secrets/secret-values.js';
+import { resolveText } from '../../resolver/resolve-text.js';
 import { flattenValue } from '../../yaml/json.js';
-import { encryptedDocumentsOf } from './encrypted-files.js';
+import { encryptedDocumentsOf, isValuesFile } from './encrypted-files.js';
 import { findEncryptedKey } from './encrypted-key.js';
 import { findKey, type KeySelector, mayHoldKeys, missingKeyError } from './find-key.js';
 import { findObjectKey } from './object-keys.js';
@@ -23,8 +25,16 @@ export function createGetStage(selector: KeySelector, onValue: (value: string | 
         return undefined;
       }
 
-      const decrypted = (await findEncryptedKey(context, selector))?.value;
-      if (decrypted !== undefined) return void onValue(decrypted);
+      const encrypted = await findEncryptedKey(context, selector);
+      if (encrypted?.value !== undefined) {
+        const { value, document } = encrypted;
+        if (typeof value !== 'string' || !isValuesFile(document)) return void onValue(value);
+        const requester = {
+          namespace: effectiveNamespace(undefined, selector.namespace),
+          folder: document.source.folder,
+        };
+        return void onValue(await resolveText(resolver, value, requester));
+      }
 
       const objectKey = await findObjectKey(context, selector);
       if (report.failed) return undefined;

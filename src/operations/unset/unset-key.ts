@@ -1,5 +1,6 @@
 import { SecretRefError } from '../../core/errors.js';
 import type { FieldPath } from '../../core/field-path.js';
+import { containsSopsCiphertext } from '../../core/sops-ciphertext.js';
 import type { Stage, StageContext } from '../../functions/pipeline/stage.js';
 import { lineStart, nextLine } from '../../manifest/edit/lines.js';
 import { removeField } from '../../manifest/embedded/edit-field.js';
@@ -77,6 +78,14 @@ async function removeFromSecret(context: StageContext, selector: KeySelector): P
     return key !== undefined;
   }
   const { resource, embedded, entry } = found;
+  if (embedded?.generatorUses && containsSopsCiphertext(embedded.host.text)) {
+    // The MAC covers a plain line that the file's rule allows. With one that was added by hand, the file does not open.
+    const key = await findEncryptedKey(context, selector).catch((error: unknown) => {
+      if (!(error instanceof SecretRefError) || error.code !== 'invalid-input') throw error;
+    });
+    await key?.remove();
+    if (key) return true;
+  }
   if (embedded) removeEmbeddedValue(context, embedded, entry.key);
   else if (isSopsEncrypted(resource)) await removeFromEncryptedSecret(context, found);
   else context.addEdits(resource.source, removeField(resource, [entry.field, entry.key]));
