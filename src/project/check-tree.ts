@@ -1,11 +1,21 @@
+import { dirname, resolve } from 'node:path';
+import { LIMITS } from '../core/limits.js';
+import { sopsValuesIn } from '../core/sops-manifests.js';
+import { getOrCreate } from '../core/util/get-or-create.js';
 import type { ReferenceUse, TreeCheck } from '../functions/pipeline/project-view.js';
+import { findMentions } from '../manifest/mentions/text-mentions.js';
 import type { Resolver } from '../resolver/resolver.js';
 import { slashedRelative } from '../system/paths.js';
+import { readRegularFile } from '../system/read-file.js';
 import { repositoryOf } from './git/repository.js';
 import { listUnmerged } from './git/unmerged.js';
 import { findSopsFiles } from './sops-files.js';
 import { findStrandedValues, type StrandedValue } from './stranded/stranded-values.js';
 import type { ModelParts } from './survey.js';
+
+const SITE_FILE_NAME = /\.(?:ya?ml|json|env)$/;
+/** Matches in a manifest or an env file that is encrypted in place, and so is no store. */
+const ENCRYPTED_IN_PLACE = /^(?:apiVersion: (?!ENC\[)|sops_mac=)/m;
 
 /** Reports what is wrong with the input's files and their stores, and shows only in git or in other files. */
 export async function checkTree(model: ModelParts, { sources, hasKeys, resolver, report }: TreeCheck): Promise<void> {
@@ -39,6 +49,7 @@ export async function findStrandedIn(
   for (const root of roots) {
     const workTree = model.workspace.workTreeOf(root);
     if (workTree === undefined || repositoryOf(workTree)?.gitDir === undefined) continue;
+    if (await isEveryKeyPlainlyUsed(root, model)) continue;
     const survey = await model.survey({ roots: [workTree] }, resolver);
     const { uses } = survey;
     // A mergetool's backup still has the old reference. One in a comment was put there to keep the key.
@@ -54,4 +65,36 @@ export async function findStrandedIn(
     found.push(await findStrandedValues({ workTree, stores, uses, hasKeys, resolver }));
   }
   return found.flat();
+}
+
+/**
+ * A shortcut past the survey, which would more than double the time of a large check. It parses no file, and only
+ * counts whether each store has as many different references as values. In any doubt the answer is no.
+ */
+async function isEveryKeyPlainlyUsed(root: string, model: ModelParts): Promise<boolean> {
+  const valueCounts = new Map<string, number>();
+  const fragmentsByStore = new Map<string, Set<string>>();
+  for (const { path, realPath, leadsTo } of (await model.list(root)).entries) {
+    if (leadsTo !== 'file' || path !== realPath) continue;
+    const text = readIfSmall(path);
+    // One ciphertext is the MAC.
+    const valueCount = sopsValuesIn(text).length - 1;
+    if (valueCount > 0 && !ENCRYPTED_IN_PLACE.test(text)) valueCounts.set(path, valueCount);
+    if (!SITE_FILE_NAME.test(path)) continue;
+    for (const { reference, pattern } of findMentions(text, false)) {
+      if (reference?.scheme !== 'sops' || pattern || reference.params.size > 0) continue;
+      const store = resolve(model.workspace.rootOf(dirname(path)), reference.path);
+      getOrCreate(fragmentsByStore, store, () => new Set()).add(JSON.stringify(reference.fragment));
+    }
+  }
+  return [...valueCounts].every(([path, count]) => fragmentsByStore.get(path)?.size === count);
+}
+
+/** A file that is too large or closed to this user is no store that a reference could read. */
+function readIfSmall(path: string): string {
+  try {
+    return readRegularFile(path, LIMITS.documentBytes)?.toString() ?? '';
+  } catch {
+    return '';
+  }
 }

@@ -62,17 +62,23 @@ async function expectSound(box) {
 }
 
 describe('set on one branch and move on the other', () => {
-  test.each([
-    ['a merge', 'git merge --no-edit set'],
-    ['a merge the other way', 'git switch -q set; git merge --no-edit move'],
-    ['a merge in progress', 'git merge --no-commit set'],
-    ['a merge in progress the other way', 'git switch -q set; git merge --no-commit move'],
-    ['set rebased', 'git switch -q set; git rebase move'],
-    ['set picked', 'git cherry-pick set'],
-  ])('%s fails check without a key, until the value is taken', async (_, join) => {
+  test('fails check without a key however they are joined, until the value is taken', async () => {
     const box = await project();
     await box.diverge();
-    await box.sh(join);
+    const joins = [
+      'git switch -q --detach move; git merge --no-edit set',
+      'git switch -q --detach set; git merge --no-edit move',
+      'git switch -q --detach move; git merge --no-commit set',
+      'git switch -q --detach set; git rebase move',
+      'git switch -q --detach move; git cherry-pick set',
+    ];
+    for (const join of joins) {
+      await box.sh(join);
+      const { status, stderr } = await box.run(['check'], NO_KEY);
+      expect([join, status, stderr]).toEqual([join, 1, expect.stringContaining('lacks a value')]);
+      await box.git('reset', '--hard');
+    }
+    await box.sh('git switch -q set; git merge --no-commit move');
     await box.sh((await expectStranded(box)).take);
     expect(await box.password()).toBe(NEW);
     await expectSound(box);
@@ -145,6 +151,20 @@ describe('set on one branch and move on the other', () => {
     const commands = [...stderr.matchAll(/take it with `([^`]+)`/g)].map(([, command]) => command);
     await box.sh(`cd dev; ${commands.join('; ')}`);
     expect([await box.password(), await box.password('dev/api.env')]).toEqual([NEW, NEW]);
+    await expectSound(box);
+  });
+
+  test('a value that is kept in the conflict with a pruned store is found too', async () => {
+    const box = await project();
+    await box.diverge(undefined, async () => {
+      await box.ok(['move', '--in-place', ...TO_SOPS]);
+      await box.ok(['prune', '--yes']);
+      await box.commit();
+    });
+    await box.exec('git', ['merge', '--no-edit', 'set']);
+    await box.ok(['merge', '--theirs', 'prod/db/password']);
+    await box.commit();
+    await box.sh((await expectStranded(box)).take);
     await expectSound(box);
   });
 
