@@ -154,6 +154,16 @@ describe('set on one branch and move on the other', () => {
     await expectSound(box);
   });
 
+  test('prune refuses a shallow clone, which hides it, until the history is fetched', async () => {
+    const box = await project();
+    await box.diverge();
+    await box.sh('git merge --no-edit set; git clone --depth 1 "file://$PWD" ../shallow');
+    const prune = () => box.run(['prune', '--yes'], { cwd: '../shallow' });
+    expect(await prune()).toMatchObject({ status: 1, stderr: expect.stringContaining('`git fetch --unshallow`') });
+    await box.git('-C', '../shallow', 'fetch', '--unshallow');
+    expect(await prune()).toMatchObject({ status: 0, stderr: expect.stringMatching(/kept \S+password/) });
+  });
+
   test('a value that is kept in the conflict with a pruned store is found too', async () => {
     const box = await project();
     await box.diverge(undefined, async () => {

@@ -4,6 +4,7 @@ import { formatNames } from '../../core/util/format-names.js';
 import { getOrCreate } from '../../core/util/get-or-create.js';
 import { isSameValue, valueAt } from '../../core/value.js';
 import { formatUse } from '../../functions/pipeline/project-view.js';
+import { isShallow } from '../../project/git/history.js';
 import type { SopsStore } from '../../project/sops-files.js';
 import { findSopsFiles } from '../../project/sops-files.js';
 import { findStrandedValues, type StrandedValue } from '../../project/stranded/stranded-values.js';
@@ -55,6 +56,11 @@ export async function planPruning(scope: PruningScope, services: OperationServic
   const paths = candidates.map(({ file }) => file.path);
   const namingFiles = findFilesNaming(paths, survey.files);
   const committedFiles = await readCommittedFiles(scope.workTree, paths);
+  if (await isShallow(scope.workTree)) {
+    const cause =
+      'this is a shallow clone, and only history shows whether an unused value is newer than the one in use';
+    throw new SecretRefError('refused', `${cause}; run \`git fetch --unshallow\``);
+  }
   const unused = candidates.map((store) => ({ store, keys: unreferencedKeys(store, indexes) }));
   const search = { workTree: scope.workTree, stores: unused, uses: survey.uses, hasKeys: true, resolver };
   const stranded = new Map<string, StrandedValue[]>();

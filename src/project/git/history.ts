@@ -135,6 +135,10 @@ export class History {
   }
 }
 
+export async function isShallow(workTree: string): Promise<boolean> {
+  return (await gitOutput(['rev-parse', '--is-shallow-repository'], workTree)).toString().trim() === 'true';
+}
+
 /** First parents make a tree of the commits. Each gets a span that holds the spans of its descendants. */
 function numberByFirstParents(commits: readonly Commit[]): { start: number; end: number }[] {
   const sizes = commits.map(() => 1);
