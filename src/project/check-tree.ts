@@ -82,12 +82,12 @@ async function isEveryKeyPlainlyUsed(root: string, model: ModelParts): Promise<b
     if (valueCount > 0 && !ENCRYPTED_IN_PLACE.test(text)) valueCounts.set(path, valueCount);
     if (!SITE_FILE_NAME.test(path)) continue;
     for (const { reference, pattern } of findMentions(text, false)) {
-      if (reference?.scheme !== 'sops' || pattern || reference.params.size > 0) continue;
-      const store = resolve(model.workspace.rootOf(dirname(path)), reference.path);
+      if (!reference || pattern || reference.params.size > 0) continue;
+      const store = `${reference.scheme} ${resolve(model.workspace.rootOf(dirname(path)), reference.path)}`;
       getOrCreate(fragmentsByStore, store, () => new Set()).add(JSON.stringify(reference.fragment));
     }
   }
-  return [...valueCounts].every(([path, count]) => fragmentsByStore.get(path)?.size === count);
+  return [...valueCounts].every(([path, count]) => fragmentsByStore.get(`sops ${path}`)?.size === count);
 }
 
 /** A file that is too large or closed to this user is no store that a reference could read. */

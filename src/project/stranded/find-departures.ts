@@ -46,13 +46,13 @@ export async function findDepartures(
   for (const { commit, path, before, after } of removals) {
     for (const site of files.sitesIn(path, before).values()) {
       const same = files.sitesIn(path, after).get(site.id);
-      if (site.reference?.scheme !== 'sops' || same?.text === site.text) continue;
+      if (!site.reference || same?.text === site.text) continue;
       const isAsBefore = (parent: Commit): boolean =>
         files.sitesIn(path, history.blobAt(path, parent)).get(site.id)?.text === site.text;
       // A merge only passes on what one of its sides did.
       if (!commit.parents.every(isAsBefore)) continue;
       const target = await targetOf({ path, site }, resolver);
-      if (!target) continue;
+      if (target?.reach !== 'file') continue;
       const successor = same ? { path, site: same } : mostAlike(path, addedSites.get(`${commit.index} ${site.id}`));
       const fragment = target.fragment ?? [];
       const id = keyId(target.entry.path, fragment);
