@@ -3,7 +3,7 @@ const PLACEHOLDERS = [
   // Flux and envsubst, with or without a default.
   /^\$\{[A-Za-z_]\w*(?:[:#%/^,=?+-][^{}]*)?\}$/,
   // Go and Jinja templates.
-  /^\{\{(?:(?!\}\}).)+\}\}$/s,
+  /^\{\{(?!.*\}\}.).+\}\}$/s,
   // argocd-vault-plugin.
   /^<path:[^<>#]+#[^<>]+>$/,
   // 1Password.

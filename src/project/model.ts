@@ -59,17 +59,21 @@ export class ProjectModel implements ProjectView, ModelParts {
   }
 
   async findIgnored(paths: readonly string[], { isForWrite = false } = {}): Promise<Set<string>> {
-    const byWorkTree = new Map<string, string[]>();
-    for (const path of new Set(paths)) {
-      const workTree = this.workspace.workTreeOf(dirname(path));
-      if (workTree !== undefined) getOrCreate(byWorkTree, workTree, () => []).push(path);
-    }
-    const asking = [...byWorkTree].map(async ([workTree, own]) => {
+    const asking = [...this.groupByWorkTree(paths)].map(async ([workTree, own]) => {
       const git = await loadIgnored();
       if (isForWrite) await git.requireGitForWrite(own, workTree);
       return git.findGitIgnored(own, workTree);
     });
     return new Set((await Promise.all(asking)).flatMap((ignored) => [...ignored]));
+  }
+
+  async findUntracked(paths: readonly string[]): Promise<Set<string>> {
+    const untracked = new Set<string>();
+    for (const [workTree, own] of this.groupByWorkTree(paths)) {
+      const tracked = await (await import('./git/tracked.js')).listTracked(workTree);
+      for (const path of tracked ? own : []) if (!tracked?.has(path) && existsSync(path)) untracked.add(path);
+    }
+    return untracked;
   }
 
   /** What lies under a folder, without `node_modules` and what git ignores. Nested projects and repositories count. */
@@ -132,6 +136,15 @@ export class ProjectModel implements ProjectView, ModelParts {
   clearCache(): void {
     for (const cache of [this.projects, this.ignoredByFolder, this.listings, this.surveys]) cache.clear();
     this.nestedRoots = undefined;
+  }
+
+  private groupByWorkTree(paths: readonly string[]): Map<string, string[]> {
+    const byWorkTree = new Map<string, string[]>();
+    for (const path of new Set(paths)) {
+      const workTree = this.workspace.workTreeOf(dirname(path));
+      if (workTree !== undefined) getOrCreate(byWorkTree, workTree, () => []).push(path);
+    }
+    return byWorkTree;
   }
 
   /** Every piped deploy pays for this, so it starts no git and leaves out dot-folders, where tools keep their caches. */

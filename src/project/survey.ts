@@ -12,6 +12,7 @@ import { isAtOrUnder, slashedRelative } from '../system/paths.js';
 import { readRegularFile } from '../system/read-file.js';
 import type { Workspace } from '../system/workspace.js';
 import { withoutByteOrderMark } from '../yaml/encoding.js';
+import { findRenamedStores } from './renamed-stores.js';
 import { UseIndex, usesIn } from './uses.js';
 import type { TreeEntry, TreeListing } from './walk.js';
 import { walkTree } from './walk.js';
@@ -98,7 +99,12 @@ export async function surveyTrees(model: ModelParts, request: SurveyRequest, { s
     ...given.flatMap((source) => usesIn(source, false)),
     ...others.flatMap(({ source, isIncidental }) => usesIn(source, isIncidental)),
   ];
-  return { files: [...files.values()], uses: await UseIndex.of(uses, stores, { isOfTree: roots.length > 0, unread }) };
+  const index = await UseIndex.of(uses, stores, { isOfTree: roots.length > 0, unread });
+  const sopsFiles = [...files.values()].flatMap(({ realPath, encryptedContent }) =>
+    encryptedContent ? [[realPath, encryptedContent] as const] : [],
+  );
+  index.noteRenames(await findRenamedStores(index.entries().flat(), new Map(sopsFiles)));
+  return { files: [...files.values()], uses: index };
 }
 
 /** A packaged helm chart is a tar file in gzip, and its templates stand in it as they are. */

@@ -24,6 +24,8 @@ interface PatternUse {
 export class UseIndex implements Uses {
   readonly isOfTree: boolean;
   readonly unread: readonly SecretRefError[];
+  renamed: ReadonlyMap<ExactUse, string> = new Map();
+  private readonly byRenamedStore = new Map<string, KeyIndex<ExactUse>>();
   private readonly byEntry = new Map<string, KeyIndex<ExactUse>>();
   private readonly patterns: PatternUse[] = [];
   /** The uses of a file's key that is not there. The file may have been renamed, so they may mean it in any store. */
@@ -61,7 +63,6 @@ export class UseIndex implements Uses {
     return index;
   }
 
-  /** The uses of each entry. */
   entries(): (readonly ExactUse[])[] {
     return [...this.byEntry.values()].map(({ all }) => all);
   }
@@ -71,7 +72,8 @@ export class UseIndex implements Uses {
   }
 
   ofKey(entry: AuthorizedReference, key: readonly string[]): ExactUse[] {
-    return this.byEntry.get(entryIdentity(entry))?.reading(key) ?? [];
+    const named = this.byEntry.get(entryIdentity(entry))?.reading(key) ?? [];
+    return [...named, ...(this.byRenamedStore.get(entry.entry.path)?.reading(key) ?? [])];
   }
 
   confusedBy(newFile: string): ExactUse[] {
@@ -100,6 +102,13 @@ export class UseIndex implements Uses {
       ...this.lost.reading(key).filter(({ reference }) => schemes.includes(reference?.scheme)),
       ...(this.byEntry.get(entryIdentity(entry))?.runningOnAfter(key) ?? []),
     ];
+  }
+
+  noteRenames(renamed: ReadonlyMap<ExactUse, string>): void {
+    this.renamed = renamed;
+    for (const [use, path] of renamed) {
+      getOrCreate(this.byRenamedStore, path, () => new KeyIndex<ExactUse>()).add(use.target.fragment ?? [], use);
+    }
   }
 
   /** Notes that a reference finds no value where it points. */

@@ -1,10 +1,11 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { SecretRefError } from '../core/errors.js';
 import { isSameValue, type Value, type ValueMap } from '../core/value.js';
+import type { EncryptionSettings } from '../sops/index.js';
 import { backoffMs } from '../stores/shared/backoff.js';
 import { waitFor } from '../stores/shared/wait-for.js';
 import { invisibleVersionError } from '../stores/shared/write-errors.js';
-import type { EncryptionSettings, EntryLocator, EntryLookup, WriteOutcome, WriteRequest } from '../stores/store.js';
+import type { EntryLocator, EntryLookup, WriteOutcome, WriteRequest } from '../stores/store.js';
 import type { CachedStore } from './cached-store.js';
 import type { Destination } from './destination.js';
 import { copyMaps, hasAllTexts, hasRemovedKey, requireRewritableMap } from './entry-document.js';

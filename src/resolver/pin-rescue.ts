@@ -5,8 +5,8 @@ import { isSameValue, valueAt } from '../core/value.js';
 import { withParam } from '../reference/reference.js';
 import type { Destination } from './destination.js';
 import type { WriteDraft } from './entry-update.js';
+import type { StoreReader } from './read-if-present.js';
 import { readIfPresent } from './read-if-present.js';
-import type { Resolver } from './resolver.js';
 import type { SlotRequest } from './slot-chooser.js';
 import { readsSlot } from './slots.js';
 import { pinnedReference } from './versions.js';
@@ -39,7 +39,7 @@ export interface Rescue extends SlotRequest {
  * done one write early, so that a killed run loses nothing. It throws for a pin that would be erased and cannot move.
  */
 export async function planRescues(
-  resolver: Resolver,
+  resolver: StoreReader,
   destination: Destination,
   draft: WriteDraft,
   pins: readonly PinnedUse[],
@@ -80,7 +80,7 @@ export async function planRescues(
 }
 
 function readPinned(
-  resolver: Resolver,
+  resolver: StoreReader,
   { target }: Destination,
   { version, fragment }: PinnedUse,
 ): Promise<Value | undefined> {

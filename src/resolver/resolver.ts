@@ -1,11 +1,13 @@
 import { SecretRefError } from '../core/errors.js';
 import { formatSize, LIMITS } from '../core/limits.js';
 import { PROJECT_FILE } from '../core/project.js';
+import type { Report } from '../core/report.js';
 import { Literal, textOrBytes, type Value } from '../core/value.js';
 import { nestedReferences, type ReferenceMatch, unnestedUri } from '../reference/find.js';
 import { schemeOf, toReference } from '../reference/match.js';
 import type { Reference } from '../reference/reference.js';
-import type { EncryptionSettings, EntryFlaw, StoreReach } from '../stores/store.js';
+import type { EncryptionSettings } from '../sops/index.js';
+import type { EntryFlaw, StoreReach } from '../stores/store.js';
 import { type AuthorizedReference, findReachRefusal, type Requester } from './authorizer.js';
 import type { CachedStore } from './cached-store.js';
 import type { Destination, DestinationRequest } from './destination.js';
@@ -15,6 +17,7 @@ import { applyEncodings } from './params.js';
 import { pickValue, type ResolvedValue, resolveFallback } from './pick-value.js';
 import type { ResolverSettings } from './settings.js';
 import { SopsResources } from './sops-resources.js';
+import type { Placement, WriteJob, WriteResult } from './writer.js';
 
 const NO_ROOT_FOUND = `no root was found to seek it from, since no folder above has .git or ${PROJECT_FILE}`;
 
@@ -97,6 +100,12 @@ export class Resolver {
   async findDestination(request: DestinationRequest): Promise<Destination> {
     const { findDestination } = await import('./destination.js');
     return findDestination(this.stores, request);
+  }
+
+  /** Stores values through the one writer. It gives undefined after a reported failure. */
+  async write<Own extends Placement>(job: WriteJob<Own>, report: Report): Promise<WriteResult<Own> | undefined> {
+    const { writeValues } = await import('./writer.js');
+    return writeValues(this, job, report);
   }
 
   /** Starts a change to one entry. Nothing is read or written until the update is drafted. */

@@ -6,7 +6,6 @@ import type {
   EncryptionRequest,
   EncryptionResult,
   GeneratorFileRequest,
-  OpenGeneratorFile,
   SopsContext,
   ValueTransfer,
 } from '../sops/index.js';
@@ -72,8 +71,8 @@ export class SopsResources {
     return (await loadSops()).encryptGeneratorFile(request, this.context);
   }
 
-  /** Decrypts a generator's env file or whole file, so that a value can be read or changed. */
-  async openGeneratorFile(name: string, text: string, format: 'dotenv' | 'binary'): Promise<OpenGeneratorFile> {
-    return (await loadSops()).openGeneratorFile({ name, text, format }, this.context);
+  /** Says for whom the rule of a SOPS file lets it open, beyond what the rule of the other path allows. */
+  async describeWiderRule(path: string, otherPath: string): Promise<string | undefined> {
+    return (await loadSops()).describeWiderRule(path, otherPath, this.context);
   }
 }

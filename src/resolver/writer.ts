@@ -4,20 +4,18 @@ import type { Report } from '../core/report.js';
 import { getOrCreate } from '../core/util/get-or-create.js';
 import type { Value, ValueMap } from '../core/value.js';
 import { valueAt } from '../core/value.js';
-import { formatReference } from '../reference/format.js';
 import { parseReference } from '../reference/parse.js';
-import type { Params } from '../reference/reference.js';
-import type { EncryptionSettings } from '../stores/store.js';
+import type { EncryptionSettings } from '../sops/index.js';
 import type { Destination } from './destination.js';
 import { authorizeNewest, entryIdentity, withAccessParamsOf } from './entry-identity.js';
 import type { WriteDraft } from './entry-update.js';
 import { EntryUpdate } from './entry-update.js';
 import type { PinnedUse, Rescue, RescuedValue } from './pin-rescue.js';
 import { planRescues } from './pin-rescue.js';
-import type { Resolver } from './resolver.js';
+import { formatPlacedReference } from './placed-reference.js';
+import type { StoreReader } from './read-if-present.js';
 import type { SlotChoice, SlotRefusal, SlotRequest } from './slot-chooser.js';
 import { fillSlots } from './slot-chooser.js';
-import { pinnedReference } from './versions.js';
 
 /** A value on its way into a store, for one site. */
 export interface Placement extends SlotRequest {
@@ -70,7 +68,7 @@ export interface WriteResult<Own extends Placement> {
  * It gives undefined after a reported failure, and no manifest may be changed then.
  */
 export async function writeValues<Own extends Placement>(
-  resolver: Resolver,
+  resolver: StoreReader,
   job: WriteJob<Own>,
   report: Report,
 ): Promise<WriteResult<Own> | undefined> {
@@ -88,22 +86,6 @@ export async function writeValues<Own extends Placement>(
   return report.failed ? undefined : { placed, entries: entries.filter((entry) => entry !== undefined) };
 }
 
-/** The reference to a placed value, without its prefix. */
-export function formatPlacedReference(
-  { reference, target }: Destination,
-  { slot, version }: Pick<PlacedValue, 'slot' | 'version'>,
-  params: Params,
-  { noPin, wildcard }: { readonly noPin?: boolean; readonly wildcard?: boolean },
-): string {
-  const unpinned = { ...reference, params: new Map([...reference.params, ...params]), fragment: slot, wildcard };
-  return formatReference(noPin ? unpinned : pinnedReference(target.store, unpinned, version));
-}
-
-/** Gives a name such as `vault://kv/prod/db`. */
-export function nameOfStore({ reference }: Destination): string {
-  return `${reference.scheme}://${reference.path}`;
-}
-
 type Commit<Own> = (placed: Map<Own, PlacedValue>) => Promise<WrittenEntry | undefined>;
 
 /** One entry on its way from a draft to the store. Its failures are reported, and give undefined. */
@@ -116,7 +98,7 @@ class PendingEntry<Own extends Placement> {
   private document: ValueMap = new Map();
 
   constructor(
-    private readonly resolver: Resolver,
+    private readonly resolver: StoreReader,
     private readonly job: WriteJob<Own>,
     private readonly report: Report,
     private readonly first: Pick<Placement, 'destination' | 'location'>,
@@ -195,7 +177,7 @@ class PendingEntry<Own extends Placement> {
 
 /** The entries have been read back. This proves that each new reference leads to its slot there, from its own file. */
 async function proveReferences(
-  { stores }: Resolver,
+  { stores }: StoreReader,
   placed: ReadonlyMap<Placement, PlacedValue>,
   report: Report,
 ): Promise<void> {

@@ -2,6 +2,7 @@ import type { ErrorCode } from '../core/errors.js';
 import type { SecretName } from '../core/secret-name.js';
 import type { Value, ValueMap } from '../core/value.js';
 import type { Params, Reference } from '../reference/reference.js';
+import type { EncryptionSettings, SopsContext } from '../sops/index.js';
 
 /**
  * One scheme's access to its service. Creating it and its synchronous methods must be cheap and offline, since
@@ -170,16 +171,8 @@ export interface WriteRequest {
   readonly encryption: EncryptionSettings;
 }
 
-/** The keys to encrypt for, in a store that encrypts on this machine. */
-export interface EncryptionSettings {
-  /** Public keys or key ids, such as `age1…` or a KMS ARN. */
-  readonly recipients: readonly string[];
-  readonly kmsContext?: Readonly<Record<string, string>>;
-}
-
 /** What the resolver offers to a store. All stores of one resolver get the same object. */
-export interface StoreContext {
-  readonly cwd: string;
+export interface StoreContext extends SopsContext {
   /**
    * Wraps one request to a service, or one run of a program: it waits for a free slot, logs at `-v`, sets the deadline
    * and tries again after a TransientError. `attempt` must not itself use `call`, or slots could run out.
@@ -187,11 +180,6 @@ export interface StoreContext {
   call<T>(call: StoreCall, attempt: (signal: AbortSignal) => Promise<T>): Promise<T>;
   /** Reads an entry of another scheme, with no policy check: for formats that live in other stores. */
   readFrom(scheme: string, entry: EntryLocator): Promise<EntryLookup>;
-  /** Throws `refused` unless a rule allows an address that was found inside a file. `reason` completes "it …". */
-  requireAllowed(reference: Reference, reason: string): void;
-  warn(message: string): void;
-  /** Prints a line at `-v`, such as the identity in use. */
-  log(line: string): void;
 }
 
 export interface StoreCall {

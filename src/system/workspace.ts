@@ -71,7 +71,7 @@ export class Workspace {
     const candidatesByPath = getOrCreate(this.candidatesByFolder, manifestFolder, () => new Map<string, string[]>());
     return getOrCreate(candidatesByPath, path, () => {
       let firstSought = path;
-      for (const bases of this.searchRounds(path, manifestFolder)) {
+      for (const bases of this.searchRounds(manifestFolder)) {
         const existing = new Set<string>();
         for (const [index, base] of bases.entries()) {
           if (bases.indexOf(base) < index) continue;
@@ -89,7 +89,7 @@ export class Workspace {
 
   /** The other places where a file would make `path` name two, given that it is to name `file`. They need not exist. */
   findRivalPlaces(path: string, manifestFolder: string | undefined, file: string): string[] {
-    const rounds = this.searchRounds(path, manifestFolder).map((bases) =>
+    const rounds = this.searchRounds(manifestFolder).map((bases) =>
       bases.map((base) => this.resolveBeside(path, base)),
     );
     if (rounds[0]?.[0] === file && this.isFromRoot(path, manifestFolder)) return [];
@@ -131,15 +131,14 @@ export class Workspace {
   }
 
   /** The folders to search. A later round counts only if the earlier one finds nothing. */
-  private searchRounds(path: string, manifestFolder: string | undefined): string[][] {
+  private searchRounds(manifestFolder: string | undefined): string[][] {
     if (this.cwdOnly) return [[this.cwd]];
     const folder = resolve(this.cwd, manifestFolder ?? '.');
     const root = this.rootOf(folder);
     const own = [root, folder];
-    // A run from any folder gives one answer, unless the store lies outside a tree that nobody has made a project.
-    // sanitize then spells its path from the caller's side, as for a submodule of manifests or a --to with `../`.
-    const mayLieOutside = root !== this.root || path.startsWith('../');
-    return mayLieOutside && this.projectRootOf(folder) === undefined ? [own, [this.cwd, this.root]] : [own];
+    // A project file marks where paths start, so a run from any folder gives one answer. Without one, paths may have
+    // been written from the caller's side, as vals takes them and as sanitize spells a store outside the tree.
+    return this.projectRootOf(folder) === undefined ? [own, [this.cwd, this.root]] : [own];
   }
 
   /** `app/db.enc` in a manifest of `app/` is written from the root, even if there is an `app/app/db.enc` too. */

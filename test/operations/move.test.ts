@@ -44,7 +44,7 @@ test('after a folder is renamed, prune keeps its stores and --relink mends the r
   const deployed = await box.hydrate('.');
   await box.git('mv', 'dev', 'test');
   await box.commit();
-  expect((await box.ok(['prune', '--yes'])).stderr).toContain('might reach it');
+  expect((await box.ok(['prune', '--yes'])).stderr).toContain('nothing to remove');
   expect(await box.refused(['check'])).toContain('--relink');
   expect(await box.refused(['move', '--in-place'])).toContain('renamed to test/db.enc, pass --relink');
   await box.ok(['move', '--in-place', '--relink']);

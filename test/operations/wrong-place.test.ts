@@ -48,6 +48,7 @@ describe('a key that another site uses', () => {
     await box.ok(args, { input: 'new' });
     await box.commit();
     await box.refused(['hydrate', '-f', 'staging']);
+    expect(await box.refused(['check'])).not.toContain('password~2');
     expect((await box.ok(['prune', '--yes'])).stderr).toContain('nothing to remove');
     expect(await box.refused(['move', '--in-place'])).toContain('pass --relink');
     await box.ok(['move', '--in-place', '--relink']);
@@ -73,7 +74,10 @@ describe('a key that another site uses', () => {
     const variants = [
       [stream([original, original.replace('name: db', 'name: copy')]), { copy: { password: 'old' } }],
       [`${original}  again: ${DEV_REFERENCE}\n`, { db: { password: 'new', again: 'old' } }],
-      [original.replace(/ {2}"password": (.*)/, '  first: &a $1\n  password: *a'), { db: { first: 'old', password: 'new' } }],
+      [
+        original.replace(/ {2}"password": (.*)/, '  first: &a $1\n  password: *a'),
+        { db: { first: 'old', password: 'new' } },
+      ],
     ];
     for (const [text, expected] of variants) {
       box.write('dev/db.yaml', text);
@@ -83,8 +87,13 @@ describe('a key that another site uses', () => {
     }
 
     box.write('dev/db.yaml', '');
-    box.write('k/kustomization.yaml', `secretGenerator:\n  - name: g\n    literals:\n      - a=${DEV_REFERENCE}\n      - b=${DEV_REFERENCE}\n`);
-    expect(await box.refused(['set', '-f', 'k/kustomization.yaml', 'a'], { input: 'new' })).toContain('kustomization.yaml:5');
+    box.write(
+      'k/kustomization.yaml',
+      `secretGenerator:\n  - name: g\n    literals:\n      - a=${DEV_REFERENCE}\n      - b=${DEV_REFERENCE}\n`,
+    );
+    expect(await box.refused(['set', '-f', 'k/kustomization.yaml', 'a'], { input: 'new' })).toContain(
+      'kustomization.yaml:5',
+    );
   });
 
   test("is followed by a URL beside it, and not by the URL of a copy's", async () => {
@@ -97,7 +106,9 @@ describe('a key that another site uses', () => {
     copy(box, 'dev', 'prod');
     const split = await box.ok(['set', '-f', 'prod/db.yaml', 'password', '--split'], { input: 'prod' });
     expect(split.stderr).toContain('these keep the old value: prod/app.yaml:7');
-    expect(await box.refused(['set', '-f', 'dev/db.yaml', 'password'], { input: 'third' })).toContain('prod/app.yaml:7');
+    expect(await box.refused(['set', '-f', 'dev/db.yaml', 'password'], { input: 'third' })).toContain(
+      'prod/app.yaml:7',
+    );
   });
 
   test('is not replaced while a file cannot be searched', async () => {
@@ -121,14 +132,20 @@ test('a file that links share changes only with --shared', async () => {
   symlinkSync('../shared/db.yaml', box.path('dev/db.yaml'));
   symlinkSync('shared', box.path('prod'));
   for (const args of [['dev/db.yaml', '--split'], ['prod/db.yaml'], ['shared/db.yaml']]) {
-    expect(await box.refused(['set', 'password', '-f', ...args], { input: 'new' })).toContain('are one file, through links');
+    expect(await box.refused(['set', 'password', '-f', ...args], { input: 'new' })).toContain(
+      'are one file, through links',
+    );
   }
   await box.ok(['set', 'password', '-f', 'dev/db.yaml', '--shared'], { input: 'new' });
   expect(await passwordOf(box, 'shared')).toBe('new');
 });
 
 test("a nested project's manifest never gets the outer project's value", async () => {
-  const box = await adoptedSandbox({ 'db.yaml': secret('outer'), 'inner/.secretref': 'version: 1\n', 'inner/db.yaml': secret('inner') });
+  const box = await adoptedSandbox({
+    'db.yaml': secret('outer'),
+    'inner/.secretref': 'version: 1\n',
+    'inner/db.yaml': secret('inner'),
+  });
   const input = box.read('inner/db.yaml');
   expect(await box.refused(['hydrate'], { input })).toContain('names two different files');
   expect((await box.ok(['hydrate'], { input, cwd: 'inner' })).stdout).toContain('inner');
@@ -160,8 +177,15 @@ test('files that differ only in their extension move into one store, with a key 
 test('a number in a values file stays one only if its spelling survives', async () => {
   const rules = 'version: 1\nvalues:\n  - path: values.yaml\n    keys: [password]\n';
   const box = await adoptedSandbox({ '.secretref': rules, 'values.yaml': 'password: 4711\n' });
-  expect(await box.refused(['set', 'ref+sops://values.enc#/default/values/password'], { input: '0123' })).toContain('values.yaml:1');
-  for (const [typed, expected] of [['6543', 6543], ['0123', '0123'], ['1.10', '1.10']]) {
+  expect(await box.refused(['set', 'ref+sops://values.enc#/default/values/password'], { input: '0123' })).toContain(
+    'values.yaml:1',
+  );
+  for (const [typed, expected] of [
+    ['6543', 6543],
+    ['12345678', '12345678'],
+    ['0123', '0123'],
+    ['1.10', '1.10'],
+  ]) {
     await box.ok(['set', '-f', 'values.yaml', 'password'], { input: typed });
     expect(load(await box.hydrate('values.yaml'))).toEqual([{ password: expected }]);
   }
@@ -169,7 +193,11 @@ test('a number in a values file stays one only if its spelling survives', async 
 
 describe('a version that the tree pins', () => {
   const rules = 'version: 1\ndestinations:\n  - to: "vault://kv/{name}"\n';
-  const start = () => adoptedSandbox({ '.secretref': rules, 'db.yaml': stringSecretYaml('db', { a: 'first', z: '0' }) }, { withVault: true });
+  const start = () =>
+    adoptedSandbox(
+      { '.secretref': rules, 'db.yaml': stringSecretYaml('db', { a: 'first', z: '0' }) },
+      { withVault: true },
+    );
   /** Another tool's writes, which bring the first version close to its end. */
   const age = (box, count) => Array.from({ length: count }, () => box.vault.put('kv/db', box.vault.get('kv/db')));
 
@@ -206,4 +234,58 @@ test('a store that git ignores gets no value, and fails check', async () => {
   expect(await box.refused(['sanitize', '--in-place'])).toContain('git ignores the store api.enc');
   await box.git('rm', '--cached', '--force', '--quiet', 'db.enc');
   expect(await box.refused(['check', '-f', 'db.yaml'])).toContain('git ignores the store db.enc');
+});
+
+describe('a store that was renamed with its manifest', () => {
+  const relink = ['move', '--relink', '--in-place'];
+  const start = () => adoptedSandbox({ 'dev/db.yaml': secret('of dev'), 'prod/db.yaml': secret('of prod') });
+
+  test.each([
+    ['promoted', ['prod old', 'dev prod'], { old: 'of prod', prod: 'of dev' }],
+    ['swapped', ['prod x', 'dev prod', 'x dev'], { dev: 'of prod', prod: 'of dev' }],
+  ])('stops check and set until it is relinked, when folders are %s', async (_how, renames, expected) => {
+    const box = await start();
+    for (const rename of renames) await box.git('mv', ...rename.split(' '));
+    await box.commit();
+    const [first] = Object.keys(expected);
+    expect(await box.refused(['check'])).toMatch(
+      new RegExp(`${first}/db.yaml:7.*renamed to ${first}/db.enc.*move --relink`),
+    );
+    expect(await box.refused(['set', '-f', `${first}/db.yaml`, 'password'], { input: 'x' })).toContain('--relink');
+    await box.ok([...relink, '--overwrite']);
+    for (const [folder, value] of Object.entries(expected)) expect(await passwordOf(box, folder)).toBe(value);
+    await box.ok(['check']);
+  });
+
+  test('keeps each key for its site while only some are relinked, whatever the manifest is called', async () => {
+    const rules = 'version: 1\ndestinations:\n  - to: "sops://{dir}/all.enc"\n';
+    const box = await adoptedSandbox({ '.secretref': rules, 'dev/a.yaml': secret('one') });
+    await box.ok(['set', '-f', 'dev/b.yaml', '--name', 'db', 'password'], { input: 'two' });
+    await box.commit();
+    await box.git('mv', 'dev', 'prod');
+    await box.ok([...relink, 'prod/b.yaml', '--overwrite']);
+    box.write('prod/c.yaml', secret('three'));
+    expect(await box.refused(['sanitize', '--in-place', '--overwrite'])).toContain('used in prod/a.yaml:7');
+    await box.ok(relink);
+    expect([await passwordOf(box, 'prod/a.yaml'), await passwordOf(box, 'prod/b.yaml')]).toEqual(['one', 'two']);
+  });
+
+  test('is not confused with a store that stood there before', async () => {
+    const box = await start();
+    await box.git('mv', '--force', 'dev/db.yaml', 'prod/db.yaml');
+    await box.git('rm', '--quiet', 'dev/db.enc');
+    expect(await box.refused(relink)).toContain('prod/db.enc is another store than dev/db.enc');
+  });
+});
+
+test("a manifest that was moved out of dev gets no new value in dev's store", async () => {
+  const box = await adoptedSandbox({ 'dev/db.yaml': secret('old'), 'prod/.keep': '' });
+  await box.ok(['keys', 'add', box.bob.recipient, 'dev']);
+  await box.git('mv', 'dev/db.yaml', 'prod/db.yaml');
+  const set = ['set', '-f', 'prod/db.yaml', 'password'];
+  expect(await box.refused(set, { input: 'of prod' })).toContain(`dev/db.enc opens for ${box.bob.recipient}`);
+  await box.ok([...set, '--split'], { input: 'of prod' });
+  expect(await box.valueFor(box.bob, 'dev/db.enc', 'password')).toBe('old');
+  expect(await box.valueFor(box.bob, 'prod/db.enc', 'password')).toBeUndefined();
+  expect(await passwordOf(box, 'prod')).toBe('of prod');
 });

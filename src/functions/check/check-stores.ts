@@ -20,7 +20,7 @@ export async function checkStores(
 ): Promise<void> {
   const flawsByTarget = await context.resolver.examine(references.map(({ target }) => target));
   const reported = new Set<string>();
-  await checkIgnoredStores(context, references);
+  await checkStoresInGit(context, references);
   for (const { resourceSite, match, target } of references) {
     const { resource } = resourceSite;
     const mayBeMissing = isResolved || target.modifiers.optional || target.modifiers.fallback !== undefined;
@@ -36,8 +36,8 @@ export async function checkStores(
   }
 }
 
-/** A clone would lack such a store, and `git clean` would take its only copy. */
-async function checkIgnoredStores(
+/** A clone lacks a store that git does not have, and `git clean` would take its only copy. */
+async function checkStoresInGit(
   { model, report }: StageContext,
   references: readonly InspectedReference[],
 ): Promise<void> {
@@ -45,10 +45,18 @@ async function checkIgnoredStores(
     ({ target, resourceSite }) =>
       target.reach === 'file' && target.store.writer && !resourceSite.resource.source.isGitIgnored,
   );
-  const ignored = await model.findIgnored(committed.map(({ target }) => target.entry.path));
+  const untracked = await model.findUntracked(committed.map(({ target }) => target.entry.path));
+  const ignored = await model.findIgnored([...untracked]);
   for (const { resourceSite, match, target } of committed) {
-    if (!ignored.delete(target.entry.path)) continue;
-    report.error('refused', describeIgnoredStore(target.reference.path), siteLocation(resourceSite, match));
+    if (!untracked.delete(target.entry.path)) continue;
+    const [name, location] = [target.reference.path, siteLocation(resourceSite, match)];
+    if (ignored.has(target.entry.path)) report.error('refused', describeIgnoredStore(name), location);
+    else
+      report.warn(
+        'not-found',
+        `git does not have ${name}, so no other checkout has its values; add it to git`,
+        location,
+      );
   }
 }
 

@@ -31,7 +31,11 @@ export function createCheckStage({ allowMixed = false, resolve, noRefs }: CheckS
       const references = await inspectReferences(resolve ? { ...context, report: new Report() } : context, resources);
       await checkStores(context, references, resolve === true);
       await checkEncryptedFiles(context);
-      await context.model.checkTree({ ...context, hasKeys: resolve === true });
+      const fileUses = references.flatMap(({ resourceSite, target }) => {
+        const file = resourceSite.resource.source.realPath;
+        return file !== undefined && target.reach === 'file' ? [{ file, target }] : [];
+      });
+      await context.model.checkTree({ ...context, fileUses, hasKeys: resolve === true });
       return undefined;
     },
   };

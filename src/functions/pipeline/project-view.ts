@@ -16,12 +16,16 @@ export interface ProjectView {
   usesAround(sources: readonly Source[], resolver: Resolver): Promise<Uses>;
   /** Those of the real paths that git ignores, or would ignore once they exist. Before a write, it throws if it cannot tell. */
   findIgnored(paths: readonly string[], options?: { readonly isForWrite?: boolean }): Promise<Set<string>>;
+  /** Those of the real paths that exist in a git work tree, and not in its index. */
+  findUntracked(paths: readonly string[]): Promise<Set<string>>;
   /** Reports what is wrong with the input's files and their stores, and shows only in git or in other files. */
   checkTree(request: TreeCheck): Promise<void>;
 }
 
 export interface TreeCheck {
   readonly sources: readonly Source[];
+  /** The input's references to files, each with the real path of the file that it stands in. */
+  readonly fileUses: readonly { readonly file: string; readonly target: AuthorizedReference }[];
   /** Whether stores may be opened. */
   readonly hasKeys: boolean;
   readonly resolver: Resolver;
@@ -34,6 +38,10 @@ export interface Uses {
   readonly isOfTree: boolean;
   /** Why files or folders could not be searched. Each of them may refer to any key. */
   readonly unread: readonly SecretRefError[];
+  /** The uses whose store was renamed along with their file, each with the store's new path. They count as its uses too. */
+  readonly renamed: ReadonlyMap<ExactUse, string>;
+  /** The uses of each entry. */
+  entries(): (readonly ExactUse[])[];
   ofEntry(entry: AuthorizedReference): readonly ExactUse[];
   /** The uses that read this key, a part of it, or a map that it lies in. */
   ofKey(entry: AuthorizedReference, key: readonly string[]): readonly ExactUse[];
@@ -68,4 +76,9 @@ export function valueKeysOf({ realPath, folder }: Source, model: ProjectView): s
   const project = model.projectAt(folder);
   const path = pathBelow(project.root, realPath);
   return path === undefined ? [] : project.valueKeysOf(path);
+}
+
+/** Says why a use in `Uses.renamed` must be mended first. */
+export function describeRename(newPath: string): string {
+  return `the store was renamed to ${newPath}, and the reference still has its old path; run \`kubectl secretref move --relink --in-place\``;
 }

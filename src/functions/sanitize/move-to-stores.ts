@@ -9,7 +9,7 @@ import { mayHoldValues } from '../../manifest/parse-filters.js';
 import type { Resource } from '../../manifest/resource.js';
 import { isSecret } from '../../manifest/resource.js';
 import type { Destination } from '../../resolver/destination.js';
-import { formatPlacedReference, nameOfStore } from '../../resolver/writer.js';
+import { formatPlacedReference, nameOfStore } from '../../resolver/placed-reference.js';
 import { inspectReferences } from '../expand/inspect-references.js';
 import { unignoredResources } from '../pipeline/select-resources.js';
 import type { Stage, StageContext } from '../pipeline/stage.js';

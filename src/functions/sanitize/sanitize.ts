@@ -33,8 +33,8 @@ export function createSanitizeStage(
       const toStore = plans.filter((plan) => !isEncrypted(plan));
       if (toEncrypt.length === 0 && !request.encrypt) return moveToStores(context, toStore, request);
 
-      const { encryptSecretsAndFiles } = await import('../storing/encrypt.js');
-      const encryptStage = encryptSecretsAndFiles(context, toEncrypt, request);
+      const { encryptSecrets } = await import('../storing/encrypt.js');
+      const encryptStage = encryptSecrets(context, toEncrypt, request);
       const verifyStage = request.encrypt ? undefined : await moveToStores(context, toStore, request, false);
       return chainStages(verifyStage, () => encryptStage);
     },

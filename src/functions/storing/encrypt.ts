@@ -29,27 +29,14 @@ const LOST_BY_SOPS_EDIT =
 const NOT_FOR_SOPS =
   'hydrate and Flux decrypt this, but the sops program opens only a file whose documents were all encrypted together; ' +
   'for `sops edit`, keep the Secrets in a file of their own';
-const ONLY_AS_A_WHOLE =
-  "a generator's file is encrypted as a whole; write the value into it and run sanitize, or use `sops edit` once it is encrypted";
 
 /** What a Secret needs. One without values is encrypted only where sops could not open its file otherwise. */
 type EncryptionNeed = 'has-plain-values' | 'has-no-values' | 'none';
 
 type MapResource = Resource & { readonly root: MapNode };
 
-/** Serves a command that changes single values. It reports a generator's file, which is encrypted only as a whole. */
-export function encryptSecrets(
-  context: StageContext,
-  plans: readonly SecretPlan[],
-  options: SanitizeRequest,
-): Stage | undefined {
-  const filePlans = plans.filter(({ embedded }) => embedded?.generatorUses);
-  for (const { resource } of filePlans) context.report.error('refused', ONLY_AS_A_WHOLE, { resource });
-  return filePlans.length > 0 ? undefined : encryptSecretsAndFiles(context, plans, options);
-}
-
 /** Takes the stray copies away first, since the MAC covers the Secret as it will stand, and then encrypts. */
-export function encryptSecretsAndFiles(
+export function encryptSecrets(
   context: StageContext,
   plans: readonly SecretPlan[],
   options: SanitizeRequest,

@@ -82,7 +82,7 @@ function needlesOf({ content }: SecretValue): [needle: string, otherLines?: stri
   if (lines.length === 1) needles.push([text]);
   else {
     // Elsewhere the text is indented or escaped, so its longest line stands for it. A line of a key is enough by itself.
-    const keyMaterial = lines.find((line) => /^[\w+/=-]{40,}$/.test(line));
+    const keyMaterial = lines.find((line) => line.length >= 40 && /^[\w+/=-]+$/.test(line));
     const longest = lines.reduce((a, b) => (b.length > a.length ? b : a));
     needles.push(keyMaterial ? [keyMaterial] : [longest, lines.filter((line) => line !== longest)]);
   }

@@ -1,6 +1,7 @@
 import { dirname, sep } from 'node:path';
 import { pathBelow } from '../../core/project.js';
 import { effectiveNamespace } from '../../core/secret-name.js';
+import { countSharedSteps } from '../../core/util/count-shared-steps.js';
 import { formatNames } from '../../core/util/format-names.js';
 import { isEnvFileName } from '../../manifest/embedded/env-file.js';
 import { isYamlOrJson } from '../../manifest/file-names.js';
@@ -90,8 +91,7 @@ function hasNearerCopy({ resolver }: StageContext, { realPath: file }: Source, {
   if (file === undefined || source.realPath === undefined) return false;
   const steps = file.split(sep);
   const useSteps = dirname(source.realPath).split(sep);
-  const firstDifference = useSteps.findIndex((step, index) => step !== steps[index]);
-  const sharedCount = firstDifference === -1 ? useSteps.length : firstDifference;
+  const sharedCount = countSharedSteps(useSteps, steps);
   for (let folderLength = sharedCount; folderLength <= useSteps.length; folderLength++) {
     for (let tailStart = sharedCount; tailStart < steps.length; tailStart++) {
       const copy = [...useSteps.slice(0, folderLength), ...steps.slice(tailStart)].join(sep);

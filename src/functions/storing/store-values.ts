@@ -9,7 +9,6 @@ import type { Destination } from '../../resolver/destination.js';
 import type { PinnedUse } from '../../resolver/pin-rescue.js';
 import type { SlotRefusal } from '../../resolver/slot-chooser.js';
 import type { PlacedValue, Placement, WriteJob, WriteResult, WrittenEntry } from '../../resolver/writer.js';
-import { writeValues } from '../../resolver/writer.js';
 import type { Uses } from '../pipeline/project-view.js';
 import { formatUse } from '../pipeline/project-view.js';
 import { requesterFor } from '../pipeline/requester.js';
@@ -97,7 +96,7 @@ export async function writeToStores<Own extends Placement>(
       return [{ label: formatUse(use), version: use.pin, fragment: use.target.fragment ?? [], canMove }];
     });
 
-  const result = await writeValues(resolver, { ...job, pinsOf, unread: uses.unread }, report);
+  const result = await resolver.write({ ...job, pinsOf, unread: uses.unread }, report);
   if (!result) return undefined;
   for (const { code, message } of uses.unread) report.warn(code, `${message}; it was not searched for references`);
   for (const entry of result.entries) onWritten?.(entry);

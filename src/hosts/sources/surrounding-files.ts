@@ -57,7 +57,10 @@ class SurroundingsReader {
     this.others = new Map(given.others.map((other) => [other.realPath, other]));
     for (const source of given.sources) {
       const { realPath: real } = source;
-      this.input.set(real ?? source, real !== undefined && isEnvFileName(real) ? toRawSource(source) : source);
+      this.input.set(
+        real ?? source,
+        real !== undefined && (isEnvFileName(real) || real.endsWith('.ini')) ? toRawSource(source) : source,
+      );
       if (real !== undefined) this.around.markAsRead(real);
     }
   }

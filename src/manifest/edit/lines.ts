@@ -56,7 +56,7 @@ export function endsInBlockScalar(node: Node): boolean {
 /** Returns the comment on a value's line, with the space before it. It must not be used inside `{ }` or `[ ]`. */
 export function trailingComment(text: string, value: Node): string {
   const from = isBlockScalar(value) ? value.start : value.end;
-  return /[ \t]+#.*$/s.exec(text.slice(from, lineEnd(text, from)))?.[0] ?? '';
+  return /(?<![ \t])[ \t]+#.*$/s.exec(text.slice(from, lineEnd(text, from)))?.[0] ?? '';
 }
 
 /** Lists the comments in a stretch of text. The stretch must hold no scalars, since a `#` in one would be mistaken. */

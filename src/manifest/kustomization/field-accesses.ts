@@ -148,6 +148,6 @@ function variableAccess(variable: Node, where: string): FieldAccess {
 
 /** A key with dots in it is written `[tls.key]` or `tls\.key`. */
 function splitFieldPath(fieldPath: string): string[] {
-  const steps = fieldPath.match(/\[[^\]]*\]|(?:\\\.|[^.])+/g) ?? [];
+  const steps = fieldPath.match(/\[[^\]]*\]|(?:[^.\\]+|\\\.?)+/g) ?? [];
   return steps.map((step) => step.replace(/^\[([^=]*)\]$/, '$1').replaceAll('\\.', '.'));
 }

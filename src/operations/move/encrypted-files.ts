@@ -9,7 +9,7 @@ import type { SiteValue } from '../../functions/storing/store-values.js';
 import { parseEnvFile } from '../../manifest/embedded/env-file.js';
 import { secretEntries } from '../../manifest/secret.js';
 import { applyEdits } from '../../manifest/source.js';
-import { formatPlacedReference } from '../../resolver/writer.js';
+import { formatPlacedReference } from '../../resolver/placed-reference.js';
 import {
   type EncryptedGeneratorFile,
   encryptedGeneratorFilesOf,

@@ -15,7 +15,7 @@ import { keyedScalarsOf, storedNameOf } from '../../manifest/embedded/keyed-secr
 import { isIgnored, isSecret, isSopsEncrypted, type Resource } from '../../manifest/resource.js';
 import type { Source } from '../../manifest/source.js';
 import { findReferences } from '../../reference/find.js';
-import { formatPlacedReference } from '../../resolver/writer.js';
+import { formatPlacedReference } from '../../resolver/placed-reference.js';
 import type { SopsDocument } from '../../sops/index.js';
 import { flattenValue } from '../../yaml/json.js';
 import { isStoreFile, isValuesFile, openDocument, referencesInto } from '../sites/encrypted-files.js';

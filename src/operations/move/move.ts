@@ -21,6 +21,7 @@ import { planEncryptedSecrets, rewriteDecryptedDocument } from './encrypted-secr
 import { planEncryptedValues } from './encrypted-values.js';
 import { findMovableReferences } from './find-references.js';
 import { planCopies } from './plan-copies.js';
+import { createRelinkStage } from './relink.js';
 import type { MoveRequest } from './request.js';
 import { rewriteCopiedReferences } from './rewrite-copied.js';
 import { reportSplitValues, summarizeCopies } from './summary.js';
@@ -50,7 +51,10 @@ export async function moveValues(
     const prepared = await readInput(io, { ...EDITS_REFERENCES, namespace }, false, report, model);
     return (
       !report.failed &&
-      (await edits.run(createMoveStage(paths, request, prepared.input.sources), prepared)) &&
+      (await edits.run(
+        createRelinkStage(request, createMoveStage(paths, request, prepared.input.sources)),
+        prepared,
+      )) &&
       edits.movePins(prepared.input.sources)
     );
   });
@@ -85,7 +89,7 @@ function createCopyStage(paths: readonly string[], request: MoveRequest, taken: 
       const toEncrypt = await readSecretsToEncrypt(context, movables);
       if (report.failed) return undefined;
       if (departures.length + decrypted.length + copies.length + toEncrypt.length === 0) {
-        return void report.info('nothing to move');
+        return void report.info(request.relink ? 'nothing to copy' : 'nothing to move');
       }
 
       const placements = new Set([

@@ -1,11 +1,13 @@
 import { parse, sep } from 'node:path';
 import { SecretRefError } from '../../core/errors.js';
+import { countSharedSteps } from '../../core/util/count-shared-steps.js';
 import { getOrCreate } from '../../core/util/get-or-create.js';
 import { mapStaggered } from '../../core/util/staggered.js';
 import { encodeBase64, isNullLiteral, isSameValue, Literal, textOrBytes, type Value } from '../../core/value.js';
 import { attemptReference } from '../../functions/expand/attempt-reference.js';
 import { siteLocation } from '../../functions/expand/scan-references.js';
 import type { StageContext } from '../../functions/pipeline/stage.js';
+import type { StoreRoute } from '../../functions/storing/route.js';
 import { findDestinationFor } from '../../functions/storing/route.js';
 import type { SiteValue } from '../../functions/storing/store-values.js';
 import type { Resource } from '../../manifest/resource.js';
@@ -15,7 +17,6 @@ import { type Params, withParam } from '../../reference/reference.js';
 import type { Destination } from '../../resolver/destination.js';
 import { entryIdentity } from '../../resolver/entry-identity.js';
 import { COMMON_PARAM_NAMES } from '../../resolver/params.js';
-import { readIfPresent } from '../../resolver/read-if-present.js';
 import { resolveInText } from '../../resolver/resolve-in-text.js';
 import { flattenValue } from '../../yaml/json.js';
 import type { MovableReference } from './find-references.js';
@@ -65,7 +66,7 @@ export async function planCopies(
     attemptFor(context, each.movable, async () => {
       const leader = findLeader(each, bySource.get(each.movable.sourceId) ?? []);
       if (entryIdentity(leader.destination.target) === entryIdentity(each.movable.source)) return undefined;
-      const movable = await followRename(context, each.movable, leader.destination, request);
+      const { movable } = each;
       const read = await readStoredForm(context, movable);
       return read && { ...read, movable, leader };
     }),
@@ -105,9 +106,14 @@ async function routeResource(
   if (route.kind !== 'store') return undefined;
   const { resource } = resourceSite;
   const file = fileOf(resource, context.resolver.stores.workspace.cwd) ?? '';
-  const name = resource.name || toPathSegment(parse(file).name);
-  const destination = await findDestinationFor(context, resource, route, { name });
+  const destination = await findOwnEntry(context, resource, route);
   return { destination, file, ruleId: formatReference(route.template) };
+}
+
+/** The entry that a resource's values belong in. One without a name goes by that of its file. */
+export function findOwnEntry(context: StageContext, resource: Resource, route: StoreRoute): Promise<Destination> {
+  const file = fileOf(resource, context.resolver.stores.workspace.cwd) ?? '';
+  return findDestinationFor(context, resource, route, { name: resource.name || toPathSegment(parse(file).name) });
 }
 
 /**
@@ -118,39 +124,10 @@ function findLeader(routed: RoutedReference, sharers: readonly RoutedReference[]
   if (routed.movable.ownKey !== undefined) return routed;
   const underSameRule = sharers.filter(({ ruleId }) => ruleId === routed.ruleId);
   const keys = underSameRule.filter(({ movable }) => movable.ownKey !== undefined);
-  const nearness = ({ file }: RoutedReference): number => countSharedSteps(file, routed.file);
+  const nearness = ({ file }: RoutedReference): number => countSharedSteps(file.split(sep), routed.file.split(sep));
   const [nearestKey] = keys.toSorted((a, b) => nearness(b) - nearness(a));
   const folder = parse(routed.file).dir;
   return nearestKey ?? underSameRule.find(({ file }) => parse(file).dir === folder) ?? routed;
-}
-
-function countSharedSteps(path: string, otherPath: string): number {
-  const [steps, otherSteps] = [path.split(sep), otherPath.split(sep)];
-  const firstDifference = steps.findIndex((step, index) => step !== otherSteps[index]);
-  return firstDifference === -1 ? steps.length : firstDifference;
-}
-
-/** Nothing proves that the destination is the renamed store and not another, so the user has to say so. */
-async function followRename(
-  { resolver }: StageContext,
-  movable: MovableReference,
-  destination: Destination,
-  { relink }: MoveRequest,
-): Promise<MovableReference> {
-  const { reference, source, requester } = movable;
-  const { target } = destination;
-  if (source.reach !== 'file' || target.reach !== 'file' || !resolver.stores.workspace.exists(target.entry.path))
-    return movable;
-  // A new file may have taken the old name since, and then only the key is missing.
-  if ((await readIfPresent(resolver, reference, requester)) !== undefined) return movable;
-  const { path } = destination.reference;
-  if (relink) return { ...movable, reference: { ...reference, path } };
-  if (source.modifiers.optional || source.modifiers.fallback !== undefined) return movable;
-  const missing = resolver.stores.workspace.exists(source.entry.path) ? 'key' : 'file';
-  throw new SecretRefError(
-    'not-found',
-    `its ${missing} does not exist; if the store was renamed to ${path}, pass --relink`,
-  );
 }
 
 /** The value as a store is to hold it. It is undefined for a reference that has nothing to copy. */

@@ -4,8 +4,8 @@ import type { ExactUse, Uses } from '../../functions/pipeline/project-view.js';
 import { formatUse } from '../../functions/pipeline/project-view.js';
 import type { StageContext } from '../../functions/pipeline/stage.js';
 import type { SiteValue } from '../../functions/storing/store-values.js';
+import { nameOfStore } from '../../resolver/placed-reference.js';
 import type { PlacedValue } from '../../resolver/writer.js';
-import { nameOfStore } from '../../resolver/writer.js';
 import type { PlannedCopy } from './plan-copies.js';
 import type { MoveRequest } from './request.js';
 

@@ -1,16 +1,17 @@
 import { SecretRefError } from '../../core/errors.js';
 import { didYouMean } from '../../core/util/suggest.js';
 import { encodeBase64, type ValueMap, valueAt } from '../../core/value.js';
+import type { Resource } from '../../manifest/resource.js';
 import type { Reference } from '../../reference/reference.js';
 import type { Requester } from '../../resolver/authorizer.js';
 import type { Destination } from '../../resolver/destination.js';
 import { authorizeNewest } from '../../resolver/entry-identity.js';
 import { COMMON_PARAM_NAMES, type CommonParams } from '../../resolver/params.js';
+import { nameOfStore } from '../../resolver/placed-reference.js';
 import type { Resolver } from '../../resolver/resolver.js';
 import { holdsText } from '../../resolver/slots.js';
 import { entryId } from '../../resolver/versions.js';
 import type { PlacedValue, Placement } from '../../resolver/writer.js';
-import { nameOfStore } from '../../resolver/writer.js';
 
 /** The place in a store that a reference reads. */
 export interface ReferenceSlot {
@@ -68,24 +69,29 @@ export async function findReferenceSlot(
 export function storedTextFor(
   content: string | Uint8Array,
   { decode, encode }: CommonParams,
-  standsForBase64: boolean,
+  { standsForBase64 = false, isForHelm = false } = {},
 ): string | undefined {
   const wanted = standsForBase64 && encode !== 'base64' ? encodeBase64(content) : content;
   if (decode === 'base64') return encodeBase64(wanted);
   if (typeof wanted !== 'string') return undefined;
   const isTyped = decode === 'number' || decode === 'boolean';
-  return !isTyped || hasType(wanted, decode) ? wanted : undefined;
+  return !isTyped || hasType(wanted, decode, isForHelm) ? wanted : undefined;
 }
 
-/** Whether the text arrives as it is spelled when it has that type. helm and kubectl read `0123` as 83 and `1.10` as 1.1. */
-export function hasType(text: string, type: string): boolean {
-  return type === 'boolean' ? /^(?:true|false)$/.test(text) : type === 'number' && survivesAsNumber(text);
+/**
+ * Whether the text arrives as it is spelled when it has that type. helm and kubectl read `0123` as 83 and `1.10` as
+ * 1.1. helm also reads each number as a float, and a template prints 1000000 as 1e+06 and 0.00001 as 1e-05.
+ */
+export function hasType(text: string, type: string, isForHelm: boolean): boolean {
+  if (type !== 'number') return type === 'boolean' && /^(?:true|false)$/.test(text);
+  if (!/^-?\d+(?:\.\d+)?$/.test(text) || String(Number(text)) !== text) return false;
+  const size = Math.abs(Number(text));
+  return isForHelm ? size === 0 || (size >= 1e-4 && size < 1e6) : size <= Number.MAX_SAFE_INTEGER;
 }
 
-function survivesAsNumber(text: string): boolean {
-  return (
-    /^-?\d+(?:\.\d+)?$/.test(text) && String(Number(text)) === text && Math.abs(Number(text)) <= Number.MAX_SAFE_INTEGER
-  );
+/** Whether helm reads the document: it is a values file, or holds the values of a release. */
+export function isReadByHelm(document: Pick<Resource, 'kind'> | undefined): boolean {
+  return document?.kind === undefined || document.kind === 'HelmRelease' || document.kind === 'Application';
 }
 
 /** What the writer needs to put the text into this very slot, for every site that reads it. */
@@ -114,7 +120,10 @@ function requireReplaceable(document: ValueMap, slot: readonly string[], { creat
   }
   if (stored === undefined && !create) {
     const neighbours = valueAt(document, slot.slice(0, -1));
-    const suggestion = didYouMean(slot.at(-1) ?? '', neighbours instanceof Map ? [...neighbours.keys()] : []);
+    const suggestion = didYouMean(
+      slot.at(-1) ?? '',
+      neighbours instanceof Map ? [...neighbours.keys()].filter((key) => !key.includes('~')) : [],
+    );
     throw new SecretRefError('not-found', `the store has no such key; to add it, pass --create${suggestion}`);
   }
   if (stored !== undefined && keepsExisting && !holdsText(stored, ''))

@@ -1,5 +1,7 @@
+import { relative } from 'node:path';
 import { SecretRefError } from '../../core/errors.js';
 import { scanReferences } from '../../functions/expand/scan-references.js';
+import { describeRename } from '../../functions/pipeline/project-view.js';
 import { requesterFor } from '../../functions/pipeline/requester.js';
 import type { Stage, StageContext } from '../../functions/pipeline/stage.js';
 import { entryLocation } from '../../functions/secrets/secret-values.js';
@@ -16,6 +18,7 @@ import type { ObjectKey } from '../sites/object-keys.js';
 import {
   describeStored,
   findReferenceSlot,
+  isReadByHelm,
   type ReferenceSlot,
   rotationOf,
   storedTextFor,
@@ -66,6 +69,7 @@ export async function setReferencedKey(
     throw new SecretRefError('refused', `${place}; pass --split to give this key a new reference`);
   }
 
+  await requireNotRenamed(context, found, place);
   const others = await findUsersOf(context, { resource: found.resource, entries: [found.entry] }, place);
   if (request.split) {
     const own = await findOwnDestination(context, found, request);
@@ -76,9 +80,13 @@ export async function setReferencedKey(
     }
   }
   requireMayChange(others, request);
+  if (!request.shared) await requireNoWiderStore(context, found, place);
 
   const standsForBase64 = site.encoding === 'base64' && !site.inBase64;
-  const text = storedTextFor(await request.readValue(), place.destination.target.modifiers, standsForBase64);
+  const text = storedTextFor(await request.readValue(), place.destination.target.modifiers, {
+    standsForBase64,
+    isForHelm: isReadByHelm(found.embedded?.owner),
+  });
   if (text !== undefined) return void (await writeForAll(context, found, place, text, others, request));
   // The old reference would misread the new value, if the run died before the file is written.
   if (others.length === 0) return storeApart(place);
@@ -100,7 +108,7 @@ export async function setObjectKey(context: StageContext, objectKey: ObjectKey, 
   }
   const others = await findUsersOf(context, { resource, spans: [objectKey.site.node] }, place);
   requireMayChange(others, request);
-  const text = storedTextFor(await request.readValue(), place.destination.target.modifiers, false);
+  const text = storedTextFor(await request.readValue(), place.destination.target.modifiers);
   if (text === undefined)
     throw new SecretRefError('invalid-value', `${source}, which cannot give a value of this type`);
   await writeForAll(context, objectKey, place, text, others, request);
@@ -113,6 +121,40 @@ async function findUsersOf(
 ): Promise<SlotUser[]> {
   const uses = await context.model.usesAround(context.sources, context.resolver);
   return findOtherUsers(context, site, uses.ofKey(destination.target, slot));
+}
+
+/** The reference would lead to another environment's store, or make a second one under the old name. */
+async function requireNotRenamed(
+  context: StageContext,
+  { resource }: KeyHolder,
+  { destination, slot }: ReferenceSlot,
+): Promise<void> {
+  const uses = await context.model.usesAround(context.sources, context.resolver);
+  const own = uses
+    .ofKey(destination.target, slot)
+    .find((use) => use.source.realPath === resource.source.realPath && uses.renamed.has(use));
+  const newPath = own && uses.renamed.get(own);
+  if (newPath)
+    throw new SecretRefError('conflict', describeRename(relative(context.resolver.stores.workspace.cwd, newPath)));
+}
+
+/** A manifest that was moved or copied into prod still names dev's store, which dev's keys open. */
+async function requireNoWiderStore(
+  context: StageContext,
+  found: FoundKey,
+  { destination }: ReferenceSlot,
+): Promise<void> {
+  if (destination.target.reach !== 'file') return;
+  // The key has a store already, so it is no fault if the project has none for it.
+  const own = await findOwnDestination(context, found, {}).catch(() => undefined);
+  const ownFile =
+    own === 'encrypt' ? found.resource.source.realPath : own?.target.reach === 'file' && own.target.entry.path;
+  const extra = ownFile && (await context.resolver.sops.describeWiderRule(destination.target.entry.path, ownFile));
+  if (!extra) return;
+  throw new SecretRefError(
+    'refused',
+    `${destination.reference.path} opens ${extra}, which this file's own place does not; pass --split to store the value there, or --shared to accept that`,
+  );
 }
 
 function requireMayChange(others: readonly SlotUser[], { shared, split, to }: SetRequest): void {

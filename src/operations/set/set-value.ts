@@ -15,7 +15,14 @@ import type { OperationServices } from '../services.js';
 import type { KeySelector } from '../sites/find-key.js';
 import { keyEditingBehaviour, readKeyFile } from '../sites/read-key-file.js';
 import { newSecretFile } from './new-secret-file.js';
-import { describeStored, findReferenceSlot, hasType, rotationOf, storedTextFor } from './reference-slot.js';
+import {
+  describeStored,
+  findReferenceSlot,
+  hasType,
+  isReadByHelm,
+  rotationOf,
+  storedTextFor,
+} from './reference-slot.js';
 import type { SetRequest } from './request.js';
 import { createSetStage } from './set-key.js';
 
@@ -66,7 +73,7 @@ async function setByReference(reference: Reference, settings: SetSettings, edits
   const uses = await model.usesAround(sources, resolver);
   const readers = uses.ofKey(destination.target, slot).filter(({ isIncidental }) => !isIncidental);
   const content = await settings.readValue();
-  const text = storedTextFor(content, modifiers, false);
+  const text = storedTextFor(content, modifiers);
   if (text === undefined) {
     throw new SecretRefError(
       'invalid-value',
@@ -91,8 +98,9 @@ async function setByReference(reference: Reference, settings: SetSettings, edits
 /** A site that reads the key as a number would get 83 for `0123`, and could not be deployed at all with a word. */
 function requireFitFor(readers: readonly ExactUse[], text: string): void {
   const unfit = readers.filter(
-    ({ target: { modifiers } }) =>
-      (modifiers.decode === 'number' || modifiers.decode === 'boolean') && !hasType(text, modifiers.decode),
+    ({ resource, target: { modifiers } }) =>
+      (modifiers.decode === 'number' || modifiers.decode === 'boolean') &&
+      !hasType(text, modifiers.decode, isReadByHelm(resource)),
   );
   if (unfit.length === 0) return;
   throw new SecretRefError(

@@ -13,11 +13,11 @@ import type { EntryMove } from '../../manifest/edit/move-entries.js';
 import type { ReferenceMatch } from '../../reference/find.js';
 import { hasClosingPlus } from '../../reference/swallowed-text.js';
 import type { Destination } from '../../resolver/destination.js';
-import { formatPlacedReference } from '../../resolver/writer.js';
+import { formatPlacedReference } from '../../resolver/placed-reference.js';
 import { encryptValues } from '../sites/encrypt-values.js';
 import { type FoundKey, mayHoldKeys } from '../sites/find-key.js';
 import { planValues } from '../sites/plan-values.js';
-import { describeStored, hasType, type ReferenceSlot } from './reference-slot.js';
+import { describeStored, hasType, isReadByHelm, type ReferenceSlot } from './reference-slot.js';
 import type { SetRequest } from './request.js';
 
 interface ReplacedReference {
@@ -30,7 +30,7 @@ interface ReplacedReference {
 export async function findOwnDestination(
   context: StageContext,
   found: FoundKey,
-  { to }: SetRequest,
+  { to }: Pick<SetRequest, 'to'>,
 ): Promise<Destination | 'encrypt'> {
   const route = chooseRoute(context, found.resource, { to });
   if (route.kind === 'encrypt') return 'encrypt';
@@ -90,5 +90,7 @@ function adaptFormToValuesFile(form: StoredForm, { embedded }: FoundKey, content
       'the value is not UTF-8 text, which only a Secret can hold; give its base64',
     );
   }
-  return form.param && hasType(content, form.param[1]) ? form : { ...form, param: undefined };
+  return form.param && hasType(content, form.param[1], isReadByHelm(embedded.owner))
+    ? form
+    : { ...form, param: undefined };
 }

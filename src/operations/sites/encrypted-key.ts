@@ -162,9 +162,6 @@ function requireFits(content: string | Uint8Array, { format }: SopsDocument): vo
 /** A number or boolean stays one only if whoever reads it gets the very text that was given. */
 function typedLike(old: Value | undefined, content: string | Uint8Array, document: EncryptedDocument): Value {
   if (!(old instanceof Literal) || typeof content !== 'string') return content;
-  // helm reads each number as a float, and a template prints 1000000 as 1e+06 and 0.00001 as 1e-05.
   const isForHelm = isValuesFile(document) || document.sops.outline.get('kind') === 'HelmRelease';
-  const size = Math.abs(Number(content));
-  const getsExponent = isForHelm && (size >= 1e6 || (size > 0 && size < 1e-4));
-  return hasType(content, old.type) && !getsExponent ? new Literal(old.type, content) : content;
+  return hasType(content, old.type, isForHelm) ? new Literal(old.type, content) : content;
 }

@@ -19,7 +19,7 @@ export function verifyMac(documents: readonly SopsNode[], metadata: ValueMap, da
   if (macMatches(documents, metadata, dataKey)) return;
   throw new SecretRefError(
     'invalid-input',
-    'its MAC does not match: it was changed without sops, or merged as text; restore it from version control',
+    'its MAC does not match: it was changed without sops, or merged as text; undo that edit, or if a line of an env file was deleted, finish that with `kubectl secretref unset -f FILE KEY`',
   );
 }
 

@@ -52,6 +52,14 @@ export function requireNoNewReaders({ from, to }: ValueTransfer, context: SopsCo
   }
 }
 
+/** Says for whom the rule of a SOPS file lets it open, beyond what the rule of the other path allows. */
+export function describeWiderRule(path: string, otherPath: string, { cwd }: SopsContext): string | undefined {
+  if (path === otherPath) return undefined;
+  const finder = new SopsConfigFinder(cwd);
+  const [rule, otherRule] = [finder.bindingRuleFor(path), finder.bindingRuleFor(otherPath)];
+  return rule && otherRule && describeExtraAccess(rule, otherRule);
+}
+
 /**
  * Whether the rule that matches a plain manifest says who may read its values in a store too. It does unless it is
  * for every file, or the store's own rule was written more closely for that store.

@@ -70,5 +70,12 @@ function suggestKey(written: string, keys: readonly string[]): string {
   const isFollowedBySign = (key: string): boolean =>
     written.startsWith(key) && /^[^\w.~-]/.test(written.slice(key.length));
   const meant = keys.find(isFollowedBySign);
-  return meant === undefined ? didYouMean(written, keys) : `; if the reference ends after "${meant}", write + there`;
+  return meant === undefined
+    ? didYouMean(written, withoutNumberedKeys(keys))
+    : `; if the reference ends after "${meant}", write + there`;
+}
+
+/** A key such as `password~2` was made for another site, and is never what a mistyped one means. */
+function withoutNumberedKeys(keys: readonly string[]): string[] {
+  return keys.filter((key) => !/~v?\d+$/.test(key));
 }
