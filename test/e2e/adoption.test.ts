@@ -201,7 +201,7 @@ describe.skipIf(lacks('kustomize'))('after init and sanitize, the build is the s
   });
 });
 
-describe.skipIf(lacks('kustomize'))('without a project, a Secret keeps its field under', () => {
+describe.skipIf(lacks('kustomize'))('without a project file, a Secret keeps its field under', () => {
   it.for(Object.entries(OVER_DATA))('%s', async ([, files]) => {
     const box = await kustomizeTree(files);
     await expectSameBuilds(box, ['prod'], { init: false });
@@ -214,8 +214,9 @@ describe.skipIf(lacks('kustomize'))('without a project, a Secret keeps its field
     await box.ok(['keygen']);
     await box.ok(['sanitize', '-f', 'base', '--in-place']);
     expect(await hydrated(box, 'prod')).toEqual(before);
-    const { stderr } = await box.ok(['sanitize', '-f', '.', '--in-place']);
-    expect(stderr).toMatch(/prod\/kustomization\.yaml:5.*run init/);
+    await box.ok(['sanitize', '-f', '.', '--in-place']);
+    expect(await hydrated(box, 'prod')).toEqual(before);
+    expect(filesHolding(box, VALUES)).toEqual([]);
   });
 });
 

@@ -122,7 +122,9 @@ describe.skipIf(!MOTO)('a governed account', () => {
       if (bucket) await aws.s3.createBucket({ Bucket: bucket });
       const to = `${bucket ? `s3://${bucket}/` : base}${unique()}?role_arn=${role}&profile=team&${OPTIONS}`;
       const { stdout } = await box.sanitize(to, { a: 'b' }, '--no-pin');
-      expect(load(stdout)[0].stringData.a).toMatch(new RegExp(`\\?role_arn=${role}&profile=team(&mode=singleparam)?#`));
+      expect(load(stdout)[0].data.a).toMatch(
+        new RegExp(`\\?role_arn=${role}&profile=team(&mode=singleparam)?&encode=base64#`),
+      );
       expect(String(secretsIn((await box.ok(['hydrate', '--allow', '*'], { input: stdout })).stdout).db.a)).toBe('b');
       // Buckets are shared between moto's accounts, and the other two are not.
       const withoutRole = await box.run(['hydrate'], { input: stdout.replace(`role_arn=${role}&`, '') });
@@ -335,7 +337,7 @@ describe.skipIf(!MOTO)('S3', () => {
   test('an unversioned bucket gives unpinned references and a warning', async () => {
     const p = unique();
     const { stdout, stderr } = await awsBox(aws.moto.env).sanitize(`s3://plain/${p}`, { a: 'b' });
-    expect(load(stdout)[0].stringData.a).toBe(`ref+s3://plain/${p}#/prod/db/a`);
+    expect(load(stdout)[0].data.a).toBe(`ref+s3://plain/${p}?encode=base64#/prod/db/a`);
     expect(stderr).toContain('keeps no versions');
   });
 

@@ -2,7 +2,7 @@ import { existsSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, it } from 'vitest';
 import { copyExample, lacks, runReadme, sandboxWith } from '../support/examples.js';
-import { shows, textsIn } from '../support/hosts.js';
+import { ofKind, shows, textsIn } from '../support/hosts.js';
 import { ageKey } from '../support/sops.js';
 import { tool } from '../support/tools.js';
 
@@ -42,10 +42,11 @@ describe.for(['helm3', 'helm4'])('helmfile with %s', (helm) => {
 
     const tree = box.tree(join(after.cwd, 'rendered'));
     expect(Object.keys(tree)).toEqual(['prod/prod_secret_api.yaml', 'prod/prod_secret_web.yaml']);
-    expect(textsIn(tree['prod/prod_secret_api.yaml']).api).toEqual({
-      license: 'ref+file://fake-store.yaml#/license',
-      password: HONOURS ? 'ref+file://fake-store.yaml#/prod/api' : 'ref+sops://secrets.enc#/prod/api/password',
-      salt: 'ref+sops://secrets.enc#/prod/api/salt',
+    const stored = (key) => `ref+sops://secrets.enc?encode=base64#/prod/api/${key}`;
+    expect(ofKind(tree['prod/prod_secret_api.yaml'], 'Secret').data).toEqual({
+      license: btoa('ref+file://fake-store.yaml#/license'),
+      password: HONOURS ? btoa('ref+file://fake-store.yaml#/prod/api') : stored('password'),
+      salt: stored('salt'),
     });
     expect(textsIn((await box.ok(['hydrate', '-f', 'rendered'], after)).stdout)).toEqual(releases('prod'));
   });

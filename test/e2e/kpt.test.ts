@@ -36,8 +36,7 @@ describe.skipIf(lacks('kpt'))('kpt', () => {
     expect(sanitized.stdout).toBe(
       box
         .read('examples/kpt/app/secret.yaml')
-        .replace('\ndata:', '\nstringData:')
-        .replace('ZmFrZS1wYXNzd29yZA==', 'ref+sops://secrets.enc#/prod/db/password'),
+        .replace('ZmFrZS1wYXNzd29yZA==', 'ref+sops://app/secret.enc?encode=base64#/prod/db/password'),
     );
     expect(refused.stderr).toContain(`Run: ${rendered.command.trim()} `);
     for (const { stdout } of [rendered, evaluated, applicable])
@@ -48,7 +47,7 @@ describe.skipIf(lacks('kpt'))('kpt', () => {
   });
 
   it.for([
-    ['sanitize', {}, secretYaml('db', { password: 'plain' }), 'ref+sops://secrets.enc#/prod/db/password'],
+    ['sanitize', {}, stringSecretYaml('db', { password: 'plain' }), 'ref+sops://app/deep/both.enc#/prod/db/password'],
     ['hydrate', { allowPlaintextOutput: 'true' }, stringSecretYaml('db', { password: 'ref+echo://xx' }), 'xx'],
     ['ksdecode', {}, secretYaml('db', { password: 'plain' }), 'plain'],
     [
@@ -62,7 +61,8 @@ describe.skipIf(lacks('kpt'))('kpt', () => {
     const files = { 'app/deep/both.yaml': `${BYSTANDER}---\n${secret}`, 'store.txt': 'password: stored' };
     const { box, render } = await kpt({ mutators: [step(name, config)] }, files);
     succeeded(await render());
-    expect(Object.keys(box.tree('app'))).toEqual(['Kptfile', 'deep/both.yaml']);
+    const stores = name === 'sanitize' ? ['deep/both.enc'] : [];
+    expect(Object.keys(box.tree('app'))).toEqual(['Kptfile', ...stores, 'deep/both.yaml']);
     const [first, second] = box.read('app/deep/both.yaml').split('---\n');
     expect(first).toBe(BYSTANDER);
     expect(load(second)).toEqual([
@@ -107,7 +107,7 @@ describe.skipIf(lacks('kpt'))('kpt', () => {
     const [secret] = load(secretYaml('db', AWKWARD));
     const { box, evaluate } = await kpt({}, { 'app/secret.json': JSON.stringify(secret, null, 2) });
     succeeded(await evaluate('sanitize'));
-    expect(JSON.parse(box.read('app/secret.json')).stringData.no).toBe('ref+sops://secrets.enc#/prod/db/no');
+    expect(JSON.parse(box.read('app/secret.json')).data.no).toBe('ref+sops://secrets.enc?encode=base64#/prod/db/no');
     expect(secretsIn((await box.ok(['hydrate', '-f', 'app'])).stdout)).toEqual({ db: AWKWARD });
   });
 

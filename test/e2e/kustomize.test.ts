@@ -106,7 +106,7 @@ describe.for([
   });
 
   test.for([
-    ['Sanitize', {}, 'password=plain', 'ref+sops://secrets.enc#/prod/pre-db/password'],
+    ['Sanitize', {}, 'password=plain', 'ref+sops://secrets.enc?encode=base64#/prod/pre-db/password'],
     ['Hydrate', {}, `password=ref+echo://${'long'.repeat(30)}`, 'long'.repeat(30)],
     ['KsDecode', {}, 'password=plain', 'plain'],
     ['ObjrefExpand', {}, 'all=hoistedobjref+file://store.txt#/*', 'stored'],
@@ -117,7 +117,8 @@ describe.for([
     const secret = ofKind(output, 'Secret');
     expect(secret.metadata).toEqual({ name: expect.stringMatching(/^pre-db-\w{10}$/), namespace: 'prod' });
     expect(ofKind(output, 'Pod').spec.volumes[0].secret.secretName).toBe(secret.metadata.name);
-    expect(textsIn(output)).toEqual({ [secret.metadata.name]: { password } });
+    if (kind === 'Sanitize') expect([secret.data, secret.stringData]).toEqual([{ password }, undefined]);
+    else expect(textsIn(output)).toEqual({ [secret.metadata.name]: { password } });
     if (kind === 'KsDecode') expect(secret.stringData).toEqual({ password });
   });
 

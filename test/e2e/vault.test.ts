@@ -138,9 +138,9 @@ function testProduct({ program, scheme, command, hasNamespaces, tooManyKeys }) {
     await server.api('POST', 'sys/namespaces/blue', {});
     await server.mount('kv', 2, { 'x-vault-namespace': 'blue' });
     const { get, sanitize } = setUp();
-    const { key } = load((await sanitize('vault://kv/{name}?namespace=blue', { key: 'inside' })).stdout)[0].stringData;
+    const { key } = load((await sanitize('vault://kv/{name}?namespace=blue', { key: 'inside' })).stdout)[0].data;
     expect(key).toContain('namespace=blue');
-    expect(await get(`${key} ref+vault://blue/kv/db#/key`)).toBe('inside inside');
+    expect(await get(`${key} ref+vault://blue/kv/db#/key`)).toBe(`${btoa('inside')} inside`);
     expect(await setUp({ VAULT_NAMESPACE: 'blue' }).get('ref+vault://kv/db#/key')).toBe('inside');
     expect(await get('ref+vault://kv/db?namespace=red&optional=true#/key')).toContain('no such namespace');
   });
@@ -152,7 +152,7 @@ function testProduct({ program, scheme, command, hasNamespaces, tooManyKeys }) {
     expect(await get('ref+vault://secret/data/flux?version=1#//old/key')).toBe('no namespace');
     const { stdout, stderr } = await sanitize('vault://secret/data/flux', { password: 'hunter2' });
     expect(await stored('flux')).toEqual({ ...theirs, prod: { db: { user: 'admin', password: 'hunter2' } } });
-    expect(await get(load(stdout)[0].stringData.password)).toBe('hunter2');
+    expect(await get(load(stdout)[0].data.password)).toBe(btoa('hunter2'));
     expect(stderr).toContain('cannot read references with "data/"');
     await sanitize('vault://secret/data/flux-new', { a: 'b' });
     expect(await stored('flux-new')).toEqual({ prod: { db: { a: 'b' } } });

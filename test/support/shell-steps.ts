@@ -35,7 +35,8 @@ export async function runSteps(box, steps, cwd = '.') {
     return `echo ${index}\n${command.endsWith('# fails\n') ? `if ${redirected}; then exit 1; fi` : redirected}`;
   });
   const state = `node -p 'JSON.stringify({ cwd: process.cwd(), env: process.env })' >'${kept('state')}'`;
-  const { status, stdout, stderr } = await box.exec('bash', ['-euc', [...script, state].join('\n')], { cwd });
+  // Its stdin is a socket, for which bash would read the machine's bashrc.
+  const { status, stdout, stderr } = await box.exec('bash', ['--norc', '-euc', [...script, state].join('\n')], { cwd });
 
   const read = (file) => readFileSync(kept(file), 'utf8');
   const withOutput = (index) => ({ ...steps[index], stdout: read(`${index}.out`), stderr: read(`${index}.err`) });

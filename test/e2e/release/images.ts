@@ -137,7 +137,7 @@ export function imageTests(release) {
       const flags = ['--read-only', '--read-only-tmpfs=false', '--cap-drop=all', '--user=1234:1234'];
       flags.push('-v', `${box.dir}:/work`, '-e', 'SOPS_AGE_KEY');
       const sanitized = succeeded(await run(flags, 'sanitize', ['-f', 'secret.yaml'])).stdout;
-      expect(sanitized).toContain('ref+sops://secrets.enc#/prod/db/password');
+      expect(sanitized).toContain('ref+sops://secret.enc?encode=base64#/prod/db/password');
       for (const result of [
         await run(flags, 'cli', ['hydrate'], { input: sanitized }),
         await box.run(['hydrate'], { input: sanitized }),
@@ -160,7 +160,7 @@ export function imageTests(release) {
       args.push('--mount', `type=bind,src=${box.dir},dst=/work,rw=true`, '-e', 'SOPS_AGE_KEY');
       succeeded(await box.exec(KPT, args));
       expect(existsSync(box.path('secrets.enc'))).toBe(true);
-      expect(box.read('app/secret.yaml')).toContain('ref+sops://secrets.enc#/prod/db/password');
+      expect(box.read('app/secret.yaml')).toContain('ref+sops://secrets.enc?encode=base64#/prod/db/password');
       expect(secretsIn((await box.ok(['hydrate', '-f', 'app'])).stdout)).toEqual(secretsIn(PLAIN));
     });
   });

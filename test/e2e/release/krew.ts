@@ -28,7 +28,7 @@ export function krewTests(release) {
       await expect(box.exec('node', ['--version'])).rejects.toThrow('ENOENT');
       expect(existsSync(join(box.home, `.krew/store/secretref/v${VERSION}/LICENSE`))).toBe(true);
       await expectRoundTrip(box, plugin, 'db');
-      expect(box.read('secrets.enc')).toContain('ENC[AES256_GCM');
+      expect(box.read('db.enc')).toContain('ENC[AES256_GCM');
     });
 
     test.skipIf(!MOTO)('and with no Node the plugin sanitizes and hydrates on AWS', async () => {
