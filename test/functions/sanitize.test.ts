@@ -326,7 +326,8 @@ test("a Secret's name cannot steer the store's path", async () => {
 
 test('a store that hydrate could confuse with another file is refused', async () => {
   const box = await withKey({ 'app/db.yaml': secretYaml('db', { a: 'b' }), 'app/secrets.enc': 'other' });
-  expect(await box.run(['sanitize', '-f', 'app', '--to', 'sops://secrets.enc'])).toMatchObject({
+  box.write('.secretref', 'version: 1\ndestinations: [{to: "sops://secrets.enc"}]\n');
+  expect(await box.run(['sanitize', '-f', 'app'])).toMatchObject({
     status: 1,
     stderr: expect.stringContaining('two different files'),
   });
@@ -356,7 +357,7 @@ test('--recipient opens the store of sanitized manifests to a teammate', async (
 
   const { stderr } = await box.ok(['sanitize', '-f', 'db.yaml', '--in-place', '--recipient', recipient]);
   expect(stderr).toContain('now encrypted for every recipient: db.enc');
-  expect((await box.ok(['hydrate', '-f', 'db.yaml'], teammate)).stdout).toContain('"value"');
+  expect((await box.ok(['hydrate', '-f', 'db.yaml'], teammate)).stdout).toBe(secretYaml('db', { a: 'value' }));
 });
 
 test('--encrypt covers every key that the sops rule matches', async () => {

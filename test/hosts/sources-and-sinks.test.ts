@@ -230,7 +230,7 @@ describe('--in-place', () => {
   });
 });
 
-test('a relative file is found beside the manifest and from the root, but not twice, nor from the working directory', async () => {
+test('a relative file is found beside the manifest and from the root, but not twice, and last from the working directory', async () => {
   const box = sandbox({
     files: {
       'app/a.yaml': configMap('a', 'ref+file://beside.txt+ref+file://root.txt'),
@@ -242,6 +242,9 @@ test('a relative file is found beside the manifest and from the root, but not tw
     },
   });
   expect((await box.ok(['hydrate', '-f', '../app'], { cwd: 'work' })).stdout).toBe(configMap('a', '"BR"'));
+  expect((await box.ok(['hydrate', '-f', '../other'], { cwd: 'work' })).stdout).toBe(configMap('a', '"C"'));
+  // With a project file, a run from any folder gives one answer.
+  box.write('.secretref', 'version: 1\n');
   expect(await box.run(['hydrate', '-f', '../other'], { cwd: 'work' })).toMatchObject({
     status: 1,
     stderr: expect.stringContaining(`there is no file ${box.path('cwd.txt')}`),
