@@ -200,8 +200,13 @@ function chartFiles(groups) {
 
 /** Maps `resource key` to the message of each finding of that severity. */
 function findingsIn(stderr, severity) {
-  const pattern = new RegExp(`^<stdin>:\\d+: ${severity}: \\w+ (\\S+) data\\.(\\S+): (.*)$`, 'gm');
-  return new Map([...stderr.matchAll(pattern)].map(([, name, key, message]) => [`${name} ${key}`, message]));
+  const pattern = new RegExp(`^<stdin>:\\d+: ${severity}: \\w+ (\\S+) data\\.(\\S+(?:, data\\.\\S+)*): (.*)$`, 'gm');
+  // Many keys with the same finding share a line.
+  return new Map(
+    [...stderr.matchAll(pattern)].flatMap(([, name, keys, message]) =>
+      keys.split(', data.').map((key) => [`${name} ${key}`, message]),
+    ),
+  );
 }
 
 /** An error leaves no output at all, so the resources that failed are taken out and the rest is hydrated again. */
