@@ -1,21 +1,22 @@
-import type { OptionValues } from '../core/options/option.js';
-import { pickOptions } from '../core/options/option.js';
-import { RUN_OPTIONS } from '../core/options/run-options.js';
+import type { Finding } from '../core/finding.js';
+import { type OptionValues, pickOptions } from '../core/options/option.js';
+import { RUN_OPTIONS, type RunOptions } from '../core/options/run-options.js';
 import { Report } from '../core/report.js';
-import type { FunctionDefinition } from '../functions/definition.js';
-import { allOptionsOf } from '../functions/definition.js';
+import { formatNames } from '../core/util/format-names.js';
+import { VERSION } from '../core/version.js';
+import { allOptionsOf, type FunctionBehaviour, type FunctionDefinition } from '../functions/definition.js';
 import { runStages } from '../functions/pipeline/run-stages.js';
-import type { ResourceList } from '../hosts/krm/resource-list.js';
-import { asResourceList } from '../hosts/krm/resource-list.js';
+import { asResourceList, type ResourceList } from '../hosts/krm/resource-list.js';
+import type { PreparedInput } from '../hosts/prepare-input.js';
 import { readInput } from '../hosts/read-input.js';
 import { toStream } from '../hosts/sinks/stream.js';
-import type { Input } from '../hosts/sources/input.js';
-import { STDIN } from '../hosts/sources/input.js';
+import { type Input, STDIN } from '../hosts/sources/input.js';
 import type { WrittenEntry } from '../resolver/writer.js';
-import type { InputOutput } from './io/options.js';
-import { printResult } from './io/print.js';
+import { writeStdout } from '../system/standard-streams.js';
+import type { FindingsFormat, InputOutput } from './io/options.js';
+import { printFindings, printResult } from './io/print.js';
+import { adviseExclusions, foldRepeatedFindings } from './io/summarize-findings.js';
 import { toInputOutput } from './io/validate-flags.js';
-import { findingsPrinter, writeOutput } from './io/write-output.js';
 import { answerResourceList } from './krm/answer-resource-list.js';
 import { runAndReport } from './run-and-report.js';
 
@@ -68,4 +69,47 @@ function resourceListOnStdin({ sources }: Input, io: InputOutput, report: Report
   if (report.failed) return undefined;
   if (io.outputDir !== undefined || io.findingsFormat !== undefined) return undefined;
   return report.attempt({ source }, () => asResourceList(source));
+}
+
+/** Hands the sources' new texts to the sink that the flags name, and gives what is left to print. */
+async function writeOutput(
+  opened: PreparedInput,
+  texts: readonly string[],
+  { inPlace, outputDir, manifestFormat }: InputOutput,
+  { leavesValues = false }: FunctionBehaviour,
+  report: Report,
+): Promise<string> {
+  const { input } = opened;
+  if (inPlace) {
+    const { writeInPlace } = await import('../hosts/sinks/in-place.js');
+    const changed = writeInPlace(input.sources, texts);
+    if (changed.length > 0) report.info(`changed: ${formatNames(changed)}`);
+    return '';
+  }
+  if (outputDir !== undefined) {
+    const { writeOutputDirectory } = await import('../hosts/sinks/output-dir.js');
+    writeOutputDirectory(input, texts, { path: outputDir, format: manifestFormat, holdsValues: leavesValues }, report);
+    return '';
+  }
+  const results = input.sources.map((source, index) => ({ ...source, text: texts[index] ?? '' }));
+  return toStream(results, manifestFormat, report);
+}
+
+/** Text goes to stderr. The other formats are for a program to read, on stdout. */
+async function findingsPrinter(
+  format: FindingsFormat,
+  opened: PreparedInput,
+  options: RunOptions,
+): Promise<(findings: readonly Finding[]) => void> {
+  const sarif = format === 'sarif' ? await import('../hosts/sinks/sarif.js') : undefined;
+  return (reported) => {
+    const findings = adviseExclusions(reported, opened);
+    if (sarif) printJson(sarif.toSarif(findings, VERSION));
+    else if (format === 'json') printJson({ findings });
+    else printFindings(foldRepeatedFindings(findings), options);
+  };
+}
+
+function printJson(document: unknown): void {
+  writeStdout(`${JSON.stringify(document, null, 2)}\n`);
 }

@@ -2,17 +2,22 @@ import { relative } from 'node:path';
 import { SecretRefError } from '../core/errors.js';
 import type { Report } from '../core/report.js';
 import type { FunctionBehaviour } from '../functions/definition.js';
+import { isEnvFileName } from '../manifest/embedded/env-file.js';
+import { isYamlOrJson } from '../manifest/file-names.js';
 import { ProjectModel } from '../project/model.js';
 import { tuneOptimizerForManifests, tuneOptimizerForTree } from '../system/optimizer.js';
 import { isTerminal } from '../system/standard-streams.js';
 import { Workspace } from '../system/workspace.js';
-import type { InputRequest, PreparedInput } from './prepare-input.js';
-import { prepareInput } from './prepare-input.js';
+import { type InputRequest, type PreparedInput, prepareInput } from './prepare-input.js';
 import { FileSelection } from './sources/file-selection.js';
-import { withoutEnvFiles } from './sources/generator-files.js';
 import type { HelmfileRequest } from './sources/helmfile.js';
-import type { Input } from './sources/input.js';
+import type { Input, InputSource } from './sources/input.js';
 import { inputFoldersOf, readInputBytes, readPathsOfAnyKind } from './sources/read-paths.js';
+
+const WAYS_ON =
+  'build its kustomization with -k DIR, print one key with `get -f FILE KEY`, or fill the file in with `vals flatten -f FILE`';
+const ENV_LINE = /^[\w.-]+=/m;
+const LONE_REFERENCE = /^(?:secret)?ref\+\S+\s*$/;
 
 /** Where a command reads, and whether it writes files. The names are those of the flags. */
 export interface InputOutput {
@@ -136,4 +141,27 @@ function warnOfEmptyFiles({ sources }: Input, report: Report): void {
 function sinkOf({ inPlace, outputDir }: InputOutput): InputRequest['sink'] {
   if (inPlace) return 'in-place';
   return outputDir === undefined ? undefined : 'directory';
+}
+
+/**
+ * Reports the named files that a kustomize generator would take as they are, and that YAML would quote or join.
+ * Env files are left out of the result, so that the run can list its other problems.
+ */
+function withoutEnvFiles(input: Input, report: Report): Input {
+  const envFiles = new Set<InputSource>();
+  for (const source of input.sources) {
+    if (source.realPath === undefined || isYamlOrJson(source.name)) continue;
+    if (isEnvFileWithSecrets(source)) {
+      report.error('invalid-input', `this is an env file, which would be misread as YAML; ${WAYS_ON}`, { source });
+      envFiles.add(source);
+    } else if (LONE_REFERENCE.test(source.text)) {
+      const message = `the value is printed as YAML, so perhaps in quotes; for its exact bytes, ${WAYS_ON}`;
+      report.warn('invalid-input', message, { source });
+    }
+  }
+  return { ...input, sources: input.sources.filter((source) => !envFiles.has(source)) };
+}
+
+function isEnvFileWithSecrets({ name, text }: InputSource): boolean {
+  return isEnvFileName(name) && ENV_LINE.test(text) && /ref\+|^sops_mac=/m.test(text);
 }

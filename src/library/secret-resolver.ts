@@ -1,15 +1,40 @@
 import { SecretRefError } from '../core/errors.js';
 import { formatFinding } from '../core/finding.js';
 import { Report } from '../core/report.js';
+import { valueAt } from '../core/value.js';
+import { evaluateFromStores } from '../functions/expand/evaluate-from-stores.js';
+import { expandReferences } from '../functions/expand/expand.js';
+import { PendingBinaryValues } from '../functions/expand/pending-binary-values.js';
+import type { Stage } from '../functions/pipeline/stage.js';
 import { functionNamed } from '../functions/registry.js';
-import { readLibraryInput } from './input.js';
+import type { Source } from '../manifest/source.js';
+import { splitJsonArray } from '../manifest/split/list-items.js';
+import { resolveText } from '../resolver/resolve-text.js';
+import { requireText, toJson } from '../yaml/json.js';
+import { parseValue } from '../yaml/to-value.js';
 import { requireFunctionOptions } from './options.js';
-import type { CallOutcome } from './outcome.js';
-import { requireSuccess, toPublicFindings } from './outcome.js';
-import { resolveGivenText, resolveInValue } from './resolve-values.js';
+import { type CallOutcome, requireSuccess, toPublicFindings } from './outcome.js';
+import { fromPlain, toPlain } from './plain.js';
 import { SharedResolver } from './shared-resolver.js';
 import { toPublicError } from './to-public-error.js';
 import type { CheckResult, Manifests, ResolverOptions, Result, SecretResolver } from './types.js';
+
+const EXPAND_EVERYTHING: Stage = {
+  parseFilter: () => true,
+  async run(context) {
+    const expansion = { selects: () => true, evaluate: evaluateFromStores(context.resolver) };
+    await expandReferences(context, context.resources, expansion, new PendingBinaryValues());
+    return undefined;
+  },
+};
+
+interface LibraryInput {
+  readonly source: Source;
+  /** Turns the source's new text into the form that the input had. */
+  toOutput(text: string): unknown;
+}
+
+const NAME = '<input>';
 
 export function createSecretResolver(options: ResolverOptions): SecretResolver {
   const shared = openSharedResolver(options);
@@ -76,4 +101,52 @@ function toCheckResult({ findings }: CallOutcome): CheckResult {
 
 function withPublicErrors<T>(work: () => Promise<T>): Promise<T> {
   return work().catch((error: unknown) => Promise.reject(toPublicError(error)));
+}
+
+function readLibraryInput(manifests: Manifests): LibraryInput {
+  if (typeof manifests === 'string') {
+    const mark = manifests.startsWith('\uFEFF') ? '\uFEFF' : '';
+    return { source: { name: NAME, text: manifests.slice(mark.length) }, toOutput: (text) => mark + text };
+  }
+  if (!Array.isArray(manifests) || !manifests.every((item) => typeof item === 'object' && item !== null))
+    throw new SecretRefError('usage', 'the input must be YAML or JSON text, or an array of resources');
+  return {
+    source: { name: NAME, text: toJson(fromPlain(manifests)) },
+    toOutput: (text) => resourcesIn(text, manifests),
+  };
+}
+
+/** One by one, since the limit on a document's size is for a resource. Numbers are read as kubectl reads them. */
+function resourcesIn(text: string, originals: readonly object[]): unknown[] {
+  return splitJsonArray(text, 0).map((item, index) =>
+    toPlain(parseValue(item.text, 'the result'), originals[index], 'magnitude'),
+  );
+}
+
+/** Resolves the references in free text. */
+async function resolveGivenText(shared: SharedResolver, text: string): Promise<CallOutcome> {
+  if (typeof text !== 'string') throw new SecretRefError('usage', 'fetchSecretValue takes a string');
+  const report = new Report();
+  const requester = { warn: (message: string) => report.warn('invalid-reference', message) };
+  const content = await shared.use(report, (resolver) => resolveText(resolver, text, requester));
+  return { output: requireText(content), findings: toPublicFindings(report, false) };
+}
+
+/** Resolves the references in any JSON-like value. */
+async function resolveInValue(shared: SharedResolver, value: unknown): Promise<CallOutcome> {
+  const report = new Report();
+  // Under a key, nothing in the value counts as a resource. In YAML, unlike JSON, a number keeps any spelling.
+  const source = { name: '', text: `value: ${toJson(fromPlain(value))}\n` };
+  const text = await shared.transform(
+    { isOutputForGit: false, loadStage: async () => EXPAND_EVERYTHING },
+    source,
+    report,
+  );
+  const findings = toPublicFindings(report, false).map(({ field, ...finding }) => {
+    const fieldInValue = field?.replace(/^value\.?/, '');
+    return fieldInValue ? { ...finding, field: fieldInValue } : finding;
+  });
+  if (text === undefined || value === undefined) return { output: undefined, findings };
+  const expanded = valueAt(parseValue(text, 'the result'), ['value']);
+  return { output: expanded === undefined ? undefined : toPlain(expanded, value, 'spelling'), findings };
 }

@@ -4,14 +4,22 @@ import { didYouMean } from '../core/util/suggest.js';
 import type { Reference } from '../reference/reference.js';
 import type { SopsContext } from '../sops/index.js';
 import { STORES, type StoreRegistry } from '../stores/registry.js';
-import type { Store, StoreContext, StoreWriter } from '../stores/store.js';
+import { CLOUD_KEY_SERVICES } from '../stores/sops/key-services/index.js';
+import type { EntryLocator, EntryLookup, Store, StoreContext, StoreWriter } from '../stores/store.js';
 import { Workspace } from '../system/workspace.js';
 import { type AuthorizedReference, ReferenceAuthorizer, type Requester } from './authorizer.js';
 import { CachedStore } from './cached-store.js';
+import { CallScheduler } from './call-scheduler.js';
 import { Policy } from './policy.js';
 import { Redactor } from './redactor.js';
 import type { ResolverSettings } from './settings.js';
-import { createStoreContext } from './store-context.js';
+
+interface StoreContextParts {
+  readonly cwd: string;
+  readonly authorizer: ReferenceAuthorizer;
+  readonly redactor: Redactor;
+  readFrom(scheme: string, entry: EntryLocator): Promise<EntryLookup>;
+}
 
 /** Opens each store once, when its scheme first appears. Reading and writing share them. */
 export class OpenStores {
@@ -71,4 +79,20 @@ export class OpenStores {
     this.opened.push(cachedStore);
     return cachedStore;
   }
+}
+
+/** What a store, or the SOPS library, may ask of the resolver. Everything that a store says passes through the redactor. */
+function createStoreContext(settings: ResolverSettings, parts: StoreContextParts): StoreContext & SopsContext {
+  const { cwd, authorizer, redactor, readFrom } = parts;
+  const log = (line: string): void => settings.log?.(redactor.redactText(line));
+  const scheduler = new CallScheduler({ ...settings, log: settings.log && log });
+  return {
+    cwd,
+    call: (call, attempt) => scheduler.run(call, attempt),
+    readFrom,
+    requireAllowed: (reference, concern) => authorizer.requireAllowedAddress(reference, concern),
+    warn: (message) => settings.warn?.(redactor.redactText(message)),
+    log,
+    keyServices: CLOUD_KEY_SERVICES,
+  };
 }

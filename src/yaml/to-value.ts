@@ -3,10 +3,13 @@ import { LIMITS } from '../core/limits.js';
 import { asBuffer, decodeBase64, Literal, textOrBytes, type Value, type ValueMap } from '../core/value.js';
 import { decodeText } from './encoding.js';
 import { tryParseExactJson } from './exact-json.js';
-import { escapeRawLineBreaks, mayBeJsonWithLineBreaks, requireNoFoldedString } from './json-line-breaks.js';
 import { parseYaml } from './parse.js';
 import { lineNumberAt, YamlError } from './syntax-error.js';
-import { BINARY_TAG, effectivePairs, type Node, NULL_SPELLING, type ScalarNode } from './tree.js';
+import { BINARY_TAG, effectivePairs, type Node, NULL_SPELLING, type ScalarNode, visitNodes } from './tree.js';
+
+// A key pasted into JSON by hand often has raw line breaks. That is not JSON, but it is YAML, which reads each as a space.
+
+const JSON_STRING = /"[^"\\]*(?:\\.[^"\\]*)*"/gs;
 
 /**
  * Says which unquoted words are booleans. With `data` only true and false are, as vals and sops read a document.
@@ -126,4 +129,29 @@ export function literalToJson({ type, text }: Literal): string {
 function spellKeyAsKubectl(name: string, key: Node): string {
   const value = key.kind === 'scalar' ? scalarValue(key, 'kubectl') : name;
   return value instanceof Literal ? literalToJson(value) : name;
+}
+
+/** Whether the text opens as JSON does, with a bracket and then a double-quoted string, and has several lines. */
+function mayBeJsonWithLineBreaks(text: string): boolean {
+  return /^\s*[[{][\s[{]*"/.test(text) && text.trimEnd().includes('\n');
+}
+
+/** Escapes the raw line breaks and tabs inside the double-quoted strings of a text. */
+function escapeRawLineBreaks(text: string): string {
+  return text.replace(JSON_STRING, (string) => (string.includes('\n') ? escapeRawCharacters(string) : string));
+}
+
+/** A line break after a backslash is left, since that is YAML's way to continue a line. */
+function escapeRawCharacters(string: string): string {
+  return string.replace(/\\.|[\r\n\t]/gs, (match) => (match.length > 1 ? match : JSON.stringify(match).slice(1, -1)));
+}
+
+/** Throws a YamlError if YAML has turned a line break inside double quotes into a space. */
+function requireNoFoldedString(text: string, root: Node): void {
+  visitNodes(root, (node) => {
+    if (node.kind !== 'scalar' || node.style !== 'double') return;
+    if (/(?<!\\\r?)\n/.test(text.slice(node.start, node.end))) {
+      throw new YamlError('not valid JSON: a string has a raw line break; write it as \\n', node.start);
+    }
+  });
 }

@@ -2,21 +2,28 @@ import { EXIT } from '../../cli/exit-codes.js';
 import { printResult } from '../../cli/io/print.js';
 import { runAndReport } from '../../cli/run-and-report.js';
 import { SecretRefError } from '../../core/errors.js';
-import type { RunOptions } from '../../core/options/run-options.js';
-import { LOG_OPTIONS, STORE_OPTIONS } from '../../core/options/run-options.js';
+import { LOG_OPTIONS, type RunOptions, STORE_OPTIONS } from '../../core/options/run-options.js';
+import type { Report } from '../../core/report.js';
 import { VERSION } from '../../core/version.js';
 import { createKsdecodeStage } from '../../functions/ksdecode/ksdecode.js';
 import { transformSources } from '../../functions/pipeline/run-stages.js';
 import type { StageServices } from '../../functions/pipeline/stage.js';
 import { Workspace } from '../../system/workspace.js';
 import { requireArgument } from '../require-argument.js';
-import type { CompatInvocation, CompatTool } from '../tool.js';
-import { defineCompatCommand } from '../tool.js';
+import { type CompatInvocation, type CompatTool, defineCompatCommand } from '../tool.js';
 import { parseFormatFlag, printDocuments, readDocuments } from './documents.js';
 import { createEvalStage } from './evaluation.js';
 import { flattenText, readText } from './flatten.js';
-import { shellAssignments } from './shell.js';
-import { readVariables } from './variables.js';
+import { readVariables, type Variable } from './variables.js';
+
+const NAME = /^[A-Za-z_]\w*$/;
+/** bash or zsh evaluates what is assigned to these as arithmetic, in which `a[$(command)]` runs a command. */
+const ARITHMETIC =
+  /^(?:S?RANDOM|SECONDS|LINENO|OPTIND|HISTCMD|BASHPID|BASH_SUBSHELL|MAILCHECK|E?[UG]ID|COLUMNS|LINES|SHLVL|HISTSIZE|SAVEHIST|ERRNO|FUNCNEST|KEYTIMEOUT|LISTMAX|TRY_BLOCK_\w+)$/;
+/** The shell runs commands that it finds in these. */
+const CODE = /^(?:PS[0-4]|PROMPT_COMMAND|BASH_ENV|MAILPATH)$/;
+/** zsh expands `=word` at the start of a value and after a colon. */
+const NEEDS_QUOTES = /[^\w@%+=:,./-]|(?:^|:)=/;
 
 const VALS_RUN_FLAGS = {
   s: { type: 'boolean', description: 'the same as -quiet' },
@@ -181,4 +188,21 @@ async function evaluateToYaml(path: string, services: StageServices): Promise<st
 function refuseOwnDelegation(): void {
   if (process.env.SECRETREF_DELEGATED)
     throw new SecretRefError('failed', 'SECRETREF_DELEGATED is set: this program was started as vals by itself');
+}
+
+/** Lines that set the variables, and do nothing else, when a shell evaluates them. */
+function shellAssignments(variables: readonly Variable[], prefix: string, report: Report): string {
+  const lines = variables.map((variable) => {
+    const { name, value, at } = variable;
+    const danger = dangerOf(variable);
+    if (danger) report.error('invalid-input', `${danger}; rename it, or use vals exec`, at);
+    return `${prefix}${name}=${NEEDS_QUOTES.test(value) ? `'${value.replaceAll("'", `'"'"'`)}'` : value}\n`;
+  });
+  return lines.join('');
+}
+
+function dangerOf({ name, value }: Variable): string | undefined {
+  if (!NAME.test(name)) return 'a shell variable is named with letters, digits and "_", and starts with no digit';
+  const runs = CODE.test(name) || (ARITHMETIC.test(name) && !/^\d*$/.test(value));
+  return runs ? 'a shell would evaluate the value of this variable' : undefined;
 }

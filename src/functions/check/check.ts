@@ -1,18 +1,38 @@
+import type { FindingLocation } from '../../core/finding-location.js';
+import { describeIgnoredStore } from '../../core/project.js';
 import { Report } from '../../core/report.js';
+import { containsSopsCiphertext } from '../../core/sops-ciphertext.js';
 import { ResourceEditor } from '../../manifest/edit/editor.js';
 import { mayHoldReferences, mayHoldValues } from '../../manifest/parse-filters.js';
-import type { Resource } from '../../manifest/resource.js';
+import { isSecret, isSopsEncrypted, type Resource } from '../../manifest/resource.js';
+import { folderOf } from '../../manifest/resource-file.js';
+import { findReferences, type ReferenceMatch } from '../../reference/find.js';
+import type { EntryFlaw } from '../../stores/store.js';
 import { evaluateFromStores } from '../expand/evaluate-from-stores.js';
 import { expandReferences } from '../expand/expand.js';
-import { inspectReferences } from '../expand/inspect-references.js';
+import { type InspectedReference, inspectReferences } from '../expand/inspect-references.js';
 import { PendingBinaryValues } from '../expand/pending-binary-values.js';
 import { scanReferences, siteLocation } from '../expand/scan-references.js';
 import { noteIgnoredSecrets, unignoredResources } from '../pipeline/select-resources.js';
 import type { Stage, StageContext } from '../pipeline/stage.js';
+import { appliedCopies, copyLocation } from '../secrets/applied-copies.js';
 import { mayHoldCiphertext, reportCiphertext } from '../secrets/ciphertext.js';
-import { checkEncryptedFiles, checkStores } from './check-stores.js';
-import { checkValues } from './check-values.js';
+import { reportLookalike } from '../secrets/lookalikes.js';
+import { reportOddFields } from '../secrets/odd-fields.js';
+import {
+  entryLocation,
+  MIXED_VALUE_MESSAGE,
+  noteGitIgnored,
+  notePlaceholders,
+  type SecretValue,
+  secretValues,
+} from '../secrets/secret-values.js';
 import type { CheckSettings } from './options.js';
+
+const HELMFILE_VALUE_MESSAGE =
+  'a plain value, or a reference that helmfile has resolved before we could see it; check the values files themselves with --key';
+
+const NO_TREE = 'the stores that are files were not checked, since there is no git work tree or project here';
 
 export function createCheckStage({ allowMixed = false, resolve, noRefs }: CheckSettings): Stage {
   return {
@@ -58,4 +78,137 @@ function reportRemainingReferences(context: StageContext, resource: Resource): v
   }
   for (const { node, path, reason } of unresolvable)
     report.error('invalid-reference', reason, { resource, offset: node.start, path });
+}
+
+/**
+ * Reports what the stores show to be wrong without a key. With `isResolved` each reference has also been read, which
+ * has told of any missing file or key.
+ */
+async function checkStores(
+  context: StageContext,
+  references: readonly InspectedReference[],
+  isResolved: boolean,
+): Promise<void> {
+  const flawsByTarget = await context.resolver.examine(references.map(({ target }) => target));
+  const reported = new Set<string>();
+  await checkStoresInGit(context, references);
+  for (const { resourceSite, match, target } of references) {
+    const { resource } = resourceSite;
+    const mayBeMissing = isResolved || target.modifiers.optional || target.modifiers.fallback !== undefined;
+    for (const flaw of flawsByTarget.get(target) ?? []) {
+      if (mayBeMissing && (flaw.kind === 'no-entry' || flaw.kind === 'no-key')) continue;
+      // A flaw of the whole entry is told once, and not for each of its keys.
+      if (flaw.kind !== 'no-key' && reported.has(flaw.message)) continue;
+      reported.add(flaw.message);
+      if (flaw.kind === 'no-entry' && !context.resolver.stores.workspace.hasRoot(folderOf(resource))) {
+        context.report.info(NO_TREE);
+      } else reportFlaw(context, flaw, siteLocation(resourceSite, match));
+    }
+  }
+}
+
+/** A clone lacks a store that git does not have, and `git clean` would take its only copy. */
+async function checkStoresInGit(
+  { model, report }: StageContext,
+  references: readonly InspectedReference[],
+): Promise<void> {
+  const committed = references.filter(
+    ({ target, resourceSite }) =>
+      target.reach === 'file' && target.store.writer && !resourceSite.resource.source.isGitIgnored,
+  );
+  const untracked = await model.findUntracked(committed.map(({ target }) => target.entry.path));
+  const ignored = await model.findIgnored([...untracked]);
+  for (const { resourceSite, match, target } of committed) {
+    if (!untracked.delete(target.entry.path)) continue;
+    const [name, location] = [target.reference.path, siteLocation(resourceSite, match)];
+    if (ignored.has(target.entry.path)) report.error('refused', describeIgnoredStore(name), location);
+    else
+      report.warn(
+        'not-found',
+        `git does not have ${name}, so no other checkout has its values; add it to git`,
+        location,
+      );
+  }
+}
+
+/** Reports the files that are encrypted in place for others than `.sops.yaml` names. */
+async function checkEncryptedFiles(context: StageContext): Promise<void> {
+  for (const source of [...context.sources, ...(context.surroundingFiles?.readOnlySources ?? [])]) {
+    const { realPath, text, isGitIgnored } = source;
+    if (realPath === undefined || isGitIgnored || !containsSopsCiphertext(text)) continue;
+    const flaws = await context.resolver.sops.examineRecipients(realPath, text);
+    for (const flaw of flaws) reportFlaw(context, flaw, { source });
+  }
+}
+
+function reportFlaw({ report }: StageContext, { kind, code, message }: EntryFlaw, location: FindingLocation): void {
+  if (kind === 'doubtful') report.warn(code, message, location);
+  else report.error(code, message, location);
+}
+
+/** Reports what a resource keeps in clear. */
+function checkValues(context: StageContext, resource: Resource, allowMixed: boolean): void {
+  const { report } = context;
+  if (!isSecret(resource)) {
+    if (!context.embeddedSecretOf(resource)) reportLookalike(context, resource);
+    return;
+  }
+  reportOddFields(resource, report);
+  const values = secretValues(resource, report);
+  const exposed = values.filter((value) => value.exposure === 'plain' || (value.exposure === 'mixed' && !allowMixed));
+  const copies = appliedCopies(resource);
+  if (resource.source.isGitIgnored) {
+    if (exposed.length + copies.length > 0) noteGitIgnored(resource, report);
+    return;
+  }
+
+  notePlaceholders(resource, values, report);
+  for (const value of exposed) reportExposedValue(context, resource, value);
+  for (const value of values) warnOfDoubtfulReference(context, resource, value);
+  for (const copy of copies) {
+    report.error(
+      'plain-value',
+      'this annotation keeps a copy of the values; run sanitize',
+      copyLocation(resource, copy),
+    );
+  }
+}
+
+function reportExposedValue(context: StageContext, resource: Resource, value: SecretValue): void {
+  const { report } = context;
+  const location = entryLocation(resource, value.entry);
+  if (value.exposure === 'mixed') report.error('plain-value', MIXED_VALUE_MESSAGE, location);
+  else if (resource.source.isResolvedByHelmfile) report.error('plain-value', HELMFILE_VALUE_MESSAGE, location);
+  else if (isSopsEncrypted(resource)) report.error('plain-value', 'a plain value; run sanitize --encrypt', location);
+  else report.error('plain-value', 'a plain value; run sanitize', location);
+}
+
+function warnOfDoubtfulReference(context: StageContext, resource: Resource, value: SecretValue): void {
+  const { content, entry } = value;
+  if (typeof content !== 'string' || !content.includes('ref+')) return;
+  const { report } = context;
+  const location = entryLocation(resource, entry);
+  // The finding has no reference, since that would show the value.
+  if (findReferences(content).some(carriesOwnValue)) {
+    report.warn(
+      'plain-value',
+      'this reference has its value written in it, as ref+echo:// and fallback_value do; keep the value in a store',
+      location,
+    );
+  }
+  const embedded = context.embeddedSecretOf(resource);
+  const isWholeFile = embedded?.role === 'generator' && embedded.host.text === content;
+  if (isWholeFile && value.exposure === 'safe' && /\s$/.test(content)) {
+    report.warn(
+      'invalid-value',
+      'the line break after the reference becomes part of the value; remove it, and keep editors from adding it',
+      location,
+    );
+  }
+}
+
+function carriesOwnValue(match: ReferenceMatch): boolean {
+  const ownText = match.parts.filter((part) => typeof part === 'string').join('');
+  // Text in the path of a nested echo only helps to name another secret.
+  return /^echo:\/\/[^#?]|[?&]fallback_value=[^&#]/i.test(ownText);
 }

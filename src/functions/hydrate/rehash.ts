@@ -1,12 +1,20 @@
+import { createHash } from 'node:crypto';
 import { getOrCreate } from '../../core/util/get-or-create.js';
-import { decodeBase64 } from '../../core/value.js';
+import { decodeBase64, type Value } from '../../core/value.js';
 import { mayHoldSecret } from '../../manifest/parse-filters.js';
-import type { Resource } from '../../manifest/resource.js';
-import { annotationOf, isConfigMap, isSecret } from '../../manifest/resource.js';
+import { annotationOf, isConfigMap, isSecret, type Resource } from '../../manifest/resource.js';
 import { secretEntries } from '../../manifest/secret.js';
-import { nodeAt, textAt } from '../../yaml/tree.js';
+import { formatGoJson } from '../../stores/shared/go-json.js';
+import { toValue } from '../../yaml/to-value.js';
+import { isNull, nodeAt, textAt } from '../../yaml/tree.js';
 import type { Stage, StageContext } from '../pipeline/stage.js';
-import { contentHashOf, HASH_SUFFIX, wrapLikeGenerator } from './name-hash.js';
+
+/** The ten characters that kustomize appends to a generated name. */
+const HASH_SUFFIX = /-([2456789bcdfghkmt]{10})$/;
+
+/** kustomize swaps these digits of the hash, so that it spells no words. */
+const LETTER_BY_DIGIT: Readonly<Record<string, string>> = { 0: 'g', 1: 'h', 3: 'k', a: 'm', e: 't' };
+const BASE64_LINE_LENGTH = 70;
 
 /** What was known of a Secret or ConfigMap before it was hydrated. */
 interface GeneratedResource {
@@ -114,4 +122,33 @@ function createRenameStage(newNames: ReadonlyMap<string, string>): Stage | undef
       return undefined;
     },
   };
+}
+
+/** The hash that kustomize makes of a Secret's or ConfigMap's content. `data` replaces values under that field. */
+function contentHashOf(resource: Resource, data: ReadonlyMap<string, string> = new Map()): string {
+  const read = (field: string): Value => {
+    const node = nodeAt(resource.root, field);
+    return node && !isNull(node) ? toValue(node) : '';
+  };
+  const writtenData = read('data');
+  // kustomize means to hash the name too, but looks it up by a path that finds nothing.
+  const hashed = new Map<string, Value>([
+    ['kind', resource.kind ?? ''],
+    ['name', ''],
+    ['data', writtenData instanceof Map ? new Map([...writtenData, ...data]) : writtenData],
+  ]);
+  if (isSecret(resource)) hashed.set('type', read('type'));
+  const secondField = isSecret(resource) ? 'stringData' : 'binaryData';
+  const second = read(secondField);
+  if (second instanceof Map) hashed.set(secondField, second);
+
+  const digits = createHash('sha256').update(formatGoJson(hashed)).digest('hex').slice(0, 10);
+  return digits.replace(/[013ae]/g, (digit) => LETTER_BY_DIGIT[digit] ?? digit);
+}
+
+/** A generator breaks long base64 into lines, and those line breaks go into the hash. */
+function wrapLikeGenerator(base64: string): string {
+  const joined = base64.replaceAll('\n', '');
+  if (joined.length < BASE64_LINE_LENGTH) return joined;
+  return joined.replace(new RegExp(`.{1,${BASE64_LINE_LENGTH}}`, 'g'), '$&\n');
 }

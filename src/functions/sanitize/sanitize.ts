@@ -1,13 +1,11 @@
-import { parseKeyPattern } from '../../core/key-pattern.js';
+import { coversField, parseKeyPattern } from '../../core/key-pattern.js';
 import { mayHoldValues } from '../../manifest/parse-filters.js';
 import { parseDestination } from '../../resolver/destination-template.js';
-import type { Stage } from '../pipeline/stage.js';
-import { chainStages } from '../pipeline/stage.js';
+import { chainStages, type Stage, type StageContext } from '../pipeline/stage.js';
 import type { SecretPlan } from '../storing/plan.js';
 import { moveToStores } from './move-to-stores.js';
 import type { SanitizeRequest } from './options.js';
 import { planSecrets } from './plan-secrets.js';
-import { warnOfUnusedKeys } from './unused-keys.js';
 
 export function createSanitizeStage(
   settings: Omit<SanitizeRequest, 'fromInput'>,
@@ -39,4 +37,18 @@ export function createSanitizeStage(
       return chainStages(verifyStage, () => encryptStage);
     },
   };
+}
+
+/** A misspelled `--key` would leave its value in clear. */
+function warnOfUnusedKeys(context: StageContext, keys: readonly string[]): void {
+  if (keys.length === 0) return;
+  const embedded = context.resources.flatMap((resource) => context.embeddedSecretOf(resource) ?? []);
+  const paths = embedded.flatMap(({ values }) =>
+    values.map(({ keyPath = [] }) => keyPath).filter(({ length }) => length > 0),
+  );
+  for (const key of keys) {
+    const pattern = parseKeyPattern(key);
+    if (!paths.some((path) => coversField(pattern, path)))
+      context.report.warn('usage', `--key ${key} names no value in the input`);
+  }
 }

@@ -2,9 +2,11 @@ import { existsSync, lstatSync } from 'node:fs';
 import { join, relative } from 'node:path';
 import { SecretRefError } from '../../core/errors.js';
 import { isSecretParam } from '../../core/mask-reference.js';
-import type { DestinationRule, Project } from '../../core/project.js';
-import { DEFAULT_PROJECT_DESTINATION, PROJECT_FILE } from '../../core/project.js';
-import type { Report } from '../../core/report.js';
+import { DEFAULT_PROJECT_DESTINATION, type DestinationRule, PROJECT_FILE, type Project } from '../../core/project.js';
+import { Report } from '../../core/report.js';
+import { isYamlOrJson } from '../../manifest/file-names.js';
+import { readResources } from '../../manifest/read.js';
+import type { ProjectModel } from '../../project/model.js';
 import { parseDestination } from '../../resolver/destination-template.js';
 import type { OpenStores } from '../../resolver/open-stores.js';
 import {
@@ -15,13 +17,17 @@ import {
   SOPS_CONFIG_NAME,
   type SopsContext,
 } from '../../sops/index.js';
+import { slashedRelative } from '../../system/paths.js';
+import { readRegularFile } from '../../system/read-file.js';
 import type { Workspace } from '../../system/workspace.js';
 import { writeFilesAtomically } from '../../system/write-files.js';
+import { decodeText } from '../../yaml/encoding.js';
 import { quoteString } from '../../yaml/json.js';
 import { findRulesAbove, surveySopsFiles } from '../keys/read-tree.js';
 import { setUpMergeDriver } from '../merge/set-up-driver.js';
 import type { OperationServices } from '../services.js';
-import { findFluxKustomization } from './detect-flux.js';
+
+const FLUX_API_GROUP = 'kustomize.toolkit.fluxcd.io/';
 
 export interface InitOptions extends DestinationRule {
   readonly dryRun?: boolean;
@@ -202,4 +208,21 @@ class NewFileWriter {
       writeFilesAtomically([{ path: join(this.workspace.root, name), content: Buffer.from(content) }]);
     this.report.info(`${this.isDryRun ? 'Would write' : 'Wrote'} ${this.shown(name)}: ${effect}.`);
   }
+}
+
+/** The first file under `root` with a Flux Kustomization in it. Flux runs no plugins, so it could not hydrate. */
+async function findFluxKustomization(root: string, model: ProjectModel): Promise<string | undefined> {
+  const unheard = new Report();
+  const { entries } = await model.list(root);
+  const files = entries.filter(({ path, realPath }) => isYamlOrJson(path) && model.workspace.contains(realPath));
+  const hasFluxKustomization = (path: string): boolean => {
+    const bytes = readRegularFile(path);
+    if (!bytes?.includes(FLUX_API_GROUP)) return false;
+    const { resources } = readResources({ name: path, text: decodeText(bytes).text }, ({ text }) =>
+      text.includes(FLUX_API_GROUP),
+    );
+    return resources.some(({ apiVersion, kind }) => kind === 'Kustomization' && apiVersion?.startsWith(FLUX_API_GROUP));
+  };
+  const found = files.find((file) => unheard.attempt({}, () => hasFluxKustomization(file.realPath)));
+  return found && slashedRelative(root, found.path);
 }

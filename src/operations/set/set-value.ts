@@ -1,20 +1,23 @@
 import { existsSync } from 'node:fs';
-import { dirname } from 'node:path';
+import { dirname, resolve } from 'node:path';
 import { SecretRefError } from '../../core/errors.js';
 import { describeIgnoredStore } from '../../core/project.js';
 import { formatNames } from '../../core/util/format-names.js';
-import type { ExactUse } from '../../functions/pipeline/project-view.js';
-import { formatUse } from '../../functions/pipeline/project-view.js';
+import type { Value } from '../../core/value.js';
+import { type ExactUse, formatUse } from '../../functions/pipeline/project-view.js';
 import { writeToStores } from '../../functions/storing/store-values.js';
-import type { PreparedInput } from '../../hosts/prepare-input.js';
-import { prepareInput } from '../../hosts/prepare-input.js';
+import { type PreparedInput, prepareInput } from '../../hosts/prepare-input.js';
+import type { InputSource } from '../../hosts/sources/input.js';
+import { MANIFEST_EXTENSION } from '../../manifest/file-names.js';
+import { isKustomizationFile } from '../../manifest/kustomization/kustomization.js';
 import type { Reference } from '../../reference/reference.js';
-import type { FileEdits } from '../edit-files.js';
-import { editFilesWithRetry, requireUnlinked } from '../edit-files.js';
+import { realPath } from '../../system/paths.js';
+import { toJson } from '../../yaml/json.js';
+import { toYaml } from '../../yaml/write.js';
+import { editFilesWithRetry, type FileEdits, requireUnlinked } from '../edit-files.js';
 import type { OperationServices } from '../services.js';
 import type { KeySelector } from '../sites/find-key.js';
 import { keyEditingBehaviour, readKeyFile } from '../sites/read-key-file.js';
-import { newSecretFile } from './new-secret-file.js';
 import {
   describeStored,
   findReferenceSlot,
@@ -25,6 +28,9 @@ import {
 } from './reference-slot.js';
 import type { SetRequest } from './request.js';
 import { createSetStage } from './set-key.js';
+
+const SECRET_NAME = /^(?=.{1,253}$)[a-z0-9](?:[a-z0-9.-]*[a-z0-9])?$/;
+const NAMESPACE_NAME = /^(?=.{1,63}$)[a-z0-9](?:[a-z0-9-]*[a-z0-9])?$/;
 
 type SetSettings = Omit<SetRequest, keyof KeySelector>;
 
@@ -107,4 +113,30 @@ function requireFitFor(readers: readonly ExactUse[], text: string): void {
     'invalid-value',
     `${formatNames(unfit.map(formatUse))} reads this key as a number or boolean, and would not get the value as it is; use set -f FILE KEY`,
   );
+}
+
+/** A Secret without keys, for a file that does not exist yet. */
+function newSecretFile({ file, name, namespace }: KeySelector): InputSource {
+  if (name === undefined) {
+    throw new SecretRefError('not-found', `there is no file ${file}; to make it, name its Secret with --name`);
+  }
+  if (!MANIFEST_EXTENSION.test(file) || isKustomizationFile(file)) {
+    throw new SecretRefError('usage', `there is no file ${file}, and a new one must be a .yaml or .json manifest`);
+  }
+  if (!SECRET_NAME.test(name) || !NAMESPACE_NAME.test(namespace ?? 'default')) {
+    throw new SecretRefError(
+      'usage',
+      'Kubernetes takes only lower-case letters, digits and dashes in a name or namespace',
+    );
+  }
+
+  const metadata = new Map<string, Value>([['name', name]]);
+  if (namespace !== undefined) metadata.set('namespace', namespace);
+  const secret = new Map<string, Value>([
+    ['apiVersion', 'v1'],
+    ['kind', 'Secret'],
+    ['metadata', metadata],
+  ]);
+  const text = file.toLowerCase().endsWith('.json') ? `${toJson(secret, '  ')}\n` : toYaml(secret);
+  return { name: file, path: file, realPath: realPath(resolve(file)), folder: dirname(file), text, encoding: 'utf-8' };
 }

@@ -1,9 +1,31 @@
-import { StoreWideError } from '../../core/errors.js';
+import type { IncomingHttpHeaders } from 'node:http';
+import { Readable } from 'node:stream';
+import { SecretRefError, StoreWideError } from '../../core/errors.js';
+import { Transport } from '../http/transport.js';
+import { escapeReserved } from '../http/urls.js';
 import type { StoreContext } from '../store.js';
 import { invalidRegionError, isAwsRegion, isHostLabel } from './access.js';
 import { translateSdkError } from './errors.js';
-import { SdkRequestHandler } from './request-handler.js';
 import { type AwsSettings, findCustomEndpoint } from './settings.js';
+
+interface SignedRequest {
+  readonly method: string;
+  readonly protocol: string;
+  readonly hostname: string;
+  readonly port?: number;
+  readonly path: string;
+  readonly query?: Readonly<Record<string, string | string[] | null>>;
+  readonly headers: Readonly<Record<string, string>>;
+  readonly body?: string | Uint8Array;
+}
+
+interface SdkResponse {
+  readonly statusCode: number;
+  readonly headers: IncomingHttpHeaders;
+  readonly body: Readable | Uint8Array;
+}
+
+const REMEDY = 'check the network, the region, AWS_ENDPOINT_URL, HTTPS_PROXY and AWS_CA_BUNDLE';
 
 export interface AwsCredentials {
   readonly accessKeyId: string;
@@ -132,4 +154,49 @@ export function bindOperation<Input, Output>(
   Command: new (input: never) => SdkCommand<Input, Output>,
 ): (input: Input, options: SendOptions) => Promise<Output> {
   return (input, options) => client.send(new Command(input as never) as never, options) as Promise<Output>;
+}
+
+/** Sends the SDK's requests. Its own handler knows neither proxies nor AWS_CA_BUNDLE, and caps no answer. */
+class SdkRequestHandler {
+  /** Why the last request got no answer, if it got none. The SDK's sign-in code hides that in errors of its own. */
+  lastFailure: SecretRefError | undefined;
+  private readonly transport: Transport;
+
+  constructor(store: string, ca: Buffer | undefined) {
+    this.transport = new Transport({ store, remedy: REMEDY, tls: { ca } });
+  }
+
+  async handle(request: SignedRequest, options?: { abortSignal?: object }): Promise<{ response: SdkResponse }> {
+    const { method, protocol, hostname, port, headers, body } = request;
+    const host = port ? `${hostname}:${port}` : hostname;
+    const url = new URL(`${protocol}//${host}`);
+    const path = formatPathAndQuery(request);
+    const signal = options?.abortSignal instanceof AbortSignal ? options.abortSignal : undefined;
+    this.lastFailure = undefined;
+    try {
+      const answer = await this.transport.sendRaw({ method, url, path, headers, body, signal });
+      // The JSON services, which name their operation in this header, take bytes. A stream costs milliseconds more.
+      const content = 'x-amz-target' in headers ? answer.body : Readable.from([answer.body]);
+      return { response: { statusCode: answer.status, headers: answer.headers, body: content } };
+    } catch (error) {
+      if (error instanceof SecretRefError) this.lastFailure = error;
+      throw error;
+    }
+  }
+}
+
+function formatPathAndQuery({ path, query = {} }: SignedRequest): string {
+  const pairs = Object.entries(query).flatMap(([name, values]) =>
+    [values].flat().map((value) => formatPair(name, value)),
+  );
+  return pairs.length > 0 ? `${path}?${pairs.join('&')}` : path;
+}
+
+function formatPair(name: string, value: string | null): string {
+  return value === null ? escapeAsSigned(name) : `${escapeAsSigned(name)}=${escapeAsSigned(value)}`;
+}
+
+/** The signature covers this spelling, and no other. */
+function escapeAsSigned(text: string): string {
+  return escapeReserved(encodeURIComponent(text));
 }

@@ -1,10 +1,11 @@
+import type { HttpClient, PipelineRequest, PipelineResponse } from '@azure/core-rest-pipeline';
 import type { AccessToken, DefaultAzureCredentialOptions, TokenCredential } from '@azure/identity';
-import { StoreWideError } from '../../core/errors.js';
+import { SecretRefError, StoreWideError } from '../../core/errors.js';
 import type { RequestHeaders } from '../http/rest-client.js';
+import { Transport } from '../http/transport.js';
 import { jsonTextAt, readJson } from '../shared/json-fields.js';
 import { LoginCache } from '../shared/login-cache.js';
 import type { StoreContext } from '../store.js';
-import { AzureLoginHttpClient } from './http-client.js';
 import { type AzureLoginMethod, chooseAzureLoginMethod } from './login-methods.js';
 
 const RENEW_BEFORE_MS = 120_000;
@@ -73,4 +74,38 @@ function loginError({ remedy }: AzureLoginMethod, tenantId: string | undefined, 
   const tenantClause = tenantId ? ` in tenant ${tenantId}` : '';
   const codeClause = code ? ` (${code})` : '';
   return new StoreWideError('denied', `no Azure credentials work${tenantClause}${codeClause}; ${remedy}`);
+}
+
+/** Sends the requests of Azure's credential library by our rules for proxies and trust. */
+class AzureLoginHttpClient implements HttpClient {
+  /** Why the last request to the authority got no answer, if it got none. The library hides that in its own errors. */
+  lastFailure: SecretRefError | undefined;
+  private readonly transport = new Transport({
+    store: "Azure's token service",
+    remedy: 'check the network, AZURE_AUTHORITY_HOST and HTTPS_PROXY',
+  });
+
+  async sendRequest(request: PipelineRequest): Promise<PipelineResponse> {
+    const { createHttpHeaders } = await import('./azure-identity.sdk.js');
+    const url = new URL(request.url);
+    const body = typeof request.body === 'string' ? request.body : undefined;
+    const outgoing = { method: request.method, url, headers: request.headers.toJSON(), body };
+    this.lastFailure = undefined;
+    try {
+      const response = await this.transport.sendRaw({ ...outgoing, signal: abortSignalOf(request) });
+      const headers = Object.entries(response.headers).map(([name, value]) => [name, String(value)]);
+      const bodyAsText = response.body.toString();
+      return { request, status: response.status, headers: createHttpHeaders(Object.fromEntries(headers)), bodyAsText };
+    } catch (error) {
+      // Plain HTTP is the search for a managed identity, which fails on every machine outside Azure.
+      if (error instanceof SecretRefError && url.protocol === 'https:') this.lastFailure = error;
+      throw error;
+    }
+  }
+}
+
+/** A short timeout is how the library gives up that search. */
+function abortSignalOf({ timeout, abortSignal }: PipelineRequest): AbortSignal | undefined {
+  if (timeout > 0) return AbortSignal.timeout(timeout);
+  return abortSignal instanceof AbortSignal ? abortSignal : undefined;
 }

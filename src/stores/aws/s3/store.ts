@@ -1,12 +1,40 @@
-import type { Reference } from '../../../reference/reference.js';
-import type { EntrySelection, Store, StoreContext } from '../../store.js';
-import { AWS_ACCESS_PARAMS, parseAwsAccess } from '../access.js';
-import { AWS_WRITE_PARAMS } from '../write-options.js';
-import { BucketRouter } from './client.js';
-import { listObjects } from './list.js';
-import { parseS3Location, pinnedObjectVersion, requireObjectKey, withObjectVersion } from './names.js';
-import { readObject } from './read.js';
-import { createS3Writer } from './write.js';
+import { createHash } from 'node:crypto';
+import type { PutObjectRequest } from '@aws-sdk/client-s3';
+import { SecretRefError } from '../../../core/errors.js';
+import { LIMITS } from '../../../core/limits.js';
+import type { Params, Reference } from '../../../reference/reference.js';
+import { readAllPages } from '../../http/pages.js';
+import { formatDocument } from '../../shared/document.js';
+import { requireWithinSize } from '../../shared/size-limit.js';
+import { parseTags } from '../../shared/tags.js';
+import type {
+  EntrySelection,
+  ListedSecret,
+  Store,
+  StoreContext,
+  StoreWriter,
+  WriteOutcome,
+  WriteRequest,
+} from '../../store.js';
+import { AWS_ACCESS_PARAMS, AWS_ACCOUNT_PARAMS, parseAwsAccess } from '../access.js';
+import { ignorePermissionDenied, isAwsRefusal, isPermissionDenied } from '../errors.js';
+import { requireExistingProfile } from '../open-client.js';
+import { AWS_TAG_RULES, AWS_WRITE_PARAMS, GOVERNANCE_ADVICE, parseAwsWriteOptions } from '../write-options.js';
+import { BucketRouter, type S3Client } from './client.js';
+import {
+  parseS3Location,
+  pinnableVersion,
+  pinnedObjectVersion,
+  requireObjectKey,
+  type S3Location,
+  withObjectVersion,
+} from './names.js';
+import { type ObjectEncryption, type ObjectRevision, readObject } from './read.js';
+
+const OBJECT_TAG_RULES = { ...AWS_TAG_RULES, maxCount: 10 };
+
+/** What an object has besides its content. Each write replaces all of it. */
+type ObjectSettings = ObjectEncryption & Pick<PutObjectRequest, 'Tagging'>;
 
 /** `s3://BUCKET/KEY`: Amazon S3, or a compatible server. */
 export function createS3Store(context: StoreContext): Store {
@@ -31,4 +59,115 @@ function selectObject(reference: Reference): EntrySelection {
   if (isListing) return { entry, listing: true };
   requireObjectKey(location);
   return { entry, fragment };
+}
+
+/** Lists the objects directly in a folder. */
+async function listObjects(s3: S3Client, { Bucket, Key: Prefix }: S3Location): Promise<ListedSecret[]> {
+  const objects = await readAllPages(s3.where, async (ContinuationToken) => {
+    const input = { Bucket, Prefix, Delimiter: '/', ContinuationToken };
+    const page = await s3.send('ListObjectsV2', `${Bucket}/${Prefix}`, input, 's3:ListBucket');
+    // A server that knows only the older listing call answers so, and its first page would pass for the whole.
+    if (page.IsTruncated && !page.NextContinuationToken) {
+      throw new SecretRefError('failed', `${s3.where} cut the list of ${Bucket}/${Prefix} short, and gave no way on`);
+    }
+    return { items: page.Contents, next: page.NextContinuationToken };
+  });
+  return objects.flatMap(({ Key = '' }) => {
+    // The console stores a folder as an object named like the prefix.
+    const key = Key.slice(Prefix.length);
+    return key ? [{ key, reference: { path: `${Bucket}/${Key}`, params: new Map() } }] : [];
+  });
+}
+
+function createS3Writer(buckets: BucketRouter): StoreWriter {
+  return {
+    carriedParams: AWS_ACCOUNT_PARAMS,
+    check: (request) => buckets.use(request.entry, async (s3) => checkWrite(s3, request)),
+    write: (request) => buckets.use(request.entry, (s3, location) => writeObject(s3, location, request)),
+  };
+}
+
+function checkWrite(s3: S3Client, { entry, document }: WriteRequest): void {
+  requireExistingProfile(s3);
+  chooseSettings(entry.params, {}, {});
+  requireWithinSize(formatDocument(document), `the object ${entry.path}`, LIMITS.documentBytes);
+}
+
+async function writeObject(s3: S3Client, location: S3Location, request: WriteRequest): Promise<WriteOutcome> {
+  const { entry, current } = request;
+  const { etag, encryption = {}, hasTags }: ObjectRevision = JSON.parse(current.revision ?? '{}');
+  if (current.found && !etag) {
+    throw new SecretRefError('failed', `${s3.where} gave no ETag for ${entry.path}, so it cannot be replaced safely`);
+  }
+  const oldTags = hasTags ? await readTags(s3, location) : {};
+  const put = (settings: ObjectSettings): Promise<WriteOutcome> => putObject(s3, location, request, etag, settings);
+  const keeping = chooseSettings(entry.params, encryption, oldTags);
+  try {
+    return await put(keeping);
+  } catch (error) {
+    // A policy may forbid the tags to us, or have moved from S3's own key to KMS. A KMS key is never given up.
+    const plain = chooseSettings(entry.params, encryption.SSEKMSKeyId ? encryption : {}, {});
+    if (!isPermissionDenied(error) || JSON.stringify(plain) === JSON.stringify(keeping)) throw error;
+    const outcome = await put(plain);
+    if (plain.Tagging !== keeping.Tagging) warnOfLostTags(s3, location, 's3:PutObjectTagging');
+    return outcome;
+  }
+}
+
+/** What `--to` asks for wins over what the object had. */
+function chooseSettings(
+  params: Params,
+  oldEncryption: ObjectEncryption,
+  oldTags: Record<string, string>,
+): ObjectSettings {
+  const tags = Object.entries(parseTags(params, OBJECT_TAG_RULES, oldTags));
+  const pairs = tags.map(([name, value]) => `${encodeURIComponent(name)}=${encodeURIComponent(value)}`);
+  const Tagging = pairs.join('&') || undefined;
+
+  const { kmsKeyId } = parseAwsWriteOptions(params);
+  if (!kmsKeyId) return { ...oldEncryption, Tagging };
+  const ServerSideEncryption = oldEncryption.ServerSideEncryption === 'aws:kms:dsse' ? 'aws:kms:dsse' : 'aws:kms';
+  return { ...oldEncryption, ServerSideEncryption, SSEKMSKeyId: kmsKeyId, Tagging };
+}
+
+async function readTags(s3: S3Client, location: S3Location): Promise<Record<string, string>> {
+  const name = `${location.Bucket}/${location.Key}`;
+  const answer = await s3.send('GetObjectTagging', name, location).catch(ignorePermissionDenied);
+  if (!answer) warnOfLostTags(s3, location, 's3:GetObjectTagging');
+  return Object.fromEntries((answer?.TagSet ?? []).map(({ Key = '', Value = '' }) => [Key, Value]));
+}
+
+function warnOfLostTags(s3: S3Client, { Bucket, Key }: S3Location, permission: string): void {
+  s3.context.warn(`without ${permission}, the new version of ${Bucket}/${Key} cannot keep the object's tags`);
+}
+
+async function putObject(
+  s3: S3Client,
+  location: S3Location,
+  { entry, document }: WriteRequest,
+  etag: string | undefined,
+  settings: ObjectSettings,
+): Promise<WriteOutcome> {
+  const Body = Buffer.from(formatDocument(document));
+  const content = {
+    Body,
+    ContentMD5: createHash('md5').update(Body).digest('base64'),
+    ContentType: 'application/json',
+  };
+  const condition = etag ? { IfMatch: etag } : { IfNoneMatch: '*' };
+  const input = { ...location, ...condition, ...settings, ...content };
+  const permission = `s3:PutObject${settings.Tagging ? ' and s3:PutObjectTagging' : ''}; ${GOVERNANCE_ADVICE}`;
+  try {
+    const { VersionId } = await s3.send('PutObject', entry.path, input, permission);
+    const version = pinnableVersion(VersionId);
+    if (!version) {
+      s3.context.warn(
+        `the bucket ${location.Bucket} keeps no versions: references are not pinned, and a replaced value is gone`,
+      );
+    }
+    return { version };
+  } catch (error) {
+    if (isAwsRefusal(error, 'PreconditionFailed', 'ConditionalRequestConflict', 'NoSuchKey')) return 'conflict';
+    throw error;
+  }
 }

@@ -1,16 +1,31 @@
+import type { ValueMap } from '../../../core/value.js';
 import { isArn } from '../../../reference/parse.js';
 import { type Reference, withParam } from '../../../reference/reference.js';
+import { readAllPages } from '../../http/pages.js';
 import { ListingCache } from '../../shared/listing-cache.js';
-import type { EntryLocator, EntryLookup, EntrySelection, ListedSecret, Store, StoreContext } from '../../store.js';
+import type {
+  EntryLocator,
+  EntryLookup,
+  EntrySelection,
+  ListedSecret,
+  Store,
+  StoreContext,
+  StoreEntry,
+} from '../../store.js';
 import { AWS_ACCESS_PARAMS, awsAccessKey, invalidReferenceError, parseAwsAccess } from '../access.js';
 import { readInBatches } from '../batch.js';
 import { AWS_WRITE_PARAMS } from '../write-options.js';
 import { parseTier } from './attributes.js';
-import { openSsmClient } from './client.js';
-import { readParametersUnder, readParameterTree } from './list.js';
+import { openSsmClient, type SsmClient } from './client.js';
 import { formatParameterId, parseParameterId, pinnedParameterVersion, withoutSelector } from './names.js';
-import { PARAMETER_BATCH_SIZE, readParameter, readParameterBatch } from './read.js';
+import { PARAMETER_BATCH_SIZE, readParameter, readParameterBatch, toParameterEntry } from './read.js';
 import { createParameterWriter } from './write.js';
+
+const PAGE_SIZE = 10;
+
+interface PathOptions {
+  readonly recursive: boolean;
+}
 
 /** Marks an entry that stands for the parameters under its path. No reference can carry it. */
 const TREE_PARAM = '#tree';
@@ -103,4 +118,46 @@ function selectTree({ params, fragment, wildcard }: Reference, folder: EntryLoca
 /** As in vals, a fragment names a parameter under the path unless the reference has `mode=singleparam`. */
 function selectsTree({ params, fragment }: Reference): boolean {
   return fragment !== undefined && params.get('mode') !== 'singleparam';
+}
+
+/** Reads the parameters under a path, sorted by their names below it. */
+async function readParametersUnder(
+  ssm: SsmClient,
+  path: string,
+  { recursive }: PathOptions,
+): Promise<Map<string, StoreEntry>> {
+  const folder = path.replace(/\/+$/, '');
+  const Path = folder || '/';
+  const parameters = await readAllPages(ssm.where, async (NextToken) => {
+    const input = { Path, Recursive: recursive, WithDecryption: true, MaxResults: PAGE_SIZE, NextToken };
+    const page = await ssm.send('GetParametersByPath', Path, input);
+    return { items: page.Parameters, next: page.NextToken };
+  });
+  const prefix = `${folder}/`;
+  const children = parameters.flatMap((parameter): [string, StoreEntry][] => {
+    // A parameter at the top level may have been created without its slash.
+    const name = (parameter.Name ?? '').replace(/^\/?/, '/');
+    return name.startsWith(prefix) ? [[name.slice(prefix.length), toParameterEntry(ssm, parameter)]] : [];
+  });
+  return new Map(children.sort(([a], [b]) => (a < b ? -1 : 1)));
+}
+
+/** Reads the parameters under a path as nested maps. A name that is both a value and a parent is the parent. */
+async function readParameterTree(ssm: SsmClient, path: string, options: PathOptions): Promise<EntryLookup> {
+  const tree: ValueMap = new Map();
+  for (const [name, { value }] of await readParametersUnder(ssm, path, options)) {
+    const parents = name.split('/');
+    const leaf = parents.pop() ?? '';
+    parents.reduce(ensureInnerMap, tree).set(leaf, value);
+  }
+  if (tree.size > 0) return { found: true, value: tree };
+  const hint = 'for a key inside one parameter add mode=singleparam';
+  return { found: false, message: `${ssm.where} has no parameters under ${path} (${hint})` };
+}
+
+function ensureInnerMap(map: ValueMap, key: string): ValueMap {
+  const existing = map.get(key);
+  const inner: ValueMap = existing instanceof Map ? existing : new Map();
+  map.set(key, inner);
+  return inner;
 }

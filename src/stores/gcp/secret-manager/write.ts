@@ -1,18 +1,36 @@
-import { TransientError } from '../../../core/errors.js';
+import { SecretRefError, TransientError } from '../../../core/errors.js';
 import { encodeBase64, type ValueMap } from '../../../core/value.js';
+import type { Params } from '../../../reference/reference.js';
 import { appendVersion, findNewerVersion } from '../../shared/append-version.js';
 import { formatDocument } from '../../shared/document.js';
 import { fillFlatPath } from '../../shared/flat-names.js';
+import { MANAGED_BY_TAG } from '../../shared/ownership.js';
 import { requireWithinSize } from '../../shared/size-limit.js';
+import { parseTags, type TagRules } from '../../shared/tags.js';
 import { createNumberedHistory, type VersionHistory, versionOfLookup } from '../../shared/version-history.js';
 import { waitFor } from '../../shared/wait-for.js';
 import { invisibleVersionError } from '../../shared/write-errors.js';
 import type { EntryLocator, StoreWriter, WriteRequest } from '../../store.js';
 import { crc32c } from '../crc32c.js';
 import { answeredVersionNumber, type GoogleSecretManagerClient, googleErrorStatus, SECRET_MANAGER } from './client.js';
-import { describeNewSecret, tryToCreateSecret } from './create.js';
 import { type GoogleSecretId, parseGoogleSecretId } from './names.js';
 import { readGoogleSecret } from './read.js';
+
+const KMS_KEY_NAME = /^projects\/[\w.:-]+\/locations\/([a-z\d-]+)\/keyRings\/[\w-]+\/cryptoKeys\/[\w-]+$/;
+
+const LABEL_RULES: TagRules = {
+  maxCount: 64,
+  name: /^[\p{Ll}\p{Lo}][\p{Ll}\p{Lo}\p{N}_-]{0,62}$/u,
+  value: /^[\p{Ll}\p{Lo}\p{N}_-]{0,63}$/u,
+  description:
+    "a label's name and value are up to 63 lower-case letters, digits, _ and -, and a name begins with a letter",
+};
+
+/** The body of the request that creates a secret. */
+interface NewGoogleSecret {
+  readonly replication: object;
+  readonly labels: Readonly<Record<string, string>>;
+}
 
 const MAX_PAYLOAD_BYTES = 64 * 1024;
 const NAME_RULES = { separator: '_', maxLength: 255 };
@@ -94,4 +112,48 @@ function formatPayload(document: ValueMap, entry: EntryLocator): string {
 
 function nameEntry({ path }: EntryLocator): string {
   return `the Secret Manager secret ${path}`;
+}
+
+/** Reads `kms_key_id` and `tag_NAME=VALUE`. */
+function describeNewSecret(params: Params): NewGoogleSecret {
+  return {
+    replication: chooseReplication(params.get('kms_key_id')),
+    labels: parseTags(params, LABEL_RULES, MANAGED_BY_TAG),
+  };
+}
+
+/** A key must be where the secret is, so a key in one region makes a secret with its one replica there. */
+function chooseReplication(kmsKeyName: string | undefined): object {
+  if (kmsKeyName === undefined) return { automatic: {} };
+  const location = KMS_KEY_NAME.exec(kmsKeyName)?.[1];
+  if (!location) {
+    const form = 'projects/PROJECT/locations/LOCATION/keyRings/RING/cryptoKeys/KEY';
+    throw new SecretRefError('invalid-reference', `kms_key_id must have the form ${form}`);
+  }
+  const customerManagedEncryption = { kmsKeyName };
+  if (location === 'global') return { automatic: { customerManagedEncryption } };
+  return { userManaged: { replicas: [{ location, customerManagedEncryption }] } };
+}
+
+/** Creates a secret with no version, unless it exists. A refusal is returned, since the secret may exist all the same. */
+async function tryToCreateSecret(
+  client: GoogleSecretManagerClient,
+  { project, secret }: GoogleSecretId,
+  description: NewGoogleSecret,
+): Promise<Error | undefined> {
+  const request = {
+    action: `create ${project}/${secret}`,
+    method: 'POST',
+    url: client.secretsUrl(project, '', { secretId: secret }),
+    json: description,
+  };
+  const response = await client.send(request);
+  const status = googleErrorStatus(response);
+  if (response.status === 200 || status === 'ALREADY_EXISTS') return undefined;
+  if (status !== 'FAILED_PRECONDITION') return client.responseError(request, response, 'secretmanager.secrets.create');
+  return new SecretRefError(
+    'failed',
+    `${SECRET_MANAGER} will not create ${project}/${secret}: a policy may demand a location or a key, or the service ` +
+      'may not use the key; check kms_key_id= in --to, or create it with `gcloud secrets create` and run this again',
+  );
 }
