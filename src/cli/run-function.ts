@@ -10,7 +10,7 @@ import { asResourceList, type ResourceList } from '../hosts/krm/resource-list.js
 import type { PreparedInput } from '../hosts/prepare-input.js';
 import { readInput } from '../hosts/read-input.js';
 import { toStream } from '../hosts/sinks/stream.js';
-import { type Input, STDIN } from '../hosts/sources/input.js';
+import { type Input, STDIN } from '../project/input.js';
 import type { WrittenEntry } from '../resolver/writer.js';
 import { writeStdout } from '../system/standard-streams.js';
 import type { FindingsFormat, InputOutput } from './io/options.js';

@@ -4,10 +4,10 @@ import type { ConfiguredFunction, FunctionBehaviour } from '../functions/definit
 import { runStages } from '../functions/pipeline/run-stages.js';
 import type { StageServices, SurroundingFiles } from '../functions/pipeline/stage.js';
 import type { Source } from '../manifest/source.js';
+import type { Input, InputSource } from '../project/input.js';
+import { withoutUndecodable } from '../project/input.js';
 import { ProjectModel } from '../project/model.js';
-import type { Input, InputSource } from './sources/input.js';
-import { withoutUndecodable } from './sources/input.js';
-import type { SurroundingFilesRequest } from './sources/surrounding-files.js';
+import type { SurroundingFilesRequest } from '../project/surrounding-files.js';
 
 export type InputRequest = Pick<SurroundingFilesRequest, 'model' | 'selection' | 'sink' | 'outputDir'>;
 
@@ -34,7 +34,7 @@ export async function prepareInput(
   }
   if (scope === undefined) return { input: withoutUndecodable(input, report), model, namespace };
 
-  const { readSurroundingFiles } = await import('./sources/surrounding-files.js');
+  const { readSurroundingFiles } = await import('../project/surrounding-files.js');
   return { ...(await readSurroundingFiles(input, { ...request, scope, valueKeys }, report)), model, namespace };
 }
 

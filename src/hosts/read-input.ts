@@ -4,14 +4,14 @@ import type { Report } from '../core/report.js';
 import type { FunctionBehaviour } from '../functions/definition.js';
 import { isEnvFileName } from '../manifest/embedded/env-file.js';
 import { isYamlOrJson } from '../manifest/file-names.js';
+import { FileSelection } from '../project/file-selection.js';
+import type { Input, InputSource } from '../project/input.js';
 import { ProjectModel } from '../project/model.js';
 import { tuneOptimizerForManifests, tuneOptimizerForTree } from '../system/optimizer.js';
 import { isTerminal } from '../system/standard-streams.js';
 import { Workspace } from '../system/workspace.js';
 import { type InputRequest, type PreparedInput, prepareInput } from './prepare-input.js';
-import { FileSelection } from './sources/file-selection.js';
 import type { HelmfileRequest } from './sources/helmfile.js';
-import type { Input, InputSource } from './sources/input.js';
 import { inputFoldersOf, readInputBytes, readPathsOfAnyKind } from './sources/read-paths.js';
 
 const WAYS_ON =

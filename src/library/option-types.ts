@@ -1,11 +1,11 @@
 // Written by `npm run docs`.
 
 export interface SanitizeOptions {
-  /** Store the values here (default: where the project file says, else sops://secrets.enc). */
+  /** Store the values here (default: where the project file says, else sops://{file}.enc). */
   readonly to?: string;
   /** Assume this namespace for Secrets that name none (default "default"). */
   readonly namespace?: string;
-  /** Leave each key in its field (keep, the default in a project), or move text to stringData. */
+  /** Leave each key in its field (keep, the default), or move text to stringData. */
   readonly field?: 'keep' | 'stringData';
   /** Also treat this key of any YAML file as a secret value, such as smtp.token or '**.password'. */
   readonly key?: readonly string[];
@@ -13,6 +13,10 @@ export interface SanitizeOptions {
   readonly overwrite?: boolean;
   /** Keep stored values that differ, and drop those of the input. */
   readonly keepExisting?: boolean;
+  /** Give a value a key of its own where another Secret uses the usual one. */
+  readonly split?: boolean;
+  /** Change a value that another Secret uses too, for both. */
+  readonly shared?: boolean;
   /** Leave values that mix text and references. */
   readonly allowMixed?: boolean;
   /** Do not pin the new references. */
@@ -25,6 +29,8 @@ export interface SanitizeOptions {
   readonly recipient?: readonly string[];
   /** Encrypt the values where they stand, for Flux or sops, instead of using a store. */
   readonly encrypt?: boolean;
+  /** Encrypt even if none of your keys can read the result. */
+  readonly writeOnly?: boolean;
 }
 
 export interface HydrateOptions {
@@ -34,7 +40,7 @@ export interface HydrateOptions {
   readonly asData?: boolean;
   /** Call no store, and write SECRETREF-PLACEHOLDER for each value. */
   readonly placeholders?: boolean;
-  /** Compute the hash in each name that kustomize generated from the real values (the default in a project). */
+  /** Compute the hash in each name that kustomize generated from the real values (default true). */
   readonly rehash?: boolean;
 }
 

@@ -1,24 +1,26 @@
-import { dirname, resolve } from 'node:path';
+import { dirname } from 'node:path';
 import { LIMITS } from '../core/limits.js';
+import { containsSopsCiphertext } from '../core/sops-ciphertext.js';
 import { sopsValuesIn } from '../core/sops-manifests.js';
 import { getOrCreate } from '../core/util/get-or-create.js';
 import type { ReferenceUse, TreeCheck } from '../functions/pipeline/project-view.js';
-import { findMentions } from '../manifest/mentions/text-mentions.js';
+import { describeRename } from '../functions/pipeline/project-view.js';
 import type { Resolver } from '../resolver/resolver.js';
 import { slashedRelative } from '../system/paths.js';
 import { readRegularFile } from '../system/read-file.js';
 import { repositoryOf } from './git/repository.js';
 import { listUnmerged } from './git/unmerged.js';
+import { placesBeside } from './renamed-stores.js';
 import { findSopsFiles } from './sops-files.js';
 import { findStrandedValues, type StrandedValue } from './stranded/stranded-values.js';
 import type { ModelParts } from './survey.js';
 
-const SITE_FILE_NAME = /\.(?:ya?ml|json|env)$/;
 /** Matches in a manifest or an env file that is encrypted in place, and so is no store. */
 const ENCRYPTED_IN_PLACE = /^(?:apiVersion: (?!ENC\[)|sops_mac=)/m;
 
 /** Reports what is wrong with the input's files and their stores, and shows only in git or in other files. */
-export async function checkTree(model: ModelParts, { sources, hasKeys, resolver, report }: TreeCheck): Promise<void> {
+export async function checkTree(model: ModelParts, request: TreeCheck): Promise<void> {
+  const { sources, hasKeys, resolver, report } = request;
   const { workspace } = model;
   const folders = new Set(sources.filter(({ realPath }) => realPath !== undefined).map(({ folder }) => folder));
   const workTrees = new Set([...folders].flatMap((folder) => workspace.workTreeOf(folder) ?? []));
@@ -31,7 +33,13 @@ export async function checkTree(model: ModelParts, { sources, hasKeys, resolver,
     }
   }
 
-  const roots = new Set([...folders].map((folder) => workspace.rootOf(folder)));
+  await reportRenamedStores(model, request);
+
+  const roots: string[] = [];
+  for (const root of new Set([...folders].map((folder) => workspace.rootOf(folder)))) {
+    if (workspace.workTreeOf(root) !== undefined && !(await readsEveryStoredValue(request, root, model)))
+      roots.push(root);
+  }
   for (const { file, isCertain, message } of await findStrandedIn(roots, model, resolver, hasKeys)) {
     const source = { name: slashedRelative(workspace.cwd, file), text: '' };
     report[isCertain ? 'error' : 'warn']('conflict', `this file ${message}`, { source });
@@ -49,7 +57,7 @@ export async function findStrandedIn(
   for (const root of roots) {
     const workTree = model.workspace.workTreeOf(root);
     if (workTree === undefined || repositoryOf(workTree)?.gitDir === undefined) continue;
-    if (await isEveryKeyPlainlyUsed(root, model)) continue;
+
     const survey = await model.survey({ roots: [workTree] }, resolver);
     const { uses } = survey;
     // A mergetool's backup still has the old reference. One in a comment was put there to keep the key.
@@ -67,27 +75,50 @@ export async function findStrandedIn(
   return found.flat();
 }
 
-/**
- * A shortcut past the survey, which would more than double the time of a large check. It parses no file, and only
- * counts whether each store has as many different references as values. In any doubt the answer is no.
- */
-async function isEveryKeyPlainlyUsed(root: string, model: ModelParts): Promise<boolean> {
-  const valueCounts = new Map<string, number>();
-  const fragmentsByStore = new Map<string, Set<string>>();
-  for (const { path, realPath, leadsTo } of (await model.list(root)).entries) {
-    if (leadsTo !== 'file' || path !== realPath) continue;
-    const text = readIfSmall(path);
-    // One ciphertext is the MAC.
-    const valueCount = sopsValuesIn(text).length - 1;
-    if (valueCount > 0 && !ENCRYPTED_IN_PLACE.test(text)) valueCounts.set(path, valueCount);
-    if (!SITE_FILE_NAME.test(path)) continue;
-    for (const { reference, pattern } of findMentions(text, false)) {
-      if (!reference || pattern || reference.params.size > 0) continue;
-      const store = `${reference.scheme} ${resolve(model.workspace.rootOf(dirname(path)), reference.path)}`;
-      getOrCreate(fragmentsByStore, store, () => new Set()).add(JSON.stringify(reference.fragment));
+/** A reference that still resolves after such a rename gives another environment's value. */
+async function reportRenamedStores(
+  model: ModelParts,
+  { sources, fileUses, resolver, report }: TreeCheck,
+): Promise<void> {
+  const { workspace } = model;
+  const routes = new Map(
+    fileUses.map(({ file, target }) => [`${file}\0${target.entry.path}`, { file, store: target.entry.path }]),
+  );
+  const suspects = [...routes.values()].filter(({ file, store }) =>
+    placesBeside(file, store).some((place) => workspace.exists(place)),
+  );
+  const namesByPath = new Map(sources.map(({ realPath, name }) => [realPath, name]));
+  for (const tree of new Set(suspects.flatMap(({ file }) => model.treeOf(dirname(file)) ?? []))) {
+    const { uses } = await model.survey({ roots: [tree] }, resolver);
+    for (const [{ source, offset }, path] of uses.renamed) {
+      const name = namesByPath.get(source.realPath);
+      const message = describeRename(slashedRelative(workspace.cwd, path));
+      if (name !== undefined) report.error('not-found', message, { source: { ...source, name }, offset });
     }
   }
-  return [...valueCounts].every(([path, count]) => fragmentsByStore.get(`sops ${path}`)?.size === count);
+}
+
+/**
+ * Whether the input alone reads as many keys of each store as that has values, so that none is unused. This spares a
+ * sound project the survey, which would more than double the time of its check. In any doubt the answer is no.
+ */
+async function readsEveryStoredValue(
+  { sources, fileUses }: TreeCheck,
+  root: string,
+  model: ModelParts,
+): Promise<boolean> {
+  const keysByStore = new Map<string, Set<string>>();
+  for (const { target } of fileUses) {
+    getOrCreate(keysByStore, target.entry.path, () => new Set()).add(JSON.stringify(target.fragment));
+  }
+  const textsByPath = new Map(sources.map(({ realPath, text }) => [realPath, text]));
+  return (await model.list(root)).entries.every(({ path, realPath, leadsTo }) => {
+    if (leadsTo !== 'file' || path !== realPath) return true;
+    const text = textsByPath.get(path) ?? readIfSmall(path);
+    // One ciphertext is the MAC.
+    const valueCount = containsSopsCiphertext(text) ? sopsValuesIn(text).length - 1 : 0;
+    return valueCount <= 0 || ENCRYPTED_IN_PLACE.test(text) || keysByStore.get(path)?.size === valueCount;
+  });
 }
 
 /** A file that is too large or closed to this user is no store that a reference could read. */

@@ -52,15 +52,13 @@ export class ProjectModel implements ProjectView, ModelParts {
   /** The untracked files and folders under a folder that git ignores. A folder stands for all that is in it. */
   ignoredUnder(folder: string): Promise<Set<string>> {
     return getOrCreate(this.ignoredByFolder, folder, async () =>
-      this.workspace.workTreeOf(folder) === undefined
-        ? new Set<string>()
-        : (await loadIgnored()).listGitIgnored(folder),
+      this.workspace.workTreeOf(folder) === undefined ? new Set<string>() : (await loadGit()).listGitIgnored(folder),
     );
   }
 
   async findIgnored(paths: readonly string[], { isForWrite = false } = {}): Promise<Set<string>> {
     const asking = [...this.groupByWorkTree(paths)].map(async ([workTree, own]) => {
-      const git = await loadIgnored();
+      const git = await loadGit();
       if (isForWrite) await git.requireGitForWrite(own, workTree);
       return git.findGitIgnored(own, workTree);
     });
@@ -70,7 +68,7 @@ export class ProjectModel implements ProjectView, ModelParts {
   async findUntracked(paths: readonly string[]): Promise<Set<string>> {
     const untracked = new Set<string>();
     for (const [workTree, own] of this.groupByWorkTree(paths)) {
-      const tracked = await (await import('./git/tracked.js')).listTracked(workTree);
+      const tracked = await (await loadGit()).listTracked(workTree);
       for (const path of tracked ? own : []) if (!tracked?.has(path) && existsSync(path)) untracked.add(path);
     }
     return untracked;
@@ -163,4 +161,4 @@ export class ProjectModel implements ProjectView, ModelParts {
   }
 }
 
-const loadIgnored = () => import('./git/ignored.js');
+const loadGit = () => import('./git/status.js');

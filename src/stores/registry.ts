@@ -1,3 +1,4 @@
+import type { KeyServiceLoaders } from '../sops/index.js';
 import type { CreateStore } from './store.js';
 import type { StateScheme } from './terraform/locations.js';
 
@@ -63,3 +64,11 @@ function terraformStoreLoader(scheme: StateScheme): LoadStore {
     return (context) => createStateStore(scheme, context);
   };
 }
+
+/** These services use the stores' clients, so only a store's context may hand them to the SOPS library. */
+export const CLOUD_KEY_SERVICES: KeyServiceLoaders = {
+  kms: () => import('./sops/key-services/aws-kms.js'),
+  gcp_kms: () => import('./sops/key-services/gcp-kms.js'),
+  azure_kv: () => import('./sops/key-services/azure-key-vault.js'),
+  hc_vault: () => import('./sops/key-services/vault-transit.js'),
+};

@@ -1,7 +1,7 @@
 import { chownSync, mkdirSync, rmSync } from 'node:fs';
 import { afterEach, describe, expect, test, vi } from 'vitest';
 import { readCommittedFiles } from '../../src/operations/prune/committed-files.js';
-import { findGitIgnored, listGitIgnored, requireGitForWrite } from '../../src/project/git/ignored.js';
+import { findGitIgnored, listGitIgnored, requireGitForWrite } from '../../src/project/git/status.js';
 import { listUnmerged } from '../../src/project/git/unmerged.js';
 import { secretYaml } from '../support/manifests.js';
 import { sandbox, succeeded } from '../support/sandbox.js';

@@ -4,8 +4,8 @@ import { PROJECT_FILE, pathBelow } from '../../core/project.js';
 import { formatNames } from '../../core/util/format-names.js';
 import { getOrCreate } from '../../core/util/get-or-create.js';
 import type { PreparedInput } from '../../hosts/prepare-input.js';
-import type { Input } from '../../hosts/sources/input.js';
 import { isTemplateText } from '../../manifest/placeholders.js';
+import type { Input } from '../../project/input.js';
 import { withSlashes } from '../../system/paths.js';
 
 /** More findings than this, alike in all but their place, become one line. */

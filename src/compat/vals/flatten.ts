@@ -3,7 +3,7 @@ import { toSafeError } from '../../core/errors.js';
 import { LIMITS } from '../../core/limits.js';
 import { asBuffer } from '../../core/value.js';
 import type { StageServices } from '../../functions/pipeline/stage.js';
-import { STDIN } from '../../hosts/sources/input.js';
+import { STDIN } from '../../project/input.js';
 import { findReferences, isSecretReference, type ReferenceMatch, textAround } from '../../reference/find.js';
 import { resolveInText } from '../../resolver/resolve-in-text.js';
 import { readToEnd } from '../../system/standard-streams.js';

@@ -4,8 +4,16 @@ import { parseEnvFile, toStrictEnvFile } from '../../manifest/embedded/env-file.
 import type { KustomizationGraph } from '../../manifest/kustomization/graph.js';
 import type { EncryptionSettings } from '../../sops/index.js';
 import type { Stage, StageContext } from '../pipeline/stage.js';
-import type { SanitizeRequest } from '../sanitize/options.js';
 import type { SecretPlan } from './plan.js';
+
+/** For whom values are encrypted in place, besides those that `.sops.yaml` names. */
+export interface EncryptOptions {
+  readonly recipient?: readonly string[];
+  readonly kmsContext?: Readonly<Record<string, string>>;
+  /** The caller need not be able to read the result. */
+  readonly writeOnly?: boolean;
+  readonly dryRun?: boolean;
+}
 
 const USE_A_STORE = 'or give this file a destination with "to"';
 
@@ -53,7 +61,7 @@ function refusalOfKeys(keys: readonly string[]): string | undefined {
  * A stage that replaces the whole text of each generator's file that has a plain value. It is a stage of its own, since
  * the Secret that stands in for such a file is gone afterwards, and the check of the other edits counts the Secrets.
  */
-export function createEncryptFilesStage(plans: readonly SecretPlan[], request: SanitizeRequest, next: Stage): Stage {
+export function createEncryptFilesStage(plans: readonly SecretPlan[], request: EncryptOptions, next: Stage): Stage {
   const exposed = plans.filter(({ plain }) => plain.length > 0).flatMap(({ embedded }) => embedded ?? []);
   const secretsByFile = new Map(exposed.map((secret) => [secret.file, secret]));
   if (secretsByFile.size === 0) return next;
@@ -73,7 +81,7 @@ export function createEncryptFilesStage(plans: readonly SecretPlan[], request: S
 async function encryptFile(
   context: StageContext,
   { host, file, generatorUses = [] }: EmbeddedSecret,
-  request: SanitizeRequest,
+  request: EncryptOptions,
 ): Promise<void> {
   const isEnvFile = generatorUses.every((use) => use.file.key === undefined);
   try {
@@ -90,6 +98,6 @@ async function encryptFile(
 }
 
 /** flux-repo, which alone gives a KMS context, has always encrypted with no right to decrypt. */
-export function encryptionOf({ recipient = [], kmsContext, writeOnly }: SanitizeRequest): EncryptionSettings {
+export function encryptionOf({ recipient = [], kmsContext, writeOnly }: EncryptOptions): EncryptionSettings {
   return { recipients: recipient, kmsContext, writeOnly: writeOnly || kmsContext !== undefined };
 }

@@ -15,9 +15,9 @@ import type { EncryptionResult } from '../../sops/index.js';
 import { YamlError } from '../../yaml/syntax-error.js';
 import { type MapNode, pairOf } from '../../yaml/tree.js';
 import type { Stage, StageContext } from '../pipeline/stage.js';
-import type { SanitizeRequest } from '../sanitize/options.js';
 import { mayHoldCiphertext } from '../secrets/ciphertext.js';
 import { entryLocation } from '../secrets/secret-values.js';
+import type { EncryptOptions } from './encrypt-generator-files.js';
 import { createEncryptFilesStage, encryptionOf } from './encrypt-generator-files.js';
 import { warnOfLeftovers } from './leftovers.js';
 import { rewriteSecret, type SecretPlan } from './plan.js';
@@ -39,7 +39,7 @@ type MapResource = Resource & { readonly root: MapNode };
 export function encryptSecrets(
   context: StageContext,
   plans: readonly SecretPlan[],
-  options: SanitizeRequest,
+  options: EncryptOptions,
 ): Stage | undefined {
   const { report } = context;
   const exposed = plans.filter(({ plain }) => plain.length > 0);
@@ -134,7 +134,7 @@ async function encryptFile(
   context: StageContext,
   resources: readonly MapResource[],
   needs: ReadonlyMap<Resource, EncryptionNeed | undefined>,
-  request: SanitizeRequest,
+  request: EncryptOptions,
 ): Promise<void> {
   const { report, resolver } = context;
   const pending = resources.filter((resource) => needs.get(resource) === 'has-plain-values');

@@ -1,9 +1,9 @@
 import { SecretRefError } from '../../core/errors.js';
 import { LIMITS } from '../../core/limits.js';
+import type { InputSource } from '../../project/input.js';
+import { bytesOf } from '../../project/input.js';
 import { readRegularFile } from '../../system/read-file.js';
 import { writeFilesAtomically } from '../../system/write-files.js';
-import type { InputSource } from '../sources/input.js';
-import { bytesOf } from '../sources/input.js';
 
 /** Replaces the files whose text has changed, in their own encoding, and gives their paths. */
 export function writeInPlace(sources: readonly InputSource[], texts: readonly string[]): string[] {

@@ -14,13 +14,13 @@ import { readResources } from '../../manifest/read.js';
 import { isSecret } from '../../manifest/resource.js';
 import type { Source } from '../../manifest/source.js';
 import { parseRawDocument } from '../../manifest/split/raw-document.js';
+import { bytesOf, type Input, type InputSource } from '../../project/input.js';
 import { isWithin, realPath } from '../../system/paths.js';
 import { readRegularFile } from '../../system/read-file.js';
 import { Workspace } from '../../system/workspace.js';
 import { type FileWrite, writeFilesAtomically } from '../../system/write-files.js';
 import { writePrivateFiles } from '../../system/write-private-files.js';
 import { type Node, textAt } from '../../yaml/tree.js';
-import { bytesOf, type Input, type InputSource } from '../sources/input.js';
 import { documentsOf, manifestsAmong, resourcesOf } from './documents.js';
 import { type OutputFormat, toStream } from './stream.js';
 

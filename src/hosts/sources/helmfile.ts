@@ -9,10 +9,10 @@ import { ResourceEditor } from '../../manifest/edit/editor.js';
 import { readResources } from '../../manifest/read.js';
 import type { Resource } from '../../manifest/resource.js';
 import { applyEdits, type Edit, type Source } from '../../manifest/source.js';
+import { type Input, streamSource } from '../../project/input.js';
 import { type ProgramResult, runProgram } from '../../system/run-program.js';
 import { nodeAt } from '../../yaml/tree.js';
 import { findReleaseSpans, type HelmfileInvocation, withoutReleaseMarks, wrapHelm } from './helm-wrapper.js';
-import { type Input, streamSource } from './input.js';
 
 const UNKNOWN_RELEASE =
   'helmfile did not run the helm on PATH, so resources that name no namespace do not get that of their release; ' +

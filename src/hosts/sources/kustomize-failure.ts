@@ -2,8 +2,8 @@ import { existsSync, statSync } from 'node:fs';
 import { relative } from 'node:path';
 import { type KustomizationGraph, kustomizationFilesIn } from '../../manifest/kustomization/graph.js';
 import { readResources } from '../../manifest/read.js';
+import { pathsNamedBy } from '../../project/tree-files.js';
 import { lineNumberAt } from '../../yaml/syntax-error.js';
-import { pathsNamedBy } from './tree-files.js';
 
 /** Matches an ID as kustomize prints it, such as `Secret.v1.[noGrp]/db.[noNs]`, and captures the kind and the name. */
 const RESOURCE_ID = String.raw`"?(\w+|\[noKind\])\.[\w.[\]-]+/([\w.:-]+?|\[noName\])\.(?:\[noNs\]|[\w-]+)(?![\w.-])`;

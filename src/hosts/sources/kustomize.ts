@@ -3,12 +3,12 @@ import { LIMITS } from '../../core/limits.js';
 import type { Report } from '../../core/report.js';
 import type { KustomizationGraph } from '../../manifest/kustomization/graph.js';
 import type { Source } from '../../manifest/source.js';
+import type { Input } from '../../project/input.js';
+import { streamSource } from '../../project/input.js';
+import { readBuildFiles } from '../../project/tree-files.js';
 import { indexFoldersUsing } from '../../project/uses.js';
 import { runProgram } from '../../system/run-program.js';
 import { Workspace } from '../../system/workspace.js';
-import type { Input } from './input.js';
-import { streamSource } from './input.js';
-import { readBuildFiles } from './tree-files.js';
 
 /** The first of these that is installed builds. */
 const BUILDERS = [

@@ -1,8 +1,8 @@
 import type { Report } from '../../core/report.js';
 import type { Source } from '../../manifest/source.js';
+import type { Input, OtherFile } from '../../project/input.js';
 import type { ProjectModel } from '../../project/model.js';
 import { readRegularFile } from '../../system/read-file.js';
-import type { Input, OtherFile } from './input.js';
 
 const KEY_START = 'AGE-SECRET-KEY-';
 /** A sample in a manual is shorter, or repeats one letter. */

@@ -5,13 +5,13 @@ import { formatSize, LIMITS } from '../../core/limits.js';
 import type { Report } from '../../core/report.js';
 import { getOrCreate } from '../../core/util/get-or-create.js';
 import { isYamlOrJson } from '../../manifest/file-names.js';
+import type { FileSelection } from '../../project/file-selection.js';
+import type { Input, InputSource, OtherFile } from '../../project/input.js';
+import { STDIN, streamSource, toFileSource, withoutUndecodable } from '../../project/input.js';
 import { walkTree } from '../../project/walk.js';
 import { isWithin, pathIn, realPath } from '../../system/paths.js';
 import { readToEnd } from '../../system/standard-streams.js';
 import { Workspace } from '../../system/workspace.js';
-import type { FileSelection } from './file-selection.js';
-import type { Input, InputSource, OtherFile } from './input.js';
-import { STDIN, streamSource, toFileSource, withoutUndecodable } from './input.js';
 
 export interface ReadOptions {
   readonly recursive?: boolean;

@@ -3,7 +3,7 @@ import { basename, dirname, join, resolve } from 'node:path';
 import { SecretRefError } from '../../core/errors.js';
 import { PROJECT_FILE } from '../../core/project.js';
 import { formatNames } from '../../core/util/format-names.js';
-import { FileSelection } from '../../hosts/sources/file-selection.js';
+import { FileSelection } from '../../project/file-selection.js';
 import { SOPS_CONFIG_NAME, SopsTree } from '../../sops/index.js';
 import { tuneOptimizerForTree } from '../../system/optimizer.js';
 import { isWithin, realPath, slashedRelative } from '../../system/paths.js';

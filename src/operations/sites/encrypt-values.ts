@@ -41,7 +41,7 @@ export function encryptValues(
     if (!dryRun) moveEntries(context.editor(secret.resource), secret.resource, moves);
     return { ...plan, dropped: [] };
   });
-  const encryptStage = encryptSecrets(context, plans, { dryRun, fromInput: [] });
+  const encryptStage = encryptSecrets(context, plans, { dryRun });
   if (dryRun) return filesStage;
   return chainStages(
     chainStages(encryptStage, () => createProofStage(context, secrets)),

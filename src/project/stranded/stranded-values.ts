@@ -138,7 +138,7 @@ class Judge {
   ) {}
 
   async judge(departures: readonly Departure[], heirs: readonly Heir[]): Promise<StrandedValue[]> {
-    if (heirs.length === 0) return [];
+    if (heirs.length === 0 || departures.some(({ commit }) => this.hadReplacedPresentValue(commit))) return [];
     const { history } = this.files;
     const aware: Departure[] = [];
     for (const departure of departures) if (await this.hadPresentValue(this.seenBy(departure))) aware.push(departure);
@@ -161,6 +161,20 @@ class Judge {
       const isStranded = aware.length === 0 || (value !== undefined && older.some((each) => each.equals(value)));
       return isStranded || !value ? this.describe(heir, isStranded) : [];
     });
+  }
+
+  /** Whether the store has gone back to a value from before the commit, as by `git checkout OLD -- STORE`. */
+  private hadReplacedPresentValue(commit: Commit): boolean {
+    const { trace } = this.suspect;
+    const present = trace.textAt(this.files.history.now);
+    if (trace.textAt(commit) === present) return false;
+    const ancestors = new Set(commit.parents);
+    // A set's loop also visits what is added while it runs.
+    for (const ancestor of ancestors) {
+      if (trace.textAt(ancestor) === present) return true;
+      for (const parent of ancestor.parents) ancestors.add(parent);
+    }
+    return false;
   }
 
   /** A commit that also pruned the key had seen it as its parent has it. */

@@ -73,7 +73,7 @@ export function signStore(metadata: ValueMap, documents: readonly SopsMap[], dat
 
 async function createEmptyStore({ format, encryption }: StoreChange, access: KeyAccess): Promise<DecryptedFile> {
   const { context, file } = access;
-  const { dataKey, metadata } = await prepareNewFile(access, encryption, 'use --encrypt --write-only');
+  const { dataKey, metadata } = await prepareNewFile(access, encryption);
   const [config] = new SopsConfigFinder(context.cwd).configsFor(file);
   return { documents: [], metadata, dataKey, layout: { format, indent: configuredIndent(config, format) } };
 }

@@ -64,7 +64,6 @@ export async function prepareNewFile(
   access: KeyAccess,
   encryption: EncryptionSettings,
   /** How to write with public keys alone. It completes "or …". */
-  writeOnlyAdvice = 'pass --write-only',
 ): Promise<NewDataKey> {
   const readers = await chooseKeyGroups(access.file, encryption, access.context);
   if (!standsInForRule(encryption)) requireNamedRecipients(readers, access);
@@ -75,7 +74,7 @@ export async function prepareNewFile(
     throw new SecretRefError(
       error.code,
       `not written, because you could not read it back (${error.reasons}); ` +
-        `have your key added (\`kubectl secretref keygen\` prints it), or ${writeOnlyAdvice}`,
+        `have your key added (\`kubectl secretref keygen\` prints it), or use sanitize --encrypt --write-only`,
     );
   });
   return created;

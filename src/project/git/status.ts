@@ -1,8 +1,9 @@
-import { type Dirent, readdirSync } from 'node:fs';
+import { existsSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { SecretRefError } from '../../core/errors.js';
 import { isWithin, pathIn, slashedRelative } from '../../system/paths.js';
 import { readRegularFile } from '../../system/read-file.js';
+import { walkTree } from '../walk.js';
 import { groupByWorkTree, repositoryOf } from './repository.js';
 import { listRecords, splitRecords, tryGit } from './run-git.js';
 
@@ -42,6 +43,12 @@ export async function requireGitForWrite(paths: readonly string[], workTree: str
   }
 }
 
+/** The absolute paths in git's index. It is undefined without a repository or without git. */
+export async function listTracked(workTree: string): Promise<Set<string> | undefined> {
+  const result = await tryGit(['ls-files', '-z'], workTree);
+  return result?.status === 0 ? new Set(splitRecords(result.stdout).map((name) => join(workTree, name))) : undefined;
+}
+
 async function listInOwnRepository(folder: string): Promise<string[]> {
   const workTree = repositoryOf(folder)?.workTree;
   if (workTree === undefined) return [];
@@ -55,28 +62,15 @@ async function listInOwnRepository(folder: string): Promise<string[]> {
 /** Looking for them costs a small project less than a second start of git would. */
 function findNestedWorkTrees(root: string, ignored: ReadonlySet<string>): string[] {
   const found: string[] = [];
-  const folders = [root];
-  for (const folder of folders) {
-    const entries = readEntriesIfAllowed(folder);
-    if (folder !== root && entries.some(({ name }) => name === '.git')) {
-      found.push(folder);
-      continue;
-    }
-    for (const entry of entries) {
-      if (!entry.isDirectory() || entry.name === '.git' || entry.name === 'node_modules') continue;
-      if (!ignored.has(pathIn(folder, entry.name))) folders.push(pathIn(folder, entry.name));
-    }
-  }
+  walkTree(root, {
+    entersFolder(folder, name) {
+      if (name === 'node_modules' || ignored.has(folder)) return false;
+      const isWorkTree = existsSync(pathIn(folder, '.git'));
+      if (isWorkTree) found.push(folder);
+      return !isWorkTree;
+    },
+  });
   return found;
-}
-
-/** Whoever reads the files reports a folder that cannot be read. */
-function readEntriesIfAllowed(folder: string): Dirent[] {
-  try {
-    return readdirSync(folder, { withFileTypes: true });
-  } catch {
-    return [];
-  }
 }
 
 /** The rules in a user's own git settings are out of sight here, as they would be for a git in the same container. */

@@ -1,9 +1,9 @@
 import { isUtf8 } from 'node:buffer';
-import type { Report } from '../../core/report.js';
-import type { Source } from '../../manifest/source.js';
-import { hasContent } from '../../manifest/split/documents.js';
-import type { TextEncoding } from '../../yaml/encoding.js';
-import { decodeText, encodeText } from '../../yaml/encoding.js';
+import type { Report } from '../core/report.js';
+import type { Source } from '../manifest/source.js';
+import { hasContent } from '../manifest/split/documents.js';
+import type { TextEncoding } from '../yaml/encoding.js';
+import { decodeText, encodeText } from '../yaml/encoding.js';
 export interface InputSource extends Source {
   readonly encoding: TextEncoding;
   /** A file's place in an output directory. */

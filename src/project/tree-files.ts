@@ -1,9 +1,9 @@
 import { dirname, relative, resolve } from 'node:path';
-import { kustomizeText } from '../../manifest/kustomization/fields.js';
-import { KustomizationGraph, kustomizationFilesIn } from '../../manifest/kustomization/graph.js';
-import type { Kustomization } from '../../manifest/kustomization/kustomization.js';
-import { readRegularFile } from '../../system/read-file.js';
-import type { Workspace } from '../../system/workspace.js';
+import { kustomizeText } from '../manifest/kustomization/fields.js';
+import { KustomizationGraph, kustomizationFilesIn } from '../manifest/kustomization/graph.js';
+import type { Kustomization } from '../manifest/kustomization/kustomization.js';
+import { readRegularFile } from '../system/read-file.js';
+import type { Workspace } from '../system/workspace.js';
 import type { InputSource } from './input.js';
 import { toFileSource } from './input.js';
 

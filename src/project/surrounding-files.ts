@@ -1,17 +1,17 @@
-import type { Report } from '../../core/report.js';
-import type { SurroundingFiles } from '../../functions/pipeline/stage.js';
-import { isEnvFileName } from '../../manifest/embedded/env-file.js';
-import { declarationLocation } from '../../manifest/embedded/generator-secrets.js';
-import { KustomizationGraph } from '../../manifest/kustomization/graph.js';
-import type { GeneratorFile, Kustomization } from '../../manifest/kustomization/kustomization.js';
-import { isKustomizationFile } from '../../manifest/kustomization/kustomization.js';
-import { outermostResource } from '../../manifest/kustomization/nested-yaml.js';
-import type { Source } from '../../manifest/source.js';
-import type { ProjectModel } from '../../project/model.js';
-import { isWithin } from '../../system/paths.js';
+import type { Report } from '../core/report.js';
+import type { SurroundingFiles } from '../functions/pipeline/stage.js';
+import { isEnvFileName } from '../manifest/embedded/env-file.js';
+import { declarationLocation } from '../manifest/embedded/generator-secrets.js';
+import { KustomizationGraph } from '../manifest/kustomization/graph.js';
+import type { GeneratorFile, Kustomization } from '../manifest/kustomization/kustomization.js';
+import { isKustomizationFile } from '../manifest/kustomization/kustomization.js';
+import { outermostResource } from '../manifest/kustomization/nested-yaml.js';
+import type { Source } from '../manifest/source.js';
+import { isWithin } from '../system/paths.js';
 import type { FileSelection } from './file-selection.js';
 import type { Input, InputSource, OtherFile } from './input.js';
 import { toRawSource, withoutUndecodable } from './input.js';
+import type { ProjectModel } from './model.js';
 import { instructionFilesOf, pathsNamedBy, TreeFiles } from './tree-files.js';
 
 export interface SurroundingFilesRequest {

@@ -1,10 +1,10 @@
 import { existsSync } from 'node:fs';
 import { dirname, join, sep } from 'node:path';
-import { getOrCreate } from '../../core/util/get-or-create.js';
-import type { Source } from '../../manifest/source.js';
-import { compileGlobs } from '../../project/config/globs.js';
-import type { ProjectModel } from '../../project/model.js';
-import { isAtOrUnder, slashedRelative } from '../../system/paths.js';
+import { getOrCreate } from '../core/util/get-or-create.js';
+import type { Source } from '../manifest/source.js';
+import { isAtOrUnder, slashedRelative } from '../system/paths.js';
+import { compileGlobs } from './config/globs.js';
+import type { ProjectModel } from './model.js';
 
 export interface SelectionSettings {
   readonly model: ProjectModel;
