@@ -40,6 +40,7 @@ export async function checkTree(model: ModelParts, request: TreeCheck): Promise<
     if (workspace.workTreeOf(root) !== undefined && !(await readsEveryStoredValue(request, root, model)))
       roots.push(root);
   }
+  for (const root of roots) await checkUnusedStores(root, model, request);
   for (const { file, isCertain, message } of await findStrandedIn(roots, model, resolver, hasKeys)) {
     const source = { name: slashedRelative(workspace.cwd, file), text: '' };
     report[isCertain ? 'error' : 'warn']('conflict', `this file ${message}`, { source });
@@ -73,6 +74,18 @@ export async function findStrandedIn(
     found.push(await findStrandedValues({ workTree, stores, uses, hasKeys, resolver }));
   }
   return found.flat();
+}
+
+/** A store that nothing refers to, such as a copy, still opens for whoever it lists. */
+async function checkUnusedStores(root: string, model: ModelParts, { resolver, report }: TreeCheck): Promise<void> {
+  const survey = await model.survey({ roots: [model.treeOf(root) ?? root] }, resolver);
+  for (const { file, target } of (await findSopsFiles(model, survey, root, resolver)).stores) {
+    const isExcluded = model.projectAt(root).isExcluded(slashedRelative(root, file.path));
+    if (isExcluded || survey.uses.ofEntry(target).some(({ isIncidental }) => !isIncidental)) continue;
+    for (const { kind, code, message } of await resolver.sops.examineRecipients(file.path, file.source.text)) {
+      if (kind !== 'doubtful') report.error(code, message, { source: file.source });
+    }
+  }
 }
 
 /** A reference that still resolves after such a rename gives another environment's value. */

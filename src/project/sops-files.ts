@@ -1,10 +1,11 @@
 import { basename } from 'node:path';
 import type { Project } from '../core/project.js';
 import { pathBelow } from '../core/project.js';
+import { getOrCreate } from '../core/util/get-or-create.js';
 import { valueAt } from '../core/value.js';
 import type { AuthorizedReference } from '../resolver/authorizer.js';
 import type { Resolver } from '../resolver/resolver.js';
-import type { EncryptedOutline } from '../sops/index.js';
+import type { EncryptedOutline, SopsOutline } from '../sops/index.js';
 import { outlineSopsFile } from '../sops/index.js';
 import type { ModelParts, Survey, SurveyedFile } from './survey.js';
 
@@ -30,6 +31,8 @@ export interface SopsFiles {
   readonly unreadable: readonly { readonly file: SurveyedFile; readonly problem: string }[];
 }
 
+const outlines = new WeakMap<SurveyedFile, SopsOutline>();
+
 /** The files that belong to the project at `root`, and not to a project or repository inside it. It needs no key. */
 export async function findSopsFiles(
   model: ModelParts,
@@ -49,7 +52,7 @@ export async function findSopsFiles(
     const isReferredTo = ownUses.some(({ isIncidental }) => !isIncidental);
     if (file.isIncidental && !isReferredTo) continue;
 
-    const outline = outlineSopsFile(path, encryptedContent);
+    const outline = getOrCreate(outlines, file, () => outlineSopsFile(path, encryptedContent));
     if (outline.state === 'conflict') {
       unreadable.push({ file, problem: 'it holds a merge conflict; run `kubectl secretref merge`' });
     } else if (outline.state === 'damaged' && isReferredTo) unreadable.push({ file, problem: outline.cause });

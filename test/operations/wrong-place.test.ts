@@ -289,3 +289,16 @@ test("a manifest that was moved out of dev gets no new value in dev's store", as
   expect(await box.valueFor(box.bob, 'prod/db.enc', 'password')).toBeUndefined();
   expect(await passwordOf(box, 'prod')).toBe('of prod');
 });
+
+test("check fails on a copied store that keeps the original's readers, although nothing refers to it", async () => {
+  const box = await adoptedSandbox({ 'dev/db.yaml': secret('old') });
+  await box.ok(['keys', 'add', box.bob.recipient, 'dev']);
+  copy(box, 'dev', 'prod');
+  expect(await box.refused(['check'])).toMatch(/prod\/db.enc.*keys sync/);
+});
+
+test('a broken store gets no advice to exclude the manifest', async () => {
+  const box = await adoptedSandbox({ 'db.enc': 'other' });
+  box.write('db.yaml', secret('plain'));
+  expect(await box.refused(['sanitize', '--in-place'])).not.toContain('exclude');
+});
