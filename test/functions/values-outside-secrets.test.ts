@@ -153,15 +153,13 @@ describe('a ResourceList in a project', () => {
   });
 });
 
-test("set refuses a generator's file that is to be encrypted, until it is", async () => {
+test("set encrypts the whole of a generator's file that is to be encrypted", async () => {
   const box = await projectSandbox({
     '.secretref': 'version: 1\ndestinations: [{encrypt: true}]\n',
     'kustomization.yaml': 'secretGenerator: [{name: app, envs: [app.env]}]\n',
     'app.env': 'A=hidden\n',
   });
-  const set = ['set', '-f', 'app.env', 'B', '--generate', '20'];
-  expect(await refusalOf(box, set)).toContain('write the value into it and run sanitize');
-  await box.ok(SANITIZE);
-  await box.ok(set);
-  expect(box.read('app.env')).toMatch(/^B=ENC\[/m);
+  for (const key of ['B', 'C']) await box.ok(['set', '-f', 'app.env', key, '--generate', '20']);
+  expect(box.read('app.env')).toMatch(/^A=ENC\[.*\nB=ENC\[.*\nC=ENC\[/);
+  expect((await box.ok(['get', '-f', 'app.env', 'A'])).stdout).toBe('hidden');
 });

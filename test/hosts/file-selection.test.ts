@@ -92,7 +92,7 @@ describe('exclude', () => {
     const template = '{% if on %}\nkind: Secret\n{% endif %}\n';
     const box = await projectSandbox({
       ...Object.fromEntries(['a', 'b', 'c', 'd', 'e'].map((name) => [`jinja/${name}.yaml`, template])),
-      'docs/[draft].yaml': secretYaml('db', {}).concat('  password: not base64\n'),
+      'docs/[draft].yaml': secretYaml('db', {}).concat('  password: "unclosed\n'),
       'db.yaml': passwordSecret('hidden'),
     });
     const stderr = await refusalOf(box, SANITIZE);
@@ -103,6 +103,10 @@ describe('exclude', () => {
     box.write('.secretref', `version: 1\nexclude: ${JSON.stringify(globs)}\n`);
     await box.ok(SANITIZE);
     expect(box.read('db.yaml')).not.toContain('hidden');
+
+    // Excluding a Secret that only needs mending would leave its values in clear.
+    box.write('bad.yaml', secretYaml('bad', {}).concat('  password: not base64\n'));
+    expect(await refusalOf(box, SANITIZE)).not.toContain('exclude');
   });
 });
 

@@ -45,7 +45,7 @@ export function imageTests(release) {
 
       test('sanitize encrypts for a recipient', async () => {
         const { box } = containerBox();
-        const spec = { encrypt: true, recipient: [await newKey(box)] };
+        const spec = { encrypt: true, writeOnly: true, recipient: [await newKey(box)] };
         const result = await render(box, 'sanitize', 'Sanitize', spec, PLAIN);
         expect(secretFrom(result).data.password).toMatch(/^ENC\[AES256_GCM/);
         const { stdout } = await box.ok(['hydrate'], { input: result.stdout });
