@@ -52,7 +52,7 @@ export function streamSource(name: string, bytes: Buffer, report: Report, folder
 }
 
 /** The source has one character for each byte, since the error's offset counts bytes. */
-export function reportUndecodable(error: unknown, { name, text }: Source, report: Report): void {
+function reportUndecodable(error: unknown, { name, text }: Source, report: Report): void {
   report.addCaught(error, { source: { name, text } });
 }
 

@@ -28,23 +28,27 @@ export {
   outlineSopsFile,
   type SopsOutline,
 } from './files/outline.js';
-export { type FileReplacement, replaceUnchangedFiles } from './files/replace-files.js';
+export { replaceUnchangedFiles } from './files/replace-files.js';
 export { fileRevision } from './files/revision.js';
-export { countUnencryptedValues, isStaleStore, renderStore, signStore, valuesOfStore } from './files/store-file.js';
+export { countUnencryptedValues, isStaleStore, renderStore, valuesOfStore } from './files/store-file.js';
 export { emitPlain, formatOfPath, hasConflictMarkers, SOPS_FORMATS } from './formats/index.js';
 export { findOwnAgeKey } from './key-services/age.js';
 export { requireAllowedAddress } from './key-services/allowed-address.js';
 export { unwrap as unwrapWithSopsProgram, wrap as wrapWithSopsProgram } from './key-services/sops-program.js';
 export { generateAgeKey } from './keygen.js';
 export type { EncryptionSettings } from './keys/choose.js';
-export { type KeyGroups, keyField, type MasterKey, withWrappedKey } from './keys/master-key.js';
-export { isOwnDataKey } from './keys/own-data-key.js';
+export { keyField, type MasterKey, withWrappedKey } from './keys/master-key.js';
 export { PerRunCache } from './keys/per-run-cache.js';
 export { quoteForShell } from './keys/wrong-key.js';
-export * from './merge/index.js';
+export { type DataKeySigns, readDataKeySigns } from './merge/data-key-signs.js';
+export { findOriginOfEdit } from './merge/find-origin.js';
+export { type MergedSopsFile, mergeSopsFile } from './merge/merge-file.js';
+export type { PendingRules } from './merge/merge-keys.js';
+export { type MergeSide, mapVersions, type ThreeWay } from './merge/merge-maps.js';
+export { mergeSopsRules } from './merge/merge-rules.js';
+export { mayMergeByKey } from './merge/open-versions.js';
 export { type DecryptedFile, openSopsFile, withFileNameInErrors } from './open.js';
 export { findRecipientFlaws } from './readers/examine.js';
-export { type KeyedDocuments, prepareWrite, renewDataKey, requireNamedReaders } from './readers/gate.js';
 export { describeWiderRule, requireNoNewReaders, type ValueTransfer } from './readers/new-readers.js';
 export { type BuildFile, decryptEnvKeys, decryptResource } from './resources/decrypt-resource.js';
 export { type OpenSopsDocument, type SopsDocument, sopsDocumentsOf } from './resources/edit-document.js';

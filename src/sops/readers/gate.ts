@@ -81,7 +81,7 @@ export async function prepareNewFile(
 }
 
 /** The same documents under a new data key for these readers. It asks no rule, and the MAC has yet to be replaced. */
-export async function renewDataKey<File extends KeyedDocuments>(
+async function renewDataKey<File extends KeyedDocuments>(
   file: File,
   readers: KeyGroups,
   access: KeyAccess,
@@ -91,7 +91,7 @@ export async function renewDataKey<File extends KeyedDocuments>(
 }
 
 /** Throws if these readers could open `access.file` in a way that its rule does not allow. It needs no key. */
-export function requireNamedReaders(readers: KeyGroups, access: KeyAccess): void {
+function requireNamedReaders(readers: KeyGroups, access: KeyAccess): void {
   const breach = describeBreach(readers, access);
   if (breach) throw new SecretRefError('conflict', `it opens ${breach}; run \`kubectl secretref keys sync\``);
 }
