@@ -66,6 +66,12 @@ const STORIES = {
     ['prune', { person: 'alice' }],
     ['move', { place: 'staging', to: '', person: 'alice' }, true],
   ],
+  'one folder takes the name of another that was renamed': [
+    ['advice move'],
+    ['set', PROD],
+    ['renameFolder', { from: 'prod', to: 'staging' }],
+    ['renameFolder', { from: 'dev', to: 'prod' }, true],
+  ],
   'a copied store gets a new value': [
     ['advice keys sync'],
     ['copyFolder', { from: 'dev', to: 'prod' }],

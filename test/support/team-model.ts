@@ -50,7 +50,7 @@ export function namedFor(files, path) {
 export function changing(tree, site, value) {
   const sites = Object.values(tree.sites);
   const file = tree.fileOf[site.path];
-  const paths = [site.path, ...sites.filter((each) => each.file === file).map(({ path }) => path)];
+  const paths = [site.path, ...Object.keys(tree.fileOf).filter((path) => tree.fileOf[path] === file)];
   const readers = value === undefined ? [] : sites.filter(({ slot }) => slot === site.slot);
   return (args) => {
     const isShared = args.includes('--shared');

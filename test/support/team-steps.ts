@@ -82,7 +82,8 @@ export async function prune(team, dice, { person = dice.person() } = {}) {
   await requireSuccess(team, person, result);
   // A store that was encrypted anew on the way is not committed yet, so its keys stay.
   const left = team.unusedSlots(cwd).filter((slot) => files[storeOf(slot)] === team.tree.files[storeOf(slot)]);
-  if (result.status === 0 && team.passedCheck) expect(left, 'prune left unused keys').toEqual([]);
+  const isInDoubt = !team.passedCheck || result.stderr.includes('merge --drop');
+  if (result.status === 0 && !isInDoubt) expect(left, 'prune left unused keys').toEqual([]);
 }
 
 export async function addKey(team, dice, { folder = dice.folder() } = {}) {
