@@ -57,7 +57,7 @@ const STORIES = {
   'a value is typed into a copied folder': [
     ['advice --split'],
     ['copyFolder', { from: 'dev', to: 'prod' }],
-    ['paste', { site: DEV, person: 'alice' }],
+    ['paste', { site: DEV, person: 'alice' }, true],
   ],
   'a renamed folder outlives a new one of its old name, and a prune': [
     ['advice --relink', 'advice keys sync'],

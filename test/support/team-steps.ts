@@ -57,7 +57,7 @@ export async function paste(team, dice, { site = dice.site(), person = dice.pers
   team.note(`type ${JSON.stringify(value)} over ${idOf(site)}`);
   const changes = changing(team.tree, site, value);
   await team.look();
-  team.remember();
+  team.remember(Object.keys(changes(['--shared', '--split'])));
   const result = await team.follow(['sanitize', '--in-place', '-f', site.path], { person, changes });
   await requireSuccess(team, person, result);
   if (result.status === 0) return;
@@ -122,22 +122,27 @@ export async function drop(team, dice, { path = dice.site()?.path } = {}) {
 export const copyFolder = (team, dice, choices = {}) => transferFolder(team, dice, ['cp', '-RP'], choices);
 export const renameFolder = (team, dice, choices = {}) => transferFolder(team, dice, ['git', 'mv'], choices);
 
-/** What stands at the new name is deleted first, in a commit of its own. */
+/**
+ * What stands at the new name is deleted first, in a commit of its own. So is each manifest that reads a store there,
+ * since no program could tell that the store which takes its place is not meant.
+ */
 async function transferFolder(team, dice, command, { from = dice.site()?.path.split('/')[0], ...choices }) {
   if (!from) return false;
   const free = FOLDERS.filter((folder) => !existsSync(team.box.path(folder)));
   const { to = dice.pick(free.length > 0 ? free : FOLDERS.filter((folder) => folder !== from)) } = choices;
   if (!free.includes(to)) {
     await remove(team, to);
+    const readers = brokenSites(team.tree).filter(({ slot }) => isUnder(to, slot));
+    for (const file of new Set(readers.map((site) => site.file))) await remove(team, file);
     await team.commit();
   }
   await transfer(team, dice, command, from, to);
 }
 
-/** The store stays behind. */
+/** The store stays behind. The file stays in its project, outside which its references would mean other stores. */
 export async function renameFile(team, dice, choices = {}) {
   const { from = dice.site()?.file, to = `${dice.pick(FOLDERS)}/${dice.pick(NAMES)}.yaml` } = choices;
-  if (!from || to in team.tree.files) return false;
+  if (!from || to in team.tree.files || projectOf(team.tree.files, from) !== '.') return false;
   mkdirSync(team.box.path(dirname(to)), { recursive: true });
   await transfer(team, dice, ['git', 'mv'], from, to);
 }

@@ -121,10 +121,11 @@ class Team {
     for (const id of new Set([before.sites, after.sites, asked].flatMap(Object.keys))) {
       const [was, is] = [before.sites[id]?.value, after.sites[id]?.value];
       if (id in asked) expect(is, `${id} did not get what was asked for`).toBe(asked[id]);
-      else if (was !== undefined || !(id in before.sites)) expect(is, `${id} changed unasked`).toBe(was);
-      else if (is !== undefined) expect(this.history[id], `${id} got another site's value`).toContain(is);
+      // A rename may have left a site with no value, or with another's. All that it may get is its own.
+      else if (!(id in before.sites) || this.history[id].includes(was)) expect(is, `${id} changed unasked`).toBe(was);
+      else if (is !== was) expect(this.history[id], `${id} got another site's value`).toContain(is);
     }
-    this.remember();
+    this.remember(Object.keys(asked));
   }
 
   /** `move --relink` looks for a lost key in the store that lies with the manifest. */
@@ -158,8 +159,9 @@ class Team {
   }
 
   /** Takes the present values for the sites' own. */
-  remember() {
-    for (const [id, { value }] of Object.entries(this.tree.sites)) {
+  remember(ids = Object.keys(this.tree.sites)) {
+    for (const id of ids) {
+      const value = this.tree.sites[id]?.value;
       this.history[id] = [...new Set([...(this.history[id] ?? []), ...(value === undefined ? [] : [value])])];
     }
   }
@@ -173,7 +175,8 @@ class Team {
     for (const [id, { slot, value }] of Object.entries(this.tree.sites)) {
       expect(slot, `check passes, and ${id} is plain`).toBeDefined();
       expect(this.history[id], `check passes, and ${id} lacks its value`).toContain(value);
-      const store = storeOf(slot);
+    }
+    for (const store of this.tree.stores) {
       if (await this.opens('bob', store))
         expect(this.isNamed('bob', store), `check passes, and bob opens ${store}`).toBe(true);
     }
