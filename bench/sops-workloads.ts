@@ -23,7 +23,9 @@ export const SOPS_WORKLOADS: readonly Workload[] = [
     args: ['sanitize', '-q', '-f', 'input.yaml', '--to', ONE_STORE],
     prepare: plainSecrets(200),
     setUp: (folder) => folder.run('keygen'),
-    reset: (folder) => rmSync(join(folder.path, 'secrets.enc'), { force: true }),
+    reset(folder) {
+      for (const name of ['secrets.enc', 'sanitized.yaml']) rmSync(join(folder.path, name), { force: true });
+    },
     check(folder, expected) {
       folder.write({ 'sanitized.yaml': folder.read(OUTPUT_FILE) });
       checkSecrets(folder.run('hydrate', '-f', 'sanitized.yaml'), expected);

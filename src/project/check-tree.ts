@@ -1,4 +1,5 @@
 import { dirname } from 'node:path';
+import { SecretRefError } from '../core/errors.js';
 import { LIMITS } from '../core/limits.js';
 import { containsSopsCiphertext } from '../core/sops-ciphertext.js';
 import { sopsValuesIn } from '../core/sops-manifests.js';
@@ -34,6 +35,7 @@ export async function checkTree(model: ModelParts, request: TreeCheck): Promise<
   }
 
   await reportRenamedStores(model, request);
+  await reportWiderStores(request);
 
   const roots: string[] = [];
   for (const root of new Set([...folders].map((folder) => workspace.rootOf(folder)))) {
@@ -76,6 +78,28 @@ export async function findStrandedIn(
   return found.flat();
 }
 
+/** A rule for `prod/.*\.yaml$` does not match `prod/db.enc`, which then falls to a rule for more readers. */
+async function reportWiderStores({ sources, fileUses, resolver, report }: TreeCheck): Promise<void> {
+  const sourcesByPath = new Map(sources.map((source) => [source.realPath, source]));
+  // A store elsewhere may be shared on purpose.
+  const beside = fileUses.filter(
+    ({ file, target }) => target.store.writer && dirname(target.entry.path) === dirname(file),
+  );
+  for (const { file, store } of distinctRoutes(beside)) {
+    await resolver.sops.requireNoNewReaders({ from: [file], to: store }).catch((error: unknown) => {
+      // A config that cannot be read has been reported with the store.
+      if (error instanceof SecretRefError && error.code === 'refused')
+        report.addCaught(error, { source: sourcesByPath.get(file) });
+    });
+  }
+}
+
+/** Each pair of a file and a store that it reads, once. */
+function distinctRoutes(fileUses: TreeCheck['fileUses']): { readonly file: string; readonly store: string }[] {
+  const routes = fileUses.map(({ file, target }) => ({ file, store: target.entry.path }));
+  return [...new Map(routes.map((route) => [`${route.file}\0${route.store}`, route])).values()];
+}
+
 /** A store that nothing refers to, such as a copy, still opens for whoever it lists. */
 async function checkUnusedStores(root: string, model: ModelParts, { resolver, report }: TreeCheck): Promise<void> {
   const survey = await model.survey({ roots: [model.treeOf(root) ?? root] }, resolver);
@@ -94,10 +118,8 @@ async function reportRenamedStores(
   { sources, fileUses, resolver, report }: TreeCheck,
 ): Promise<void> {
   const { workspace } = model;
-  const routes = new Map(
-    fileUses.map(({ file, target }) => [`${file}\0${target.entry.path}`, { file, store: target.entry.path }]),
-  );
-  const suspects = [...routes.values()].filter(({ file, store }) =>
+
+  const suspects = distinctRoutes(fileUses).filter(({ file, store }) =>
     placesBeside(file, store).some((place) => workspace.exists(place)),
   );
   const namesByPath = new Map(sources.map(({ realPath, name }) => [realPath, name]));

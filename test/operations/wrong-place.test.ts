@@ -302,3 +302,44 @@ test('a broken store gets no advice to exclude the manifest', async () => {
   box.write('db.yaml', secret('plain'));
   expect(await box.refused(['sanitize', '--in-place'])).not.toContain('exclude');
 });
+
+test('check fails on a store that falls to a wider rule than its manifest', async () => {
+  const box = await adoptedSandbox({ 'prod/db.yaml': secret('old') });
+  await box.ok(['keys', 'add', box.bob.recipient]);
+  box.edit(
+    '.sops.yaml',
+    'creation_rules:\n',
+    () => `creation_rules:\n  - path_regex: prod/.*\\.yaml$\n    age: ${box.alice.recipient}\n`,
+  );
+  expect(await box.refused(['check'])).toContain(`would open for ${box.bob.recipient} in prod/db.enc`);
+});
+
+test('a renamed folder that is copied back has left no value behind', async () => {
+  const box = await adoptedSandbox({ 'dev/db.yaml': secret('one') });
+  await box.git('mv', 'dev', 'prod');
+  await box.ok(['move', '--relink', '--in-place']);
+  await box.commit();
+  await box.ok(['set', '-f', 'prod/db.yaml', 'password'], { input: 'two' });
+  await box.commit();
+  copy(box, 'prod', 'dev');
+  await box.commit();
+  await box.ok(['check', '--resolve', '--strict']);
+});
+
+test('an old store that is checked out after a move has left no value behind', async () => {
+  const box = await adoptedSandbox({ 'db.yaml': secret('one') });
+  for (const input of ['second', 'the third']) {
+    await box.ok(['set', '-f', 'db.yaml', 'password'], { input });
+    await box.commit();
+  }
+  await box.ok(['move', '--in-place', '--to', 'sops://other.enc']);
+  await box.commit();
+  await box.git('checkout', 'HEAD~2', '--', 'db.enc');
+  await box.ok(['check', '--resolve', '--strict']);
+});
+
+test('a key of any depth is refused with the cause', async () => {
+  const box = await adoptedSandbox();
+  const reference = `ref+sops://db.enc#${'/a'.repeat(20_000)}`;
+  expect(await box.refused(['set', reference, '--create'], { input: 'x' })).toContain('more than 200 levels');
+});

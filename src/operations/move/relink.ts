@@ -105,9 +105,20 @@ async function requireSameStore(
   await files.loadVersions([former]);
   const hasKey = (blob: string | undefined): boolean => files.ciphertextIn(former, blob, key) !== undefined;
   if (hasKey(history.blobAt(former, history.now))) return;
-  const loss = history.changesOf(former).findLast(({ before, after }) => hasKey(before) && !hasKey(after));
+  const losses = history.changesOf(former).filter(({ before, after }) => hasKey(before) && !hasKey(after));
+  const lastValue = files.ciphertextIn(former, losses.at(-1)?.before, key);
+  // A merge repeats the loss that one of its sides made.
+  const loss = losses.find(
+    ({
+      before,
+      commit: {
+        parents: [parent],
+      },
+    }) =>
+      files.ciphertextIn(former, before, key) === lastValue && parent && history.blobAt(renamed, parent) !== undefined,
+  );
   const [lastCommit] = loss?.commit.parents ?? [];
-  if (!loss || !lastCommit || history.blobAt(renamed, lastCommit) === undefined) return;
+  if (!loss || !lastCommit) return;
 
   const present = history.blobAt(renamed, history.now);
   if (files.ciphertextIn(former, loss.before, key) === files.ciphertextIn(renamed, present, key)) return;

@@ -1,4 +1,5 @@
 import { SecretRefError } from '../../core/errors.js';
+import { LIMITS } from '../../core/limits.js';
 import { didYouMean } from '../../core/util/suggest.js';
 import { encodeBase64, type ValueMap, valueAt } from '../../core/value.js';
 import type { Resource } from '../../manifest/resource.js';
@@ -43,6 +44,7 @@ export async function findReferenceSlot(
   const target = await authorizeNewest(stores, reference, requester);
   const { fragment: slot = [], entry, listing } = target;
   if (slot.length === 0 || listing || reference.wildcard) return 'the reference names no single key, as #/KEY does';
+  if (slot.length >= LIMITS.depth) return `the key is nested more than ${LIMITS.depth} levels deep`;
   for (const [name, value] of writer.params ?? []) {
     if (reference.params.get(name) !== value) return `only a reference with ${name}=${value} can be written to`;
   }

@@ -155,3 +155,11 @@ function numberByFirstParents(commits: readonly Commit[]): { start: number; end:
   }
   return spans;
 }
+
+/** All the commits that lead to this one, as far as history was read. */
+export function ancestorsOf({ parents }: Commit): Set<Commit> {
+  const ancestors = new Set(parents);
+  // A set's loop also visits what is added while it runs.
+  for (const ancestor of ancestors) for (const parent of ancestor.parents) ancestors.add(parent);
+  return ancestors;
+}

@@ -8,7 +8,7 @@ import type { AuthorizedReference } from '../../resolver/authorizer.js';
 import type { Resolver } from '../../resolver/resolver.js';
 import { slashedRelative } from '../../system/paths.js';
 import { flattenValue } from '../../yaml/json.js';
-import { type Commit, History } from '../git/history.js';
+import { ancestorsOf, type Commit, History } from '../git/history.js';
 import { shellWord } from '../git/run-git.js';
 import type { SopsStore } from '../sops-files.js';
 import { type Departure, findDepartures, type SiteInFile, targetOf } from './find-departures.js';
@@ -86,7 +86,9 @@ export async function findStrandedValues(search: StrandedSearch): Promise<Strand
   const departuresFrom = await findDepartures(files, resolver);
   const cases: { suspect: Suspect; departures: Departure[]; heirs: Heir[] }[] = [];
   for (const suspect of suspects) {
-    const departures = departuresFrom(suspect.store.path, suspect.key);
+    const departures = departuresFrom(suspect.store.path, suspect.key).filter(
+      ({ commit }) => !isMadeAnewAfter(commit, suspect.store.path, history),
+    );
     const heirs = await Promise.all(departures.map((each) => findHeir(each, suspect.key, files, search)));
     cases.push({ suspect, departures, heirs: heirs.filter((heir) => heir !== undefined) });
   }
@@ -95,6 +97,14 @@ export async function findStrandedValues(search: StrandedSearch): Promise<Strand
     new Judge(suspect, files, search).judge(departures, heirs),
   );
   return (await Promise.all(judged)).flat();
+}
+
+/** A store that went and was later added again, as by copying a renamed folder back, does not continue the old one. */
+function isMadeAnewAfter(departure: Commit, store: string, history: History): boolean {
+  const additions = history
+    .changesOf(store)
+    .filter(({ before, commit }) => before === undefined && commit.parents.length === 1);
+  return additions.some(({ commit }) => commit.index > departure.index && ancestorsOf(commit).has(departure));
 }
 
 function traceKey(files: PastFiles, store: string, key: KeyPath): ValueTrace {
@@ -168,13 +178,7 @@ class Judge {
     const { trace } = this.suspect;
     const present = trace.textAt(this.files.history.now);
     if (trace.textAt(commit) === present) return false;
-    const ancestors = new Set(commit.parents);
-    // A set's loop also visits what is added while it runs.
-    for (const ancestor of ancestors) {
-      if (trace.textAt(ancestor) === present) return true;
-      for (const parent of ancestor.parents) ancestors.add(parent);
-    }
-    return false;
+    return [...ancestorsOf(commit)].some((ancestor) => trace.textAt(ancestor) === present);
   }
 
   /** A commit that also pruned the key had seen it as its parent has it. */

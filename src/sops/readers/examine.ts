@@ -1,9 +1,8 @@
 import { type ErrorCode, toSafeError } from '../../core/errors.js';
-import { getOrCreate } from '../../core/util/get-or-create.js';
 import { type SopsContext, shownPath } from '../context.js';
 import type { EncryptedOutline } from '../files/outline.js';
 import { isSameKeyGroups, type KeyGroups } from '../keys/master-key.js';
-import { SopsConfigFinder } from '../rules/config-finder.js';
+import { rulesOfRun } from '../rules/config-finder.js';
 import type { CreationRule } from '../rules/creation-rules.js';
 import { describeExtraAccess } from './compare.js';
 
@@ -13,13 +12,11 @@ export interface RecipientFlaw {
   readonly message: string;
 }
 
-const findersByRun = new WeakMap<SopsContext, SopsConfigFinder>();
-
 /** Holds a file's readers against its rule, with no key. Without a rule, nothing says whom the file is meant for. */
 export function findRecipientFlaws(path: string, { readers }: EncryptedOutline, context: SopsContext): RecipientFlaw[] {
   let rule: CreationRule | undefined;
   try {
-    rule = getOrCreate(findersByRun, context, () => new SopsConfigFinder(context.cwd)).bindingRuleFor(path);
+    rule = rulesOfRun(context).bindingRuleFor(path);
   } catch (error) {
     const { code, message } = toSafeError(error, 'reading .sops.yaml');
     return [{ kind: 'broken', code, message }];

@@ -8,7 +8,7 @@ import { type SopsContext, shownPath } from '../context.js';
 import { outlineSopsFile } from '../files/outline.js';
 import type { KeyGroups } from '../keys/master-key.js';
 import { spellRuleFor } from '../rules/add-to-config.js';
-import { SopsConfigFinder } from '../rules/config-finder.js';
+import { rulesOfRun } from '../rules/config-finder.js';
 import { type CreationRule, pathForRules, patternMatches } from '../rules/creation-rules.js';
 import { describeExtraAccess } from './compare.js';
 
@@ -27,7 +27,7 @@ const NEUTRAL_PATH = 'q/q';
 
 /** Throws, with the rule to add, if the values would get a reader whom the place that they come from does not have. */
 export function requireNoNewReaders({ from, to }: ValueTransfer, context: SopsContext): void {
-  const finder = new SopsConfigFinder(context.cwd);
+  const finder = rulesOfRun(context);
   const targetRule = finder.bindingRuleFor(to);
   let targetReaders: readonly KeyGroups[] | undefined = targetRule && [targetRule];
   for (const source of new Set(from)) {
@@ -53,9 +53,9 @@ export function requireNoNewReaders({ from, to }: ValueTransfer, context: SopsCo
 }
 
 /** Says for whom the rule of a SOPS file lets it open, beyond what the rule of the other path allows. */
-export function describeWiderRule(path: string, otherPath: string, { cwd }: SopsContext): string | undefined {
+export function describeWiderRule(path: string, otherPath: string, context: SopsContext): string | undefined {
   if (path === otherPath) return undefined;
-  const finder = new SopsConfigFinder(cwd);
+  const finder = rulesOfRun(context);
   const [rule, otherRule] = [finder.bindingRuleFor(path), finder.bindingRuleFor(otherPath)];
   return rule && otherRule && describeExtraAccess(rule, otherRule);
 }

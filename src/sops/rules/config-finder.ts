@@ -117,3 +117,10 @@ function foldersUpFrom(folder: string): string[] {
   const parent = dirname(folder);
   return parent === folder ? [folder] : [folder, ...foldersUpFrom(parent)];
 }
+
+const findersByRun = new WeakMap<object, SopsConfigFinder>();
+
+/** A finder that reads each config once in a run. The gate before a write makes its own, which sees the latest rules. */
+export function rulesOfRun(context: { readonly cwd: string }): SopsConfigFinder {
+  return getOrCreate(findersByRun, context, () => new SopsConfigFinder(context.cwd));
+}
