@@ -12,7 +12,7 @@ import type { WriteDraft } from './entry-update.js';
 import { EntryUpdate } from './entry-update.js';
 import type { PinnedUse, Rescue, RescuedValue } from './pin-rescue.js';
 import { planRescues } from './pin-rescue.js';
-import { formatPlacedReference, nameOfStore } from './placed-reference.js';
+import { formatPlacedReference } from './placed-reference.js';
 import type { StoreReader } from './read-if-present.js';
 import type { SlotChoice, SlotRefusal, SlotRequest } from './slot-chooser.js';
 import { fillSlots } from './slot-chooser.js';
@@ -171,10 +171,7 @@ class PendingEntry<Own extends Placement> {
       this.report.error('conflict', this.job.describeRefusal(result), placement.location);
       isExplained = true;
     }
-    if (isExplained) return;
-    const { destination, location } = this.first;
-    const isUnreadable = error instanceof SecretRefError && error.code === 'invalid-input';
-    this.report.addCaught(error, isUnreadable ? { ...location, reference: nameOfStore(destination) } : location);
+    if (!isExplained) this.report.addCaught(error, this.first.location);
   }
 }
 

@@ -104,11 +104,21 @@ describe('a key that another site uses', () => {
     expect(await urlIn('dev')).toBe('db://u:second@host');
 
     copy(box, 'dev', 'prod');
-    const split = await box.ok(['set', '-f', 'prod/db.yaml', 'password', '--split'], { input: 'prod' });
-    expect(split.stderr).toContain('these keep the old value: prod/app.yaml:7');
-    expect(await box.refused(['set', '-f', 'dev/db.yaml', 'password'], { input: 'third' })).toContain(
-      'prod/app.yaml:7',
+    const setProd = ['set', '-f', 'prod/db.yaml', 'password'];
+    expect(await box.refused([...setProd, '--split'], { input: 'prod' })).toContain(
+      'prod/app.yaml:7 would keep the old value',
     );
+    box.write('dev/db.yaml', secret('third'));
+    expect(await box.refused(['sanitize', '--in-place', '--split'])).toContain(
+      'dev/app.yaml:7 would keep the old value',
+    );
+    await box.ok(['move', '--in-place']);
+    await box.ok(['sanitize', '--in-place', '--overwrite']);
+    await box.ok(setProd, { input: 'prod' });
+    expect([await urlIn('dev'), await urlIn('prod')]).toEqual(['db://u:third@host', 'db://u:prod@host']);
+
+    box.write('prod/app.yaml', box.read('dev/app.yaml'));
+    expect(await box.refused(['set', '-f', 'dev/db.yaml', 'password'], { input: 'x' })).toContain('prod/app.yaml:7');
   });
 
   test('is not replaced while a file cannot be searched', async () => {
@@ -342,4 +352,30 @@ test('a key of any depth is refused with the cause', async () => {
   const box = await adoptedSandbox();
   const reference = `ref+sops://db.enc#${'/a'.repeat(20_000)}`;
   expect(await box.refused(['set', reference, '--create'], { input: 'x' })).toContain('more than 200 levels');
+});
+
+test("the advice never carries dev's readers into prod, and a generator's rule speaks for its files", async () => {
+  const box = await adoptedSandbox({ 'dev/db.yaml': secret('old') });
+  const { alice, bob, carol } = box;
+  const rules = (pattern, first) =>
+    `creation_rules:\n  - path_regex: ${pattern}\n    age: ${first}\n  - age: ${alice.recipient},${bob.recipient}\n`;
+  box.write('.sops.yaml', rules('^prod/', `${alice.recipient},${carol.recipient}`));
+  await box.ok(['keys', 'sync', '--yes']);
+  box.write('prod/db.yaml', box.read('dev/db.yaml'));
+  const said = await box.refused(['move', 'prod', '--in-place']);
+  expect(said).toContain('set --split');
+  expect(said).not.toContain(bob.recipient);
+
+  box.write('.sops.yaml', rules('prod/.*\\.yaml$', alice.recipient));
+  box.write('prod/kustomization.yaml', 'secretGenerator:\n  - name: api\n    envs: [api.env]\n');
+  box.write('prod/api.env', 'TOKEN=plain\n');
+  expect(await box.refused(['sanitize', '--in-place'])).toContain(`would open for ${bob.recipient} in prod/api.enc`);
+});
+
+test('a slip in the name or the file adds no key', async () => {
+  const box = await adoptedSandbox({ 'db.yaml': secret('old'), 'values.yaml': 'smtp:\n  password: ""\n' });
+  const refusalOf = (file, key) => box.refused(['set', '-f', file, key], { input: 'new' });
+  expect(await refusalOf('db.yaml', 'stringData.password')).toContain('did you mean "password"');
+  expect(await refusalOf('values.yaml', 'password')).toContain('did you mean "smtp.password"');
+  expect(await refusalOf('.secretref', 'password')).toContain('holds settings');
 });

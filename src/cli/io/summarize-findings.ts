@@ -13,9 +13,9 @@ const MOST_FINDINGS_APART = 3;
 
 /** Tells the way on for each file of a tree that cannot be read as a manifest. Many templates become one error. */
 export function adviseExclusions(findings: readonly Finding[], { input, model }: PreparedInput): Finding[] {
-  // A finding with a reference is about a store. Excluding the manifest for that would leave its values in clear.
-  const isUnreadable = ({ severity, code, file, reference }: Finding): boolean =>
-    severity === 'error' && code === 'invalid-input' && file !== undefined && reference === undefined;
+  // A fault of a resource may be its store's, and excluding a file that is a manifest would leave its values in clear.
+  const isUnreadable = ({ severity, code, file, resource }: Finding): boolean =>
+    severity === 'error' && code === 'invalid-input' && file !== undefined && !resource;
   if (!findings.some(isUnreadable)) return [...findings];
   const excludeAdvice = (globs: readonly string[]): string => {
     const firstStep = model.workspace.projectRootOf(input.folders[0]) === undefined ? 'run init and ' : '';
@@ -31,7 +31,7 @@ export function adviseExclusions(findings: readonly Finding[], { input, model }:
     if (!isUnreadable(finding) || file.startsWith('<')) return [finding];
     const path = pathBelow(model.projectAt(dirname(file)).root, model.workspace.resolveBeside(file));
     if (path === undefined) return [finding];
-    if (!finding.resource && isTemplateText(sourcesByName.get(file)?.text ?? '')) {
+    if (isTemplateText(sourcesByName.get(file)?.text ?? '')) {
       templates.set(file, path);
       return [];
     }

@@ -17,7 +17,7 @@ import type { SecretValue } from '../secrets/secret-values.js';
 import { entryLocation } from '../secrets/secret-values.js';
 import { createVerifyStage } from '../secrets/verify-moves.js';
 import { warnOfLeftovers } from '../storing/leftovers.js';
-import { toSlotUser } from '../storing/other-users.js';
+import { findOtherUsers, requireNoneLeftBehind, toSlotUser } from '../storing/other-users.js';
 import type { SecretPlan } from '../storing/plan.js';
 import { rewriteSecret } from '../storing/plan.js';
 import { createRepinStage } from '../storing/repin.js';
@@ -65,6 +65,7 @@ export async function moveToStores(
   const values = [...routed]
     .sort((a, b) => rankOf(a) - rankOf(b))
     .flatMap(([plan, destination]) => planValuesOf(plan, destination, request));
+  await reportLeftBehind(context, values);
   const { recipient: recipients = [], kmsContext, dryRun, namespace } = request;
   const stored = await storeValues(context, values, {
     // With recipients to add, the entries of Secrets that are sanitized already count too.
@@ -128,6 +129,26 @@ function planValuesOf(plan: SecretPlan, destination: Destination, request: Sanit
     const [key, location] = [storedKeyOf(embedded, plain.entry), entryLocation(resource, plain.entry)];
     return { plan, plain, form, resource, entries, destination, key, value: form.text, ifUsed, ifDifferent, location };
   });
+}
+
+/** These values would pass over a key that a copy of their file uses. */
+async function reportLeftBehind(context: StageContext, values: readonly PlannedValue[]): Promise<void> {
+  if (values.length === 0) return;
+  const uses = await context.model.usesAround(context.sources, context.resolver);
+  for (const value of values) {
+    const {
+      destination,
+      key,
+      plan: { route },
+      ifUsed,
+      location,
+    } = value;
+    const users = findOtherUsers(context, value, uses.ofKey(destination.target, destination.slot(key)));
+    if (!route || users.length === 0) continue;
+    const site = toSlotUser(context, value);
+    if (site.isLayer || ifUsed === 'next')
+      context.report.attempt(location, () => requireNoneLeftBehind(site, users, route));
+  }
 }
 
 /** Says for each Secret which keys were new, changed or unchanged. */

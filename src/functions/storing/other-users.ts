@@ -1,4 +1,5 @@
-import { dirname, sep } from 'node:path';
+import { basename, dirname, sep } from 'node:path';
+import { SecretRefError } from '../../core/errors.js';
 import { pathBelow } from '../../core/project.js';
 import { effectiveNamespace } from '../../core/secret-name.js';
 import { countSharedSteps } from '../../core/util/count-shared-steps.js';
@@ -11,11 +12,13 @@ import { isSecret } from '../../manifest/resource.js';
 import { fileOf } from '../../manifest/resource-file.js';
 import type { SecretEntry } from '../../manifest/secret.js';
 import type { Source, Span } from '../../manifest/source.js';
+import { namesManifestPath } from '../../resolver/destination-template.js';
 import type { SlotUser } from '../../resolver/slot-chooser.js';
 import type { ExactUse } from '../pipeline/project-view.js';
 import { formatUse, valueKeysOf } from '../pipeline/project-view.js';
 import type { StageContext } from '../pipeline/stage.js';
 import { embeddedValueOf } from '../secrets/secret-values.js';
+import type { Route } from './route.js';
 
 /** Where a key stands: in a Secret, or in what stands in for a generator, a patch or the named values of a document. */
 export interface ValueSite {
@@ -63,6 +66,24 @@ export function findOtherUsers(context: StageContext, site: ValueSite, uses: rea
     const follows = role === 'other' ? !hasNearerCopy(context, host, use) : use.isInText && isIn(use, document);
     return { label: formatUse(use), file: use.source.realPath, isLayer: role === 'layer', follows };
   });
+}
+
+/**
+ * Throws if the site is about to leave a key that it shares with a copy of its file, while a URL beside it goes on
+ * reading that key. `move` parts the copies and takes such references along, where each file has a store of its own.
+ */
+export function requireNoneLeftBehind({ file }: SlotUser, users: readonly SlotUser[], route: Route): void {
+  if (file === undefined || route.kind !== 'store' || !namesManifestPath(route.template)) return;
+  const isCopy = (other: SlotUser): boolean =>
+    other.file !== undefined && other.file !== file && basename(other.file) === basename(file);
+  const beside = users.filter(
+    (user) => user.follows && user.file !== undefined && dirname(user.file) === dirname(file),
+  );
+  if (beside.length === 0 || !users.some((user) => !user.follows && isCopy(user))) return;
+  throw new SecretRefError(
+    'conflict',
+    `${describeUsers(beside)} would keep the old value; first give each copy its own store with \`kubectl secretref move --in-place\``,
+  );
 }
 
 /** Gives the places of some users, such as `dev/db.yaml:7, prod/db.yaml:7`. */

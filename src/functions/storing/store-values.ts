@@ -1,13 +1,16 @@
+import { join } from 'node:path';
 import { SecretRefError, toSafeError } from '../../core/errors.js';
 import { describeIgnoredStore, pathBelow } from '../../core/project.js';
 import { effectiveNamespace } from '../../core/secret-name.js';
 import { formatNames } from '../../core/util/format-names.js';
 import { getOrCreate } from '../../core/util/get-or-create.js';
+import type { Resource } from '../../manifest/resource.js';
+import { isSopsEncrypted } from '../../manifest/resource.js';
 import { folderOf } from '../../manifest/resource-file.js';
 import type { Source } from '../../manifest/source.js';
 import type { Destination } from '../../resolver/destination.js';
 import type { PinnedUse } from '../../resolver/pin-rescue.js';
-import type { SlotRefusal } from '../../resolver/slot-chooser.js';
+import type { SlotRefusal, SlotUser } from '../../resolver/slot-chooser.js';
 import type { PlacedValue, Placement, WriteJob, WriteResult, WrittenEntry } from '../../resolver/writer.js';
 import type { Uses } from '../pipeline/project-view.js';
 import { formatUse } from '../pipeline/project-view.js';
@@ -113,10 +116,11 @@ function explainRefusal(refusal: SlotRefusal): string {
 
 /** A store that is a file has to reach git, must not take another reference's meaning, and has readers of its own. */
 async function checkFileStores(
-  { model, resolver, report }: StageContext,
+  context: StageContext,
   placements: readonly (Placement & SiteValue)[],
   uses: Uses,
 ): Promise<void> {
+  const { model, resolver, report } = context;
   const inFiles = placements.filter(({ destination }) => destination.target.reach === 'file');
   const routes = [
     ...firstOfEach(inFiles, ({ destination, site, formerStore }) =>
@@ -142,11 +146,28 @@ async function checkFileStores(
         const cause = `with a new store ${destination.reference.path}, the path in ${places} would name two files`;
         throw new SecretRefError('conflict', `${cause}; rename this file, or choose another --to`);
       }
-      await resolver.sops.requireNoNewReaders({ from: [site.file ?? [], formerStore ?? []].flat(), to: path });
+      await resolver.sops.requireNoNewReaders({
+        from: [...placesOf(context, resource, site), formerStore ?? []].flat(),
+        to: path,
+      });
+      const lost = site.file && isSopsEncrypted(resource) && (await resolver.sops.describeWiderRule(site.file, path));
+      if (lost)
+        report.warn(
+          'denied',
+          `this opens ${lost}, and ${destination.reference.path} does not; to keep that, run keys add`,
+          { resource },
+        );
     } catch (error) {
       report.addCaught(error, { resource });
     }
   }
+}
+
+/** The files whose rule in `.sops.yaml` speaks for a site. A stream counts as a manifest in the working directory. */
+function placesOf({ resolver, embeddedSecretOf }: StageContext, resource: Resource, { file }: SlotUser): string[] {
+  const generators = embeddedSecretOf(resource)?.generatorUses ?? [];
+  const own = file ?? join(resolver.stores.workspace.cwd, 'secrets.yaml');
+  return [own, ...generators.flatMap(({ kustomization }) => kustomization.file ?? [])];
 }
 
 /** `--to` and `-n` are the operator's word here, but hydrate will judge the references without them. */

@@ -6,7 +6,13 @@ import { requesterFor } from '../../functions/pipeline/requester.js';
 import type { Stage, StageContext } from '../../functions/pipeline/stage.js';
 import { entryLocation } from '../../functions/secrets/secret-values.js';
 import type { ValueSite } from '../../functions/storing/other-users.js';
-import { describeUsers, findOtherUsers } from '../../functions/storing/other-users.js';
+import {
+  describeUsers,
+  findOtherUsers,
+  requireNoneLeftBehind,
+  toSlotUser,
+} from '../../functions/storing/other-users.js';
+import { chooseRoute } from '../../functions/storing/route.js';
 import { storeValues } from '../../functions/storing/store-values.js';
 import type { ReferenceSite } from '../../manifest/reference-sites.js';
 import { type ReferenceMatch, unnestedUri } from '../../reference/find.js';
@@ -75,6 +81,7 @@ export async function setReferencedKey(
     const own = await findOwnDestination(context, found, request);
     const isOwnAlready = own !== 'encrypt' && own.id === place.destination.id;
     if (!isOwnAlready || others.some(({ follows }) => !follows)) {
+      requireNoneLeftBehind(toSlotUser(context, found), others, chooseRoute(context, found.resource, request));
       warnOfFollowers(context, others);
       return storeApart();
     }

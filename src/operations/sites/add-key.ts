@@ -108,7 +108,8 @@ function requireNoTypoAmong(selector: KeySelector, keys: readonly string[]): voi
   requireNoTypo(
     selector,
     selector.key,
-    keys.map((key) => [key, key]),
+    // Findings name a Secret's key together with its field.
+    keys.flatMap((key) => [key, `data.${key}`, `stringData.${key}`].map((spelling) => [spelling, key] as const)),
   );
 }
 

@@ -100,6 +100,13 @@ export function placeNewField(values: ValueMap, selector: KeySelector): NewField
     throw new SecretRefError('not-found', 'a new item needs its name and a key, as in env[name=TOKEN].value');
   }
   requireNoTypo(selector, textOf(first), neighboursIn(holder, path));
+  // `password` alone, where the file has `smtp.password`, is more likely a short name than a new key.
+  const longerNames = path.length === 0 ? fieldNamesOf(values).filter((name) => name.endsWith(`.${selector.key}`)) : [];
+  requireNoTypo(
+    selector,
+    selector.key,
+    longerNames.map((name) => [selector.key, name]),
+  );
   const step = isItem ? (Array.isArray(holder) ? holder.length : 0) : textOf(first);
   return { path: [...withIndexes(path), step], wrap: (value) => memberFor(first, others, value) };
 }

@@ -13,7 +13,8 @@ export function requireNoTypo(
   added: string,
   neighbours: Iterable<readonly [string, string]>,
 ): void {
-  const [, meant] = (create ? undefined : [...neighbours].find(([other]) => isNearly(added, other))) ?? [];
+  const [, meant] =
+    (create ? undefined : [...neighbours].find(([other]) => other === added || isNearly(added, other))) ?? [];
   if (meant === undefined) return;
   throw new SecretRefError(
     'not-found',

@@ -1,3 +1,6 @@
+import { basename } from 'node:path';
+import { SecretRefError } from '../../core/errors.js';
+import { PROJECT_FILE } from '../../core/project.js';
 import type { Report } from '../../core/report.js';
 import type { FunctionBehaviour } from '../../functions/definition.js';
 import type { PreparedInput } from '../../hosts/prepare-input.js';
@@ -12,5 +15,8 @@ export function keyEditingBehaviour({ key, namespace }: KeySelector): FunctionBe
 
 /** Reads the file, even if it is excluded, and the files that its generators name. */
 export function readKeyFile(selector: KeySelector, report: Report, model?: ProjectModel): Promise<PreparedInput> {
+  if ([PROJECT_FILE, '.sops.yaml'].includes(basename(selector.file))) {
+    throw new SecretRefError('usage', `${selector.file} holds settings and no secret values; edit it by hand`);
+  }
   return readInput({ filename: [selector.file], inPlace: true }, keyEditingBehaviour(selector), true, report, model);
 }

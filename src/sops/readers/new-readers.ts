@@ -43,13 +43,29 @@ export function requireNoNewReaders({ from, to }: ValueTransfer, context: SopsCo
       if (!extra) continue;
       const configPath = targetRule?.config.path ?? rule?.config.path ?? join(context.cwd, '.sops.yaml');
       const [sourceName, targetName, configName] = [source, to, configPath].map((path) => shownPath(path, context));
-      throw new SecretRefError(
-        'refused',
-        `the values of ${sourceName} would open ${extra} in ${targetName}; put this rule first in ${configName}, ` +
-          `and run \`kubectl secretref keys sync\`: ${spellRuleFor({ path: configPath }, to, allowed)}`,
-      );
+      const cause = `the values of ${sourceName} would open ${extra} in ${targetName}`;
+      const advised = readersToAdvise(allowed, readersOnDisk(source).length > 0, targetRule, to);
+      const advice = advised
+        ? `put this rule first in ${configName}, and run \`kubectl secretref keys sync\`: ${spellRuleFor({ path: configPath }, to, advised)}`
+        : 'give those keys new values with `kubectl secretref set --split`, or let that reader into the old place with `keys add`';
+      throw new SecretRefError('refused', `${cause}; ${advice}`);
     }
   }
+}
+
+/**
+ * The readers for a new rule, which would come before the target's own. A manifest's rule says who may read its values
+ * anywhere. Those of an encrypted source must not be carried into a place that has chosen others, as dev's into prod.
+ */
+function readersToAdvise(
+  allowed: KeyGroups,
+  isSourceEncrypted: boolean,
+  targetRule: CreationRule | undefined,
+  target: string,
+): KeyGroups | undefined {
+  if (!isSourceEncrypted || !targetRule) return allowed;
+  const opensForOthers = describeExtraAccess(allowed, targetRule) !== undefined;
+  return opensForOthers || scopeOf(targetRule, target) === 'place' ? undefined : allowed;
 }
 
 /** Says for whom the rule of a SOPS file lets it open, beyond what the rule of the other path allows. */
