@@ -12,11 +12,11 @@ export function findAdvice(stderr) {
   const { 0: text, groups } = OFFER.exec(line);
   if (groups.flag) return { text, kind: groups.flag, flags: [groups.flag], commands: [] };
 
-  const commands = groups.command.split(' | kubectl secretref ').map(toArguments);
+  const file = /^(?:error: )?([^\s:]+)/.exec(line)[1];
+  const commands = groups.command.replace('-f FILE', `-f ${file}`).split(' | kubectl secretref ').map(toArguments);
   const [[name, ...rest]] = commands;
   // Each choice of a side has to be repeated in the run that settles the file.
   if (rest[0] === '--ours') return { text, kind: '--ours', flags: rest, commands: [] };
-  const file = /^(?:error: )?([^\s:]+)/.exec(line)[1];
   const takeOurs = line.includes('`git checkout --ours`') ? file : undefined;
   const kind = groups.rule ? 'rule' : name === 'keys' ? `keys ${rest[0]}` : name;
   return { text, kind, flags: [], commands, rule: groups.rule, file, takeOurs };
