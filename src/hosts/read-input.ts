@@ -83,6 +83,7 @@ async function readFiles(
     exclude: io.exclude ?? [],
     gitIgnored: new Set(ignored.flatMap((paths) => [...paths])),
     skipsNamedFiles: !deploys,
+    isCopied: deploys && !io.inPlace,
     isWholeProject,
   });
 

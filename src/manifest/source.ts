@@ -26,7 +26,7 @@ export interface Source extends LocatedSource {
   readonly isResolvedByHelmfile?: boolean;
   /** Gives the local files that went into the source, if that is the output of `kustomize build`. */
   readonly builtFrom?: () => readonly Source[];
-  /** For a stream, gives the folders that a reference to a file may have been written in. */
+  /** For a stream or a link, gives the folders that a reference to a file may have been written in. */
   readonly foldersUsing?: (reference: Reference) => readonly string[];
 }
 

@@ -17,6 +17,8 @@ export interface SelectionSettings {
    * happen where the output is deployed, because what is missing from it gets pruned.
    */
   readonly skipsNamedFiles: boolean;
+  /** The result goes to stdout or to a directory, which may be committed whatever git thinks of the input. */
+  readonly isCopied?: boolean;
   /** No input was named, and the project stands for it. */
   readonly isWholeProject: boolean;
 }
@@ -51,8 +53,14 @@ export class FileSelection {
     return getOrCreate(this.excludedFolders, folder, () => this.isExcluded(folder));
   }
 
+  /** Whether the file is left alone, since nothing of it gets into git. */
   isGitIgnored(path: string): boolean {
-    return isAtOrUnder(this.settings.gitIgnored, path);
+    return !this.settings.isCopied && isAtOrUnder(this.settings.gitIgnored, path);
+  }
+
+  /** Whether the file's result may get into git although its folder never does. */
+  leavesIgnoredFolder(path: string): boolean {
+    return this.settings.isCopied === true && isAtOrUnder(this.settings.gitIgnored, dirname(path));
   }
 
   /** The folder of the helm chart that this file is a template of. */

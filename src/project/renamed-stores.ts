@@ -1,14 +1,15 @@
 import { dirname, extname, join, parse, sep } from 'node:path';
 import { countSharedSteps } from '../core/util/count-shared-steps.js';
 import { getOrCreate } from '../core/util/get-or-create.js';
-import { valueAt } from '../core/value.js';
+import type { Value } from '../core/value.js';
+import { isSameValue, valueAt } from '../core/value.js';
 import type { ExactUse } from '../functions/pipeline/project-view.js';
 import type { SopsOutline } from '../sops/index.js';
 
 /**
  * A reference names its store from the root, so after `git mv dev staging` it still says `dev/db.enc`. This finds the
  * store that has moved along with each such manifest. It takes a store for renamed only if the one that is named lacks
- * the key, or has itself just arrived with another manifest, as when dev is promoted to prod. It needs no key.
+ * the key, or has itself just arrived with another manifest, by a rename or a copy. It needs no key.
  */
 export async function findRenamedStores(
   uses: readonly ExactUse[],
@@ -28,12 +29,13 @@ export async function findRenamedStores(
 
   const { outlineSopsFile } = await import('../sops/index.js');
   const outlines = new Map<string, SopsOutline>();
-  const hasKey = (path: string, { target }: ExactUse): boolean => {
+  const ciphertextIn = (path: string, { target }: ExactUse): Value | undefined => {
     const outline = getOrCreate(outlines, path, () => outlineSopsFile(path, sopsFiles.get(path) ?? Buffer.alloc(0)));
-    // A store in conflict may well have it.
-    if (outline.state !== 'encrypted') return outline.state !== 'not-encrypted';
-    return valueAt(outline.document, target.fragment ?? []) !== undefined;
+    if (outline.state === 'encrypted') return valueAt(outline.document, target.fragment ?? []);
+    // A store in conflict may well have the key.
+    return outline.state === 'not-encrypted' ? undefined : path;
   };
+  const hasKey = (path: string, use: ExactUse): boolean => ciphertextIn(path, use) !== undefined;
   const renamed = new Map<ExactUse, string>();
   for (const { use, places } of candidates) {
     const place = places.find((each) => hasKey(each, use));
@@ -42,9 +44,14 @@ export async function findRenamedStores(
 
   // What is left when nothing more drops out includes two folders that have swapped their names.
   const slotOf = (path: string, { target }: ExactUse): string => JSON.stringify([path, target.fragment]);
+  const isCopy = ([use, place]: [ExactUse, string]): boolean =>
+    isSameValue(ciphertextIn(place, use), ciphertextIn(use.target.entry.path, use));
+  const copies = [...renamed].filter(isCopy);
+  // A copy's site gets the same value from either store, but the copy may have taken a renamed store's place.
+  for (const [use] of copies) renamed.delete(use);
   for (let sizeBefore = -1; sizeBefore !== renamed.size; ) {
     sizeBefore = renamed.size;
-    const arrivals = new Set([...renamed].map(([use, place]) => slotOf(place, use)));
+    const arrivals = new Set([...renamed, ...copies].map(([use, place]) => slotOf(place, use)));
     for (const use of renamed.keys()) {
       const { entry, modifiers } = use.target;
       const mayBeMissing = modifiers.optional || modifiers.fallback !== undefined;

@@ -124,6 +124,7 @@ class SurroundingsReader {
         onlyWithSecrets: scope !== 'tree',
         valueKeys,
         isCopied: sink !== 'in-place',
+        leavesIgnoredFolder: (file) => this.request.selection?.leavesIgnoredFolder(file) === true,
         outputFolder: outputDir && workspace.resolveBeside(outputDir),
         keepsChangesTo: (source) => kept.has(source.name) && !readOnly.has(source),
       },

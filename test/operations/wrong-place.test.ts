@@ -158,6 +158,8 @@ test("a nested project's manifest never gets the outer project's value", async (
   });
   const input = box.read('inner/db.yaml');
   expect(await box.refused(['hydrate'], { input })).toContain('names two different files');
+  symlinkSync('inner/db.yaml', box.path('link.yaml'));
+  expect(await box.refused(['hydrate', '-f', 'link.yaml'])).toContain('names two different files');
   expect((await box.ok(['hydrate'], { input, cwd: 'inner' })).stdout).toContain('inner');
   expect([await passwordOf(box, 'db.yaml'), await passwordOf(box, 'inner/db.yaml')]).toEqual(['outer', 'inner']);
 });
@@ -280,6 +282,17 @@ describe('a store that was renamed with its manifest', () => {
     expect([await passwordOf(box, 'prod/a.yaml'), await passwordOf(box, 'prod/b.yaml')]).toEqual(['one', 'two']);
   });
 
+  test('is told from a copy that has taken its old name', async () => {
+    const box = await start();
+    await box.git('mv', 'dev', 'old');
+    copy(box, 'prod', 'dev');
+    await box.commit();
+    expect(await box.refused(['check'])).toContain('renamed to old/db.enc');
+    expect((await box.ok(['prune', '--dry-run'])).stderr).not.toContain('old/db.enc');
+    await box.ok(relink);
+    expect([await passwordOf(box, 'old'), await passwordOf(box, 'dev')]).toEqual(['of dev', 'of prod']);
+  });
+
   test('is not confused with a store that stood there before', async () => {
     const box = await start();
     await box.git('mv', '--force', 'dev/db.yaml', 'prod/db.yaml');
@@ -378,4 +391,53 @@ test('a slip in the name or the file adds no key', async () => {
   expect(await refusalOf('db.yaml', 'stringData.password')).toContain('did you mean "password"');
   expect(await refusalOf('values.yaml', 'password')).toContain('did you mean "smtp.password"');
   expect(await refusalOf('.secretref', 'password')).toContain('holds settings');
+});
+
+test('plain files that git ignores are sanitized into an output directory, with a store that git keeps', async () => {
+  const box = await adoptedSandbox({ '.gitignore': 'plain/\n' });
+  const sanitize = ['sanitize', '-f', 'plain', '--output-dir', 'out', '--overwrite'];
+  for (const value of ['first', 'rotated']) {
+    box.write('plain/db.yaml', secret(value));
+    await box.ok(sanitize);
+    expect(box.read('out/db.yaml')).toContain('ref+sops://secrets.enc#/prod/db/password');
+    expect(await passwordOf(box, 'out')).toBe(value);
+  }
+});
+
+test("a generator's file that another generator reads is changed only when it is named itself", async () => {
+  const kustomization = 'secretGenerator:\n  - name: api\n    envs: [../api.env]\n';
+  const box = await adoptedSandbox({
+    'api.env': 'TOKEN=old\n',
+    'dev/kustomization.yaml': kustomization,
+    'prod/kustomization.yaml': kustomization,
+  });
+  for (const command of [['set', '--split'], ['unset']]) {
+    const said = await box.refused([...command, '-f', 'dev/kustomization.yaml', 'TOKEN'], { input: 'new' });
+    expect(said).toContain('change it for all with -f api.env');
+  }
+  await box.ok(['set', '-f', 'api.env', 'TOKEN'], { input: 'new' });
+  expect((await box.ok(['get', '-f', 'prod/kustomization.yaml', 'TOKEN'])).stdout).toBe('new');
+});
+
+test('a value that an alias repeats is not split', async () => {
+  const rules = 'version: 1\nvalues:\n  - path: values.yaml\n    keys: ["**.password"]\n';
+  const box = await adoptedSandbox({
+    '.secretref': rules,
+    'values.yaml': 'a:\n  password: &p old\nb:\n  password: *p\n',
+  });
+  expect(await box.refused(['set', '-f', 'values.yaml', 'a.password', '--split'], { input: 'new' })).toContain(
+    'an alias shares',
+  );
+});
+
+test('move does not overwrite a value that a merge left behind', async () => {
+  const box = await adoptedSandbox({ 'db.yaml': secret('old') });
+  await box.git('switch', '--quiet', '--create', 'topic');
+  await box.ok(['set', '-f', 'db.yaml', 'password'], { input: 'newer' });
+  await box.commit();
+  await box.git('switch', '--quiet', 'main');
+  await box.ok(['move', '--in-place', '--to', 'sops://other.enc']);
+  await box.commit();
+  await box.git('merge', '--no-edit', 'topic');
+  expect(await box.refused(['move', '--in-place', '--overwrite'])).toContain('a move left behind');
 });

@@ -19,7 +19,9 @@ test('ciphertext that has lost its metadata fails hydrate and check --no-refs, w
   await sanitize(box);
   const ciphertext = load(box.read('secrets.enc'))[0].prod.db.password;
   // Each length of the text before it gives another base64.
-  const inSecrets = ['', 'u', 'u:', 'u:p'].map((before) => secretYaml('db', { url: before + ciphertext }));
+  const inSecrets = ['', 'u', 'u:', 'u:p'].map((before, index) =>
+    secretYaml(`db-${index}`, { url: before + ciphertext }),
+  );
   const inputs = [...inSecrets, stringSecretYaml('db', { password: ciphertext }), `${podWith(`--pw=${ciphertext}`)}\n`];
   for (const [args, message] of [
     [['hydrate'], /ciphertext without the metadata/g],

@@ -13,7 +13,7 @@ export function findAdvice(stderr) {
   if (groups.flag) return { text, kind: groups.flag, flags: [groups.flag], commands: [] };
 
   const file = /^(?:error: )?([^\s:]+)/.exec(line)[1];
-  const commands = groups.command.replace('-f FILE', `-f ${file}`).split(' | kubectl secretref ').map(toArguments);
+  const commands = groups.command.split(' | kubectl secretref ').map(toArguments);
   const [[name, ...rest]] = commands;
   // Each choice of a side has to be repeated in the run that settles the file.
   if (rest[0] === '--ours') return { text, kind: '--ours', flags: rest, commands: [] };

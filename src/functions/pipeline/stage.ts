@@ -40,7 +40,9 @@ export interface SurroundingFiles extends Omit<KustomizationFiles, 'sources'> {
   keepsChangesTo(source: Source): boolean;
   /** The input's files stay as they are, and the result goes to stdout or to a directory. */
   readonly isCopied: boolean;
-  /** The real path of that directory. */
+  /** Whether the result of a file may get into git although the file's folder never does. */
+  leavesIgnoredFolder(file: string): boolean;
+  /** The real path of the output directory. */
   readonly outputFolder?: string;
   /** The key patterns of `--key`. A project adds its own. */
   readonly valueKeys: readonly string[];

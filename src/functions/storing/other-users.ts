@@ -11,7 +11,7 @@ import type { Resource } from '../../manifest/resource.js';
 import { isSecret } from '../../manifest/resource.js';
 import { fileOf } from '../../manifest/resource-file.js';
 import type { SecretEntry } from '../../manifest/secret.js';
-import type { Source, Span } from '../../manifest/source.js';
+import type { Span } from '../../manifest/source.js';
 import { namesManifestPath } from '../../resolver/destination-template.js';
 import type { SlotUser } from '../../resolver/slot-chooser.js';
 import type { ExactUse } from '../pipeline/project-view.js';
@@ -63,7 +63,10 @@ export function findOtherUsers(context: StageContext, site: ValueSite, uses: rea
 
   return others.map((use) => {
     const role = roleOf(context, use);
-    const follows = role === 'other' ? !hasNearerCopy(context, host, use) : use.isInText && isIn(use, document);
+    const follows =
+      role === 'other'
+        ? !hasNearerCopy(context, host.realPath, use.source.realPath)
+        : use.isInText && isIn(use, document);
     return { label: formatUse(use), file: use.source.realPath, isLayer: role === 'layer', follows };
   });
 }
@@ -108,10 +111,10 @@ function roleOf({ kustomizations, model }: StageContext, { resource, source }: E
  * After `cp -r dev prod`, a URL in prod refers to dev's password, and goes on doing so once prod's Secret has its own.
  * It belongs to the copy of the site's file that lies nearer to it, and must not follow dev.
  */
-function hasNearerCopy({ resolver }: StageContext, { realPath: file }: Source, { source }: ExactUse): boolean {
-  if (file === undefined || source.realPath === undefined) return false;
+export function hasNearerCopy({ resolver }: StageContext, file: string | undefined, user: string | undefined): boolean {
+  if (!file || !user) return false;
   const steps = file.split(sep);
-  const useSteps = dirname(source.realPath).split(sep);
+  const useSteps = dirname(user).split(sep);
   const sharedCount = countSharedSteps(useSteps, steps);
   for (let folderLength = sharedCount; folderLength <= useSteps.length; folderLength++) {
     for (let tailStart = sharedCount; tailStart < steps.length; tailStart++) {

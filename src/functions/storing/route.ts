@@ -45,12 +45,20 @@ export function chooseRoute(context: StageContext, resource: Resource, request: 
     return { kind: 'store', template, isTrusted, baseFolder: isFromRoot ? root : undefined, manifestPath };
   }
 
-  // A file that lies outside the project counts as a stream.
-  const rule = context.model.projectAt(folder).destinationOf(manifestPath);
-  if (!rule) throw noRuleError(manifestPath);
+  // A file counts as a stream if it lies outside the project, or in a folder where git would not keep its store.
+  const pathForRules =
+    file !== undefined && context.surroundingFiles?.leavesIgnoredFolder(file) ? undefined : manifestPath;
+  const rule = context.model.projectAt(folder).destinationOf(pathForRules);
+  if (!rule) throw noRuleError(pathForRules);
   if (rule.to === undefined) return { kind: 'encrypt' };
   // The project file comes with the manifests, so its word counts no more than theirs.
-  return { kind: 'store', template: parseDestination(rule.to), isTrusted: false, baseFolder: root, manifestPath };
+  return {
+    kind: 'store',
+    template: parseDestination(rule.to),
+    isTrusted: false,
+    baseFolder: root,
+    manifestPath: pathForRules,
+  };
 }
 
 /** A wrong path would choose another environment's destination, so it counts as none. */

@@ -1,4 +1,4 @@
-import { join } from 'node:path';
+import { dirname, join } from 'node:path';
 import { SecretRefError, toSafeError } from '../../core/errors.js';
 import { describeIgnoredStore, pathBelow } from '../../core/project.js';
 import { effectiveNamespace } from '../../core/secret-name.js';
@@ -131,11 +131,11 @@ async function checkFileStores(
     routes.flatMap(({ destination, site }) => [destination.target.entry.path, site.file ?? []].flat()),
     { isForWrite: true },
   );
-  for (const { destination, site, formerStore, resource } of routes) {
+  for (const { destination, site, formerStore, resource, isCopy } of routes) {
     const { path } = destination.target.entry;
     try {
       // A file that git ignores is private to this machine, and its store may be too.
-      if (ignored.has(path) && !ignored.has(site.file ?? '')) {
+      if (ignored.has(path) && (isCopy || !ignored.has(site.file ?? ''))) {
         throw new SecretRefError('refused', describeIgnoredStore(destination.reference.path));
       }
       const confused = resolver.stores.workspace.exists(path)
@@ -147,7 +147,7 @@ async function checkFileStores(
         throw new SecretRefError('conflict', `${cause}; rename this file, or choose another --to`);
       }
       await resolver.sops.requireNoNewReaders({
-        from: [...placesOf(context, resource, site), formerStore ?? []].flat(),
+        from: [...placesOf(context, resource, site, path), formerStore ?? []].flat(),
         to: path,
       });
       const lost = site.file && isSopsEncrypted(resource) && (await resolver.sops.describeWiderRule(site.file, path));
@@ -163,11 +163,17 @@ async function checkFileStores(
   }
 }
 
-/** The files whose rule in `.sops.yaml` speaks for a site. A stream counts as a manifest in the working directory. */
-function placesOf({ resolver, embeddedSecretOf }: StageContext, resource: Resource, { file }: SlotUser): string[] {
+/** The files whose rule in `.sops.yaml` speaks for a site. A stream counts as a manifest in the working directory, where its store lies above that. */
+function placesOf(
+  { resolver, embeddedSecretOf }: StageContext,
+  resource: Resource,
+  { file }: SlotUser,
+  store: string,
+): string[] {
   const generators = embeddedSecretOf(resource)?.generatorUses ?? [];
-  const own = file ?? join(resolver.stores.workspace.cwd, 'secrets.yaml');
-  return [own, ...generators.flatMap(({ kustomization }) => kustomization.file ?? [])];
+  const { cwd } = resolver.stores.workspace;
+  const own = file ?? (pathBelow(dirname(store), cwd) ? join(cwd, 'secrets.yaml') : undefined);
+  return [...(own ? [own] : []), ...generators.flatMap(({ kustomization }) => kustomization.file ?? [])];
 }
 
 /** `--to` and `-n` are the operator's word here, but hydrate will judge the references without them. */

@@ -5,6 +5,7 @@ import { formatSize, LIMITS } from '../../core/limits.js';
 import type { Report } from '../../core/report.js';
 import { getOrCreate } from '../../core/util/get-or-create.js';
 import { isYamlOrJson } from '../../manifest/file-names.js';
+import type { Source } from '../../manifest/source.js';
 import type { FileSelection } from '../../project/file-selection.js';
 import type { Input, InputSource, OtherFile } from '../../project/input.js';
 import { STDIN, streamSource, toFileSource, withoutUndecodable } from '../../project/input.js';
@@ -91,12 +92,20 @@ function placeOfFile(
     path,
     realPath: isPipe ? undefined : real,
     folder: isPipe ? undefined : dirname(path),
+    foldersUsing: isPipe ? undefined : foldersOfLink(path, real, selection),
     relativePath,
     linkedPaths,
     foundInDirectory,
     // Whoever names a file means it, whatever git thinks of it.
     isGitIgnored: foundInDirectory && selection?.isGitIgnored(real),
   };
+}
+
+/** A link may lead into another project, where the same relative path means another store. */
+function foldersOfLink(path: string, real: string, selection: FileSelection | undefined): Source['foldersUsing'] {
+  const workspace = selection?.settings.model.workspace;
+  const folders = [dirname(path), dirname(real)];
+  return workspace && workspace.rootOf(folders[0]) !== workspace.rootOf(folders[1]) ? () => folders : undefined;
 }
 
 function collectFiles(

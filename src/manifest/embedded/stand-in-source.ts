@@ -37,6 +37,7 @@ export function toStandInSource(secret: EmbeddedSecret): Source {
     realPath: file,
     folder: owner ? folderOf(owner) : (host.folder ?? (file && dirname(file))),
     isGitIgnored: host.isGitIgnored,
+    foldersUsing: host.foldersUsing,
     relocate: (location) => relocate(secret, valuesByLine.get(lineNumberAt(text, location.offset ?? 0)), location),
   };
 }

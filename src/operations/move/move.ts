@@ -1,3 +1,4 @@
+import { relative } from 'node:path';
 import { containsSopsCiphertext } from '../../core/sops-ciphertext.js';
 import { formatNames } from '../../core/util/format-names.js';
 import { getOrCreate } from '../../core/util/get-or-create.js';
@@ -11,6 +12,7 @@ import { readInput } from '../../hosts/read-input.js';
 import type { ParseFilter } from '../../manifest/read.js';
 import { isSopsEncrypted, type Resource } from '../../manifest/resource.js';
 import type { Source } from '../../manifest/source.js';
+import { findStrandedIn } from '../../project/check-tree.js';
 import { parseDestination } from '../../resolver/destination-template.js';
 import { nameOfStore } from '../../resolver/placed-reference.js';
 import type { PlacedValue } from '../../resolver/writer.js';
@@ -52,6 +54,7 @@ export async function moveValues(
     const { exclude, namespace } = request;
     const io = { filename: paths, exclude, inPlace: true };
     const prepared = await readInput(io, { ...EDITS_REFERENCES, namespace }, false, report, model);
+    if (request.overwrite) await reportStrandedValues(prepared.input.folders, services);
     return (
       !report.failed &&
       (await edits.run(
@@ -61,6 +64,18 @@ export async function moveValues(
       edits.movePins(prepared.input.sources)
     );
   });
+}
+
+/** An unused value may be the newer one, which a merge has left behind, and must not be overwritten as old. */
+async function reportStrandedValues(
+  folders: readonly string[],
+  { model, resolver, report }: OperationServices,
+): Promise<void> {
+  const { workspace } = model;
+  const roots = new Set(folders.map((folder) => workspace.rootOf(folder)));
+  for (const { file, message } of await findStrandedIn(roots, model, resolver, true)) {
+    report.error('conflict', `this file ${message}`, { source: { name: relative(workspace.cwd, file), text: '' } });
+  }
 }
 
 /** `--from` chooses among references, so it leaves alone what is encrypted in place. */

@@ -7,6 +7,7 @@ import { encodeBase64, isNullLiteral, isSameValue, Literal, textOrBytes, type Va
 import { attemptReference } from '../../functions/expand/attempt-reference.js';
 import { siteLocation } from '../../functions/expand/scan-references.js';
 import type { StageContext } from '../../functions/pipeline/stage.js';
+import { hasNearerCopy } from '../../functions/storing/other-users.js';
 import type { StoreRoute } from '../../functions/storing/route.js';
 import { findDestinationFor } from '../../functions/storing/route.js';
 import type { SiteValue } from '../../functions/storing/store-values.js';
@@ -64,8 +65,8 @@ export async function planCopies(
 
   const reading = await mapStaggered(routed, (each) =>
     attemptFor(context, each.movable, async () => {
-      const leader = findLeader(each, bySource.get(each.movable.sourceId) ?? []);
-      if (entryIdentity(leader.destination.target) === entryIdentity(each.movable.source)) return undefined;
+      const leader = findLeader(context, each, bySource.get(each.movable.sourceId) ?? []);
+      if (!leader || entryIdentity(leader.destination.target) === entryIdentity(each.movable.source)) return undefined;
       const { movable } = each;
       const read = await readStoredForm(context, movable);
       return read && { ...read, movable, leader };
@@ -120,12 +121,18 @@ export function findOwnEntry(context: StageContext, resource: Resource, route: S
  * The reference whose place this one takes too. A Secret's key gets a place of its own. A reference elsewhere, such as
  * one in a URL, stays with the nearest key that has its value, so that one rotation still changes both.
  */
-function findLeader(routed: RoutedReference, sharers: readonly RoutedReference[]): RoutedReference {
+function findLeader(
+  context: StageContext,
+  routed: RoutedReference,
+  sharers: readonly RoutedReference[],
+): RoutedReference | undefined {
   if (routed.movable.ownKey !== undefined) return routed;
   const underSameRule = sharers.filter(({ ruleId }) => ruleId === routed.ruleId);
   const keys = underSameRule.filter(({ movable }) => movable.ownKey !== undefined);
   const nearness = ({ file }: RoutedReference): number => countSharedSteps(file.split(sep), routed.file.split(sep));
   const [nearestKey] = keys.toSorted((a, b) => nearness(b) - nearness(a));
+  // Its own key is in a nearer copy of that file, which does not move now.
+  if (nearestKey && hasNearerCopy(context, nearestKey.file, routed.file)) return undefined;
   const folder = parse(routed.file).dir;
   return nearestKey ?? underSameRule.find(({ file }) => parse(file).dir === folder) ?? routed;
 }

@@ -5,7 +5,7 @@ import type { Stage, StageContext } from '../../functions/pipeline/stage.js';
 import { entryLocation } from '../../functions/secrets/secret-values.js';
 import { IGNORE_ANNOTATION, isIgnored, isSopsEncrypted } from '../../manifest/resource.js';
 import { textAt } from '../../yaml/tree.js';
-import { addKey } from '../sites/add-key.js';
+import { addKey, requireOwnGeneratorFile } from '../sites/add-key.js';
 import { encryptValues } from '../sites/encrypt-values.js';
 import { type EncryptedKey, findEncryptedKey } from '../sites/encrypted-key.js';
 import {
@@ -32,6 +32,7 @@ export function createSetStage(request: SetRequest, isAdded = false): Stage {
     async run(context) {
       const { report } = context;
       if (report.failed) return undefined;
+      requireOwnGeneratorFile(context, request);
       const found = findKey(context, request);
       // A value that sops has left in clear is covered by the file's MAC all the same.
       const isInSopsFile =

@@ -4,7 +4,7 @@ import { scanReferences } from '../../functions/expand/scan-references.js';
 import { describeRename } from '../../functions/pipeline/project-view.js';
 import { requesterFor } from '../../functions/pipeline/requester.js';
 import type { Stage, StageContext } from '../../functions/pipeline/stage.js';
-import { entryLocation } from '../../functions/secrets/secret-values.js';
+import { embeddedValueOf, entryLocation } from '../../functions/secrets/secret-values.js';
 import type { ValueSite } from '../../functions/storing/other-users.js';
 import {
   describeUsers,
@@ -14,6 +14,7 @@ import {
 } from '../../functions/storing/other-users.js';
 import { chooseRoute } from '../../functions/storing/route.js';
 import { storeValues } from '../../functions/storing/store-values.js';
+import { isRepeatedOutside, SHARED_BY_ALIAS } from '../../manifest/embedded/embedded-secret.js';
 import type { ReferenceSite } from '../../manifest/reference-sites.js';
 import { type ReferenceMatch, unnestedUri } from '../../reference/find.js';
 import { toReference } from '../../reference/match.js';
@@ -78,6 +79,8 @@ export async function setReferencedKey(
   await requireNotRenamed(context, found, place);
   const others = await findUsersOf(context, { resource: found.resource, entries: [found.entry] }, place);
   if (request.split) {
+    const { place: written } = embeddedValueOf(found.embedded, found) ?? {};
+    if (written && isRepeatedOutside(written, [])) throw new SecretRefError('conflict', SHARED_BY_ALIAS);
     const own = await findOwnDestination(context, found, request);
     const isOwnAlready = own !== 'encrypt' && own.id === place.destination.id;
     if (!isOwnAlready || others.some(({ follows }) => !follows)) {

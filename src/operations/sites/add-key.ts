@@ -1,3 +1,4 @@
+import { relative } from 'node:path';
 import { SecretRefError } from '../../core/errors.js';
 import type { Value, ValueMap } from '../../core/value.js';
 import type { StageContext } from '../../functions/pipeline/stage.js';
@@ -5,7 +6,7 @@ import { putField } from '../../manifest/embedded/edit-field.js';
 import { SHARED_BY_ALIAS } from '../../manifest/embedded/embedded-secret.js';
 import { isEnvFileName, parseEnvFile } from '../../manifest/embedded/env-file.js';
 import { kustomizeField } from '../../manifest/kustomization/fields.js';
-import type { KustomizeGenerator } from '../../manifest/kustomization/kustomization.js';
+import type { GeneratorFile, KustomizeGenerator } from '../../manifest/kustomization/kustomization.js';
 import type { Resource } from '../../manifest/resource.js';
 import { isValidSecretKey, secretEntries } from '../../manifest/secret.js';
 import type { Source } from '../../manifest/source.js';
@@ -139,19 +140,44 @@ async function requireRoomInEnvFile(
   );
 }
 
+/** Throws if the selector names a kustomization, and the key comes from a file that another generator reads too. */
+export function requireOwnGeneratorFile(
+  context: StageContext,
+  selector: KeySelector,
+  { onlyEnvFiles = false } = {},
+): void {
+  const { kustomizations: graph, resolver } = context;
+  const named = resolver.stores.workspace.resolveBeside(selector.file);
+  const everyGenerator = generatorsOf(context, { ...selector, name: undefined, namespace: undefined });
+  const own = generatorsOf(context, selector).filter(({ resource }) => resource.source.realPath === named);
+  for (const file of own.flatMap(({ files }) => files)) {
+    if ((onlyEnvFiles && file.key !== undefined) || !keysFrom(context, file).includes(selector.key)) continue;
+    const isSame = ({ path }: GeneratorFile): boolean => graph?.realPathOf(path) === graph?.realPathOf(file.path);
+    if (everyGenerator.flatMap(({ files }) => files.filter(isSame)).length === 1) continue;
+    const path = relative(resolver.stores.workspace.cwd, file.path);
+    throw new SecretRefError(
+      'conflict',
+      `${selector.key} comes from ${path}, which is read in several places; give this generator a file of its own, or change it for all with -f ${path}`,
+    );
+  }
+}
+
+function keysFrom({ resolver }: StageContext, { key, path }: GeneratorFile): string[] {
+  if (key !== undefined) return [key];
+  const content = resolver.stores.workspace.contains(path) ? readRegularFile(path) : undefined;
+  return parseEnvFile(content?.toString() ?? '').map((line) => line.key);
+}
+
 /** kustomize fails on a key that a generator has twice. */
-function requireNewToGenerator({ resolver }: StageContext, generator: GeneratorInFile, selector: KeySelector): void {
+function requireNewToGenerator(context: StageContext, generator: GeneratorInFile, selector: KeySelector): void {
   const { key } = selector;
   const { name, literals, files, resource } = generator;
-  const keysOfEnvFile = (path: string): string[] => {
-    const content = resolver.stores.workspace.contains(path) ? readRegularFile(path) : undefined;
-    return parseEnvFile(content?.toString() ?? '').map((line) => line.key);
-  };
+
   const origins = [
     { origin: 'a literal', keys: literals.map(({ text }) => text.slice(0, text.indexOf('='))) },
     ...files.map((file) => ({
       origin: file.writtenPath,
-      keys: file.key === undefined ? keysOfEnvFile(file.path) : [file.key],
+      keys: keysFrom(context, file),
     })),
   ];
   const { origin } = origins.find(({ keys }) => keys.includes(key)) ?? {};

@@ -13,7 +13,7 @@ import { isSopsEncrypted } from '../../manifest/resource.js';
 import { parseYaml } from '../../yaml/parse.js';
 import { editFilesWithRetry, requireUnlinked } from '../edit-files.js';
 import type { OperationServices } from '../services.js';
-import { generatorsOf } from '../sites/add-key.js';
+import { generatorsOf, requireOwnGeneratorFile } from '../sites/add-key.js';
 import { findField, requireRemovable } from '../sites/document-keys.js';
 import { changeField, encryptedDocumentsOf, openDocument } from '../sites/encrypted-files.js';
 import { findEncryptedKey } from '../sites/encrypted-key.js';
@@ -51,6 +51,7 @@ function createUnsetStage(selector: KeySelector, isFirst = true): Stage {
     parseFilter: mayHoldKeys,
     async run(context) {
       if (context.report.failed) return undefined;
+      requireOwnGeneratorFile(context, selector, { onlyEnvFiles: true });
       if (await removeFromSecret(context, selector)) return createUnsetStage(selector, false);
       if (!isFirst) return undefined;
       // The next item takes the index of one that is removed, so the stage after this only proves that the file parses.

@@ -148,7 +148,8 @@ class Judge {
   ) {}
 
   async judge(departures: readonly Departure[], heirs: readonly Heir[]): Promise<StrandedValue[]> {
-    if (heirs.length === 0 || departures.some(({ commit }) => this.hadReplacedPresentValue(commit))) return [];
+    if (heirs.length === 0) return [];
+    for (const { commit } of departures) if (await this.hadReplacedPresentValue(commit)) return [];
     const { history } = this.files;
     const aware: Departure[] = [];
     for (const departure of departures) if (await this.hadPresentValue(this.seenBy(departure))) aware.push(departure);
@@ -174,11 +175,15 @@ class Judge {
   }
 
   /** Whether the store has gone back to a value from before the commit, as by `git checkout OLD -- STORE`. */
-  private hadReplacedPresentValue(commit: Commit): boolean {
-    const { trace } = this.suspect;
-    const present = trace.textAt(this.files.history.now);
-    if (trace.textAt(commit) === present) return false;
-    return [...ancestorsOf(commit)].some((ancestor) => trace.textAt(ancestor) === present);
+  private async hadReplacedPresentValue(commit: Commit): Promise<boolean> {
+    if (await this.hadPresentValue(commit)) return false;
+    const { store, trace } = this.suspect;
+    const ancestors = ancestorsOf(commit);
+    const changes = this.files.history.changesOf(store.path).filter((change) => ancestors.has(change.commit));
+    for (const version of changes.flatMap((change) => [change.commit, ...change.commit.parents])) {
+      if (trace.textAt(version) !== undefined && (await this.hadPresentValue(version))) return true;
+    }
+    return false;
   }
 
   /** A commit that also pruned the key had seen it as its parent has it. */

@@ -48,7 +48,7 @@ export async function mergeReaders(
   throw new SecretRefError(
     'conflict',
     `it opens ${breach}, which ${shownPath(rule.config.path, access.context)} does not allow; ` +
-      'run `git checkout --ours` on it, then `kubectl secretref keys sync -f FILE` and `kubectl secretref merge`',
+      `run \`git checkout --ours\` on it, then \`kubectl secretref keys sync -f ${shownPath(access.file ?? '', access.context)}\` and \`kubectl secretref merge\``,
   );
 }
 
