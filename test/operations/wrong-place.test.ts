@@ -299,6 +299,21 @@ describe('a store that was renamed with its manifest', () => {
     await box.git('rm', '--quiet', 'dev/db.enc');
     expect(await box.refused(relink)).toContain('prod/db.enc is another store than dev/db.enc');
   });
+
+  test('is not confused with a store that a merge brought in', async () => {
+    const box = await adoptedSandbox({ 'dev/db.yaml': secret('of dev') });
+    await box.git('branch', 'topic');
+    box.write('prod/db.yaml', secret('of prod'));
+    await box.ok(['sanitize', '--in-place']);
+    await box.ok(['keys', 'add', box.bob.recipient, 'dev']);
+    await box.commit();
+    await box.git('rm', '--quiet', 'dev/db.enc');
+    await box.commit();
+    await box.git('switch', '--quiet', 'topic');
+    await box.git('merge', '--no-ff', '--no-edit', 'main');
+    await box.git('mv', '--force', 'dev/db.yaml', 'prod/db.yaml');
+    expect(await box.refused(relink)).toContain('prod/db.enc is another store than dev/db.enc');
+  });
 });
 
 test("a manifest that was moved out of dev gets no new value in dev's store", async () => {
@@ -358,6 +373,11 @@ test('an old store that is checked out after a move has left no value behind', a
   await box.ok(['move', '--in-place', '--to', 'sops://other.enc']);
   await box.commit();
   await box.git('checkout', 'HEAD~2', '--', 'db.enc');
+  await box.ok(['check', '--resolve', '--strict']);
+
+  // Under a new data key, only a reader can tell it from a new value.
+  await box.ok(['keys', 'add', box.bob.recipient]);
+  expect((await box.run(['check'])).stderr).not.toContain('take it with');
   await box.ok(['check', '--resolve', '--strict']);
 });
 

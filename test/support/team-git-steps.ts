@@ -42,7 +42,9 @@ export async function checkOutOldStore(team, dice, { store = dice.pick(team.tree
 async function combine(team, command, ...revisions) {
   const [ours, base, theirs] = await Promise.all(['HEAD', ...revisions].map(team.at));
   const { merged, clashes } = mergeMaps(base.tree.stored, ours.tree.stored, theirs.tree.stored);
-  const { status, stderr } = await team.shell('git', ...command, '--no-commit', '-X', 'no-renames');
+  // The default strategy of older versions of git follows renames whatever it is told.
+  const withoutRenames = ['--strategy=recursive', '-X', 'no-renames'];
+  const { status, stderr } = await team.shell('git', ...command, '--no-commit', ...withoutRenames);
   if (stderr.includes('merged by key')) team.events.add('merged by key');
   if (clashes.length > 0) expect(status, `both sides changed ${clashes}`).toBe(1);
   const textConflicts = status === 0 ? [] : await resolveConflicts(team, ours.tree);

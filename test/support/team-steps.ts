@@ -2,6 +2,7 @@ import { existsSync, mkdirSync, rmSync } from 'node:fs';
 import { basename, dirname, join, relative } from 'node:path';
 import { expect } from 'vitest';
 import { HARD_VALUES } from './hard-values.js';
+import { load } from './manifests.js';
 import { brokenSites, changing, idOf, isUnder, projectOf, storeOf } from './team-model.js';
 
 /*
@@ -21,7 +22,8 @@ export function rotate(team, dice, { site = dice.site() } = {}) {
 
 export async function set(team, dice, choices = {}) {
   const { path = `${dice.folder()}/${dice.pick(NAMES)}.yaml`, key = dice.pick(KEYS), person = dice.person() } = choices;
-  const { name = sitesAt(team, path)[0]?.name ?? basename(path, '.yaml') } = choices;
+  const [secret] = load(team.tree.files[team.tree.fileOf[path]] ?? '');
+  const { name = secret?.metadata.name ?? basename(path, '.yaml') } = choices;
   const [site, input] = [team.tree.sites[idOf({ path, name, key })] ?? { path, name, key }, newValue(team, dice)];
   const cwd = dice.pick(['.', projectOf(team.tree.files, path)]);
   const changes = changing(team.tree, site, input);
@@ -136,6 +138,7 @@ async function transferFolder(team, dice, command, { from = dice.site()?.path.sp
     for (const file of new Set(readers.map((site) => site.file))) await remove(team, file);
     await team.commit();
   }
+  if (sitesAt(team, from).length === 0) return false;
   await transfer(team, dice, command, from, to);
 }
 
@@ -165,6 +168,7 @@ async function transfer(team, dice, command, from, to) {
   ]);
   expect((await team.shell(...command, from, to)).status).toBe(0);
   await team.look(Object.fromEntries(origins));
+  if (command[0] === 'git') team.renames.push(...origins);
   await removeDanglingLinks(team);
   dice.focus = to;
 }
@@ -183,7 +187,8 @@ export async function duplicate(team, dice, { site = dice.site() } = {}) {
 }
 
 export async function link(team, dice, { file = dice.site()?.file, path = `${dice.pick(FOLDERS)}/link.yaml` } = {}) {
-  if (!file || path in team.tree.links) return false;
+  // Through a link into another project, a reference has two meanings.
+  if (!file || path in team.tree.links || projectOf(team.tree.files, file) !== '.') return false;
   mkdirSync(team.box.path(dirname(path)), { recursive: true });
   await team.shell('ln', '-s', relative(dirname(path), file), path);
   await team.look(Object.fromEntries(sitesAt(team, file).map((site) => [idOf({ ...site, path }), idOf(site)])));
@@ -217,8 +222,9 @@ function newValue(team, dice) {
   return `${team.transcript.length}:${dice.pick(HARD_VALUES.filter((text) => !text.includes('ref+')))}`;
 }
 
-/** The advice has to get alice through. bob may be stopped only by a store that is not his. */
+/** The advice has to get alice through, unless it asks whom to trust. bob may also be stopped by a store that is not his. */
 async function requireSuccess(team, person, { status, stderr }) {
   if (person === 'bob' && /no key opens it|could not read it back/.test(stderr)) team.events.add('bob refused');
-  else expect(status, `the advice led nowhere: ${stderr}`).toBe(0);
+  else if (!stderr.includes('or let that reader into the old place'))
+    expect(status, `the advice led nowhere: ${stderr}`).toBe(0);
 }

@@ -35,6 +35,8 @@ export async function startTeam(destination) {
 class Team {
   /** Each value that a site has had, by the site's id. A copy starts with those of its original. */
   history = {};
+  /** Each rename of a site, as its new id and its old one. */
+  renames = [];
   /** The `tree` and `history` of each commit. */
   commits = new Map();
   /** All that was done, as a failure shows it. */
@@ -78,7 +80,7 @@ class Team {
   async pipe(get, set, file) {
     const { stdout: input } = await this.run(get);
     const { sites } = this.tree;
-    const ids = Object.keys(sites).filter((id) => sites[id].file === file && this.history[id].includes(input));
+    const ids = Object.keys(sites).filter((id) => sites[id].file === file && this.isOwnValue(id, input));
     const target = ids.find(
       (id) => set.includes(sites[id].key) && (!set.includes('--name') || set.includes(sites[id].name)),
     );
@@ -87,6 +89,14 @@ class Team {
       serialOf(sites[target].value),
     );
     await this.follow(set, { input, changes: changing(this.tree, sites[target], input) });
+  }
+
+  /** On the other branch, a renamed site goes on under its old name. */
+  isOwnValue(id, value) {
+    const oldIds = this.renames.filter(([newId]) => newId === id).map(([, oldId]) => oldId);
+    const pasts = [...this.commits.values()].flatMap(({ history }) => oldIds.map((oldId) => history[oldId] ?? []));
+    const own = this.history[id];
+    return own.includes(value) || pasts.some((past) => past.includes(value) && own.includes(past[0]));
   }
 
   async run(args, { person = 'alice', cwd = '.', input = '', changes = () => ({}) } = {}) {
@@ -122,7 +132,8 @@ class Team {
       const [was, is] = [before.sites[id]?.value, after.sites[id]?.value];
       if (id in asked) expect(is, `${id} did not get what was asked for`).toBe(asked[id]);
       // A rename may have left a site with no value, or with another's. All that it may get is its own.
-      else if (!(id in before.sites) || this.history[id].includes(was)) expect(is, `${id} changed unasked`).toBe(was);
+      else if (!(id in before.sites) || (this.history[id]?.includes(was) ?? true))
+        expect(is, `${id} changed unasked`).toBe(was);
       else if (is !== was) expect(this.history[id], `${id} got another site's value`).toContain(is);
     }
     this.remember(Object.keys(asked));

@@ -5,7 +5,7 @@ import { attemptReference } from '../../functions/expand/attempt-reference.js';
 import { replaceReferences } from '../../functions/expand/rewrite-references.js';
 import { unignoredResources } from '../../functions/pipeline/select-resources.js';
 import type { Stage, StageContext } from '../../functions/pipeline/stage.js';
-import { History } from '../../project/git/history.js';
+import { ancestorsOf, type Commit, History } from '../../project/git/history.js';
 import { PastFiles } from '../../project/stranded/past-files.js';
 import type { ReferenceMatch } from '../../reference/find.js';
 import { formatReference } from '../../reference/format.js';
@@ -106,17 +106,13 @@ async function requireSameStore(
   const hasKey = (blob: string | undefined): boolean => files.ciphertextIn(former, blob, key) !== undefined;
   if (hasKey(history.blobAt(former, history.now))) return;
   const losses = history.changesOf(former).filter(({ before, after }) => hasKey(before) && !hasKey(after));
-  const lastValue = files.ciphertextIn(former, losses.at(-1)?.before, key);
-  // A merge repeats the loss that one of its sides made.
-  const loss = losses.find(
-    ({
-      before,
-      commit: {
-        parents: [parent],
-      },
-    }) =>
-      files.ciphertextIn(former, before, key) === lastValue && parent && history.blobAt(renamed, parent) !== undefined,
-  );
+  const last = losses.at(-1)?.commit;
+  const [ourSide] = last?.parents ?? [];
+  if (!last || !ourSide) return;
+  // A merge repeats the loss that its other side made.
+  const [withLast, beforeLast] = [ancestorsOf(last).add(last), ancestorsOf(ourSide).add(ourSide)];
+  const stoodBeside = ({ parents: [parent] }: Commit): boolean => !!parent && !!history.blobAt(renamed, parent);
+  const loss = losses.find(({ commit }) => withLast.has(commit) && !beforeLast.has(commit) && stoodBeside(commit));
   const [lastCommit] = loss?.commit.parents ?? [];
   if (!loss || !lastCommit) return;
 

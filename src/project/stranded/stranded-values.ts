@@ -99,12 +99,19 @@ export async function findStrandedValues(search: StrandedSearch): Promise<Strand
   return (await Promise.all(judged)).flat();
 }
 
-/** A store that went and was later added again, as by copying a renamed folder back, does not continue the old one. */
+/**
+ * A store that went and was added again, as by copying a folder to its place, does not continue the old one. On the
+ * other branch, a revert that brings back the same bytes does.
+ */
 function isMadeAnewAfter(departure: Commit, store: string, history: History): boolean {
-  const additions = history
-    .changesOf(store)
-    .filter(({ before, commit }) => before === undefined && commit.parents.length === 1);
-  return additions.some(({ commit }) => commit.index > departure.index && ancestorsOf(commit).has(departure));
+  const changes = history.changesOf(store);
+  const known = ancestorsOf(departure).add(departure);
+  return changes.some(({ commit, before, after }) => {
+    if (before !== undefined || commit.parents.length !== 1 || known.has(commit)) return false;
+    const ancestors = ancestorsOf(commit);
+    const deletion = changes.findLast((change) => change.after === undefined && ancestors.has(change.commit));
+    return ancestors.has(departure) || (deletion !== undefined && deletion.before !== after);
+  });
 }
 
 function traceKey(files: PastFiles, store: string, key: KeyPath): ValueTrace {
@@ -161,7 +168,8 @@ class Judge {
     const present = await this.valueAt(history.now);
     if (!present) {
       const found = aware.length === 0 ? unsettled : unsettled.filter((heir) => this.mayHideChange(heir));
-      return found.map((heir) => this.describe(heir, aware.length === 0));
+      const isCertain = aware.length === 0 && !this.suspect.trace.mayBeRestoredAt(history.now);
+      return found.map((heir) => this.describe(heir, isCertain));
     }
     const older = aware.length > 0 ? await this.olderValues(present) : [];
     if (aware.length > 0 && older.length === 0) return [];

@@ -10,6 +10,8 @@ export class ValueTrace {
   private readonly generations = new Map<string, number>();
   /** The commits that gave it a new data key although the readers stayed, which may hide a new value. */
   readonly doubtfulCommits: Commit[] = [];
+  /** The generations that came with a new data key and an earlier value's length, as a restored file has after `keys sync`. */
+  private readonly maybeRestored = new Set<number>();
 
   constructor(
     private readonly files: PastFiles,
@@ -40,6 +42,10 @@ export class ValueTrace {
     return this.generations.get(this.textAt(commit) ?? '');
   }
 
+  mayBeRestoredAt(commit: Commit): boolean {
+    return this.maybeRestored.has(this.generationAt(commit) ?? -1);
+  }
+
   /** The commits that replaced the value. A merge that took it from one side did not. */
   replacements(): Commit[] {
     const commits = this.files.history.changesOf(this.path).map(({ commit }) => commit);
@@ -64,7 +70,10 @@ export class ValueTrace {
       inherited.push(generation);
       if (commit.parents.length === 1 && signs?.readers === own.readers) this.doubtfulCommits.push(commit);
     }
-    return inherited.length > 0 ? Math.max(...inherited) : undefined;
+    if (inherited.length > 0) return Math.max(...inherited);
+    const isFamiliar = [...this.generations.keys()].some((earlier) => shapeOf(earlier) === shapeOf(text));
+    if (own?.wrappedKeys.length && isFamiliar) this.maybeRestored.add(this.generations.size);
+    return undefined;
   }
 }
 

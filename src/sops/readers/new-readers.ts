@@ -47,7 +47,7 @@ export function requireNoNewReaders({ from, to }: ValueTransfer, context: SopsCo
       const advised = readersToAdvise(allowed, readersOnDisk(source).length > 0, targetRule, to);
       const advice = advised
         ? `put this rule first in ${configName}, and run \`kubectl secretref keys sync\`: ${spellRuleFor({ path: configPath }, to, advised)}`
-        : 'give those keys new values with `kubectl secretref set --split`, or let that reader into the old place with `keys add`';
+        : 'give those keys new values with `set --split`, or let that reader into the old place with `keys add`';
       throw new SecretRefError('refused', `${cause}; ${advice}`);
     }
   }
