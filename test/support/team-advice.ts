@@ -6,10 +6,13 @@ const NOT_A_READER = /no key opens it/;
  * The first thing that a command's errors offer, as someone reads it who does not think: `flags` for the next try, a
  * `rule` to put first in `.sops.yaml`, a file to `takeOurs` of, and `commands` to run, of which two are a pipe.
  */
-export function findAdvice(stderr) {
+export function findAdvice(stderr, tried) {
   const line = stderr.split('\n').find((each) => /error: /.test(each) && OFFER.test(each) && !NOT_A_READER.test(each));
   if (!line) return undefined;
-  const { 0: text, groups } = OFFER.exec(line);
+  const first = OFFER.exec(line);
+  // Taking a value leaves no trace in git if the site had it already, so the leftover has to be dropped.
+  const isTaken = tried.has(first[0]) && first[0].includes(' | ');
+  const { 0: text, groups } = isTaken ? OFFER.exec(line.slice(first.index + first[0].length)) : first;
   if (groups.flag) return { text, kind: groups.flag, flags: [groups.flag], commands: [] };
 
   const file = /^(?:error: )?([^\s:]+)/.exec(line)[1];

@@ -17,7 +17,7 @@ import {
   storeOf,
 } from './team-model.js';
 
-const MAX_ADVICE = 8;
+const MAX_ADVICE = 16;
 
 /** A repository with the branches main and topic. alice may open everything, and bob at first only `dev`. */
 export async function startTeam(destination) {
@@ -59,7 +59,7 @@ class Team {
   async follow(args, options = {}, tried = new Set()) {
     for (;;) {
       const result = await this.run(args, options);
-      const advice = result.status === 0 ? undefined : findAdvice(result.stderr);
+      const advice = result.status === 0 ? undefined : findAdvice(result.stderr, tried);
       if (!advice || tried.has(advice.text) || tried.size === MAX_ADVICE) return result;
       tried.add(advice.text);
       this.events.add(`advice ${advice.kind}`);
