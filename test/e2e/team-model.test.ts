@@ -94,9 +94,11 @@ const STORIES = {
     ['set', DEV],
   ],
   'a manifest moves to where bob is named': [
-    ['advice rule', 'pruned'],
+    ['new reader refused', 'pruned'],
     ['set', STAGING],
     ['renameFile', { from: STAGING.path, to: 'dev/b.yaml' }],
+    ['move', { place: 'dev', to: '', person: 'alice' }],
+    ['addKey', { folder: 'staging' }],
     ['move', { place: 'dev', to: '', person: 'alice' }],
     ['prune', { person: 'alice' }],
   ],
