@@ -110,7 +110,7 @@ async function requireSameStore(
   const [ourSide] = last?.parents ?? [];
   if (!last || !ourSide) return;
   // A merge repeats the loss that its other side made.
-  const [withLast, beforeLast] = [ancestorsOf(last).add(last), ancestorsOf(ourSide).add(ourSide)];
+  const [withLast, beforeLast] = [ancestorsOf(last), ancestorsOf(ourSide)];
   const stoodBeside = ({ parents: [parent] }: Commit): boolean => !!parent && !!history.blobAt(renamed, parent);
   const loss = losses.find(({ commit }) => withLast.has(commit) && !beforeLast.has(commit) && stoodBeside(commit));
   const [lastCommit] = loss?.commit.parents ?? [];

@@ -156,9 +156,9 @@ function numberByFirstParents(commits: readonly Commit[]): { start: number; end:
   return spans;
 }
 
-/** All the commits that lead to this one, as far as history was read. */
-export function ancestorsOf({ parents }: Commit): Set<Commit> {
-  const ancestors = new Set(parents);
+/** This commit and all that lead to it, as far as history was read. */
+export function ancestorsOf(commit: Commit): Set<Commit> {
+  const ancestors = new Set([commit]);
   // A set's loop also visits what is added while it runs.
   for (const ancestor of ancestors) for (const parent of ancestor.parents) ancestors.add(parent);
   return ancestors;

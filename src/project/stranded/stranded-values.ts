@@ -105,7 +105,7 @@ export async function findStrandedValues(search: StrandedSearch): Promise<Strand
  */
 function isMadeAnewAfter(departure: Commit, store: string, history: History): boolean {
   const changes = history.changesOf(store);
-  const known = ancestorsOf(departure).add(departure);
+  const known = ancestorsOf(departure);
   return changes.some(({ commit, before, after }) => {
     if (before !== undefined || commit.parents.length !== 1 || known.has(commit)) return false;
     const ancestors = ancestorsOf(commit);
