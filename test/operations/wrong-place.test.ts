@@ -377,7 +377,9 @@ test('an old store that is checked out after a move has left no value behind', a
 
   // Under a new data key, only a reader can tell it from a new value.
   await box.ok(['keys', 'add', box.bob.recipient]);
-  expect((await box.run(['check'])).stderr).not.toContain('take it with');
+  const said = await box.refused(['check']);
+  expect(said).toContain('check --resolve');
+  expect(said).not.toContain('take it with');
   await box.ok(['check', '--resolve', '--strict']);
 });
 

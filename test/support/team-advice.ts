@@ -10,9 +10,9 @@ export function findAdvice(stderr, tried) {
   const line = stderr.split('\n').find((each) => /error: /.test(each) && OFFER.test(each) && !NOT_A_READER.test(each));
   if (!line) return undefined;
   const first = OFFER.exec(line);
-  // Taking a value leaves no trace in git if the site had it already, so the leftover has to be dropped.
-  const isTaken = tried.has(first[0]) && first[0].includes(' | ');
-  const { 0: text, groups } = isTaken ? OFFER.exec(line.slice(first.index + first[0].length)) : first;
+  // A look at the values leaves no trace in git, nor does taking one that the site had, so the leftover is dropped.
+  const isTaken = tried.has(first[0]) && line.includes('merge --drop');
+  const { 0: text, groups } = isTaken ? (OFFER.exec(line.slice(first.index + first[0].length)) ?? first) : first;
   if (groups.flag) return { text, kind: groups.flag, flags: [groups.flag], commands: [] };
 
   const file = /^(?:error: )?([^\s:]+)/.exec(line)[1];

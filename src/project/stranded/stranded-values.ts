@@ -34,7 +34,7 @@ export interface StrandedValue {
   readonly key: KeyPath;
   /** The real path of the site's file. */
   readonly file: string;
-  /** It is false where it would take a key, or the site's store, to be sure. */
+  /** It is false where it would take a key, or the site's store, to know that the value changed at all. */
   readonly isCertain: boolean;
   /** What happened and what to do. Its subject, the site's file, is left out. */
   readonly message: string;
@@ -168,8 +168,10 @@ class Judge {
     const present = await this.valueAt(history.now);
     if (!present) {
       const found = aware.length === 0 ? unsettled : unsettled.filter((heir) => this.mayHideChange(heir));
-      const isCertain = aware.length === 0 && !this.suspect.trace.mayBeRestoredAt(history.now);
-      return found.map((heir) => this.describe(heir, isCertain));
+      const isCertain = aware.length === 0;
+      // The store did change unseen, but taking a value that was only restored would roll the site back.
+      const isNewer = isCertain && !this.suspect.trace.mayBeRestoredAt(history.now);
+      return found.map((heir) => ({ ...this.describe(heir, isNewer), isCertain }));
     }
     const older = aware.length > 0 ? await this.olderValues(present) : [];
     if (aware.length > 0 && older.length === 0) return [];
