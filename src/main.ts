@@ -1,9 +1,7 @@
 import { basename } from 'node:path';
 import { FN_COMMAND } from './cli/commands/fn.js';
-import { FUNCTION_COMMANDS } from './cli/commands/function-command.js';
 import { EXIT } from './cli/exit-codes.js';
 import { isLegacyPluginCall, runLegacyPlugin } from './cli/krm/legacy-plugin.js';
-import { parseSimpleCall } from './cli/simple-call.js';
 import { toSafeError } from './core/errors.js';
 import { formatFinding } from './core/finding.js';
 import { ClosedPipeError, isTerminal, writeStderr } from './system/standard-streams.js';
@@ -42,8 +40,6 @@ async function dispatch(calledAs: string, args: readonly string[]): Promise<numb
   if (isLegacyPluginCall(args)) return runLegacyPlugin(args);
   // KRM hosts start a function with no arguments.
   if (args.length === 0 && !(await isTerminal(0))) return FN_COMMAND.run({}, []);
-  const simpleCall = parseSimpleCall(FUNCTION_COMMANDS, args);
-  if (simpleCall) return simpleCall.command.run(simpleCall.flags, []);
   const { runCommandLine } = await import('./cli/program.js');
   return runCommandLine(args);
 }

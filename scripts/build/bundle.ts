@@ -5,7 +5,6 @@ import standaloneCode from 'ajv/dist/standalone/index.js';
 import { type BuildOptions, build, type Metafile, type Plugin } from 'esbuild';
 import { allSchemas } from '../../src/hosts/krm/schemas.js';
 import { slimAwsClients } from './aws-clients.js';
-import { finishObjectSpreads, markObjectSpreads } from './object-spreads.js';
 
 export const ROOT = resolve(__dirname, '../..');
 export const DIST = join(ROOT, 'dist');
@@ -23,7 +22,7 @@ export const SHARED_OPTIONS = {
 } satisfies BuildOptions;
 
 export function sharedPlugins(): Plugin[] {
-  return [lazySdks, unusedImports, slimAwsClients, compiledSchemas, markObjectSpreads];
+  return [lazySdks, unusedImports, slimAwsClients, compiledSchemas];
 }
 
 /** Bundles an entry as `dist/NAME.js`, and tells which files went into it. */
@@ -53,7 +52,7 @@ export function writeChunk(name: string, code: string): void {
 }
 
 function writeBundle(name: string, code: string): void {
-  writeFileSync(join(DIST, `${name}.js`), asAscii(withoutDebugLogs(finishObjectSpreads(code))));
+  writeFileSync(join(DIST, `${name}.js`), asAscii(withoutDebugLogs(code)));
 }
 
 /** Renames the variables that turn on libraries' logs, which show tokens and values. */

@@ -7,7 +7,6 @@ import type { AddressInfo } from 'node:net';
 import { tmpdir } from 'node:os';
 import { basename, join } from 'node:path';
 import { loadChunk, loadedChunks, loadProgram } from '../../src/system/chunk-loader.js';
-import { withUsualV8Flags } from '../../src/system/v8-flags.js';
 import { WARM_UP_FILES } from './warm-up-inputs.js';
 
 async function warmUp(): Promise<void> {
@@ -66,9 +65,8 @@ function listChunks(): string[] {
   return chunks.map((file) => basename(file, '.js'));
 }
 
-/** Some commands change V8's flags, and a run would ignore a cache that was saved under those. */
 function saveCache(chunk: string): void {
-  const cache = withUsualV8Flags(() => loadedChunks.get(chunk)?.script.createCachedData());
+  const cache = loadedChunks.get(chunk)?.script.createCachedData();
   writeFileSync(join(__dirname, `${chunk}.cache`), cache ?? '');
 }
 

@@ -12,7 +12,6 @@ import { FileSelection } from '../project/file-selection.js';
 import type { Input, InputSource } from '../project/input.js';
 import { STDIN, toFileSource } from '../project/input.js';
 import { ProjectModel } from '../project/model.js';
-import { tuneOptimizerForManifests, tuneOptimizerForTree } from '../system/optimizer.js';
 import { isAtOrUnder } from '../system/paths.js';
 import { isTerminal } from '../system/standard-streams.js';
 import { Workspace } from '../system/workspace.js';
@@ -78,7 +77,6 @@ async function readFiles(
   knownModel: ProjectModel | undefined,
 ): Promise<PreparedInput> {
   const { paths, stdin, isWholeProject = false } = await choosePaths(io, deploys);
-  if (isWholeProject) await tuneOptimizerForTree();
   const folders = inputFoldersOf(paths);
   const model = knownModel ?? new ProjectModel(new Workspace(process.cwd(), folders));
   // This also finds a broken project file before anything else is read.
@@ -98,7 +96,6 @@ async function readFiles(
   });
 
   const input = readPathsOfAnyKind(paths, report, { recursive: io.recursive, except: io.outputDir, selection, stdin });
-  await tuneOptimizerForManifests(input.sources.map(({ text }) => text));
   if (deploys) reportEmptyFiles(input, report);
   if (behaviour.judgesInput) requireResourceOnStdin(input, report);
   const readsOnlyManifests = deploys && !behaviour.kustomizations;

@@ -7,7 +7,6 @@ import { containsSopsCiphertext } from '../core/sops-ciphertext.js';
 import { isYamlOrJson } from '../manifest/file-names.js';
 import type { Source } from '../manifest/source.js';
 import type { Resolver } from '../resolver/resolver.js';
-import { tuneOptimizerForTree } from '../system/optimizer.js';
 import { isAtOrUnder, slashedRelative } from '../system/paths.js';
 import { readRegularFile } from '../system/read-file.js';
 import type { Workspace } from '../system/workspace.js';
@@ -60,7 +59,6 @@ const GZIP_START = Buffer.from([0x1f, 0x8b]);
 export async function surveyTrees(model: ModelParts, request: SurveyRequest, { stores }: Resolver): Promise<Survey> {
   const { roots, given = [], isThorough = false } = request;
   const { workspace } = model;
-  await tuneOptimizerForTree();
 
   const unread: SecretRefError[] = [];
   const noteFailure = (error: unknown): void => {

@@ -1,7 +1,6 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { Script } from 'node:vm';
-import { withUsualV8Flags } from './v8-flags.js';
 
 /** Every run loads this chunk, which is all that a run with local files needs. */
 export const MAIN_CHUNK = 'cli';
@@ -32,15 +31,10 @@ function runChunk(name: string): LoadedChunk {
   const filename = join(__dirname, `${name}.js`);
   const code = readFileSync(filename, 'utf8');
   const cachedData = readCodeCache(join(__dirname, `${name}.cache`));
-  const script = withUsualV8Flags(() => new Script(code, { filename, cachedData }));
+  const script = new Script(code, { filename, cachedData });
   const module = { exports: {} };
-  script.runInThisContext()(module.exports, requireWithCache, module, filename, __dirname, loadChunk);
+  script.runInThisContext()(module.exports, require, module, filename, __dirname, loadChunk);
   return { script, exports: module.exports };
-}
-
-/** Node's own modules have code caches too. */
-function requireWithCache(id: string): unknown {
-  return withUsualV8Flags(() => require(id));
 }
 
 function readCodeCache(path: string): Buffer | undefined {

@@ -5,7 +5,6 @@ import { sandbox } from '../support/sandbox.js';
 const secretsWith = (count, value) =>
   Array.from({ length: count }, (_, index) => stringSecretYaml(`s${index}`, { a: value }));
 
-// Input of these sizes changes V8's settings, and V8 complains on stderr of one that it does not know.
 test.each([200, 2000])('a stream of %i Secrets is hydrated in silence', async (count) => {
   const { stdout, stderr } = await sandbox().ok(['hydrate'], {
     input: secretsWith(count, 'ref+echo://text').join('---\n'),

@@ -5,7 +5,6 @@ import { PROJECT_FILE } from '../../core/project.js';
 import { formatNames } from '../../core/util/format-names.js';
 import { FileSelection } from '../../project/file-selection.js';
 import { SOPS_CONFIG_NAME, SopsTree } from '../../sops/index.js';
-import { tuneOptimizerForTree } from '../../system/optimizer.js';
 import { isWithin, realPath, slashedRelative } from '../../system/paths.js';
 import type { Workspace } from '../../system/workspace.js';
 import { requireOneRoot } from '../require-root.js';
@@ -49,7 +48,6 @@ export async function surveySopsFiles(
   { resolver, report, model }: OperationServices,
 ): Promise<Omit<ProjectSopsFiles, 'realPaths'> & { isWanted(path: string): boolean }> {
   const { workspace, context } = resolver.stores;
-  await tuneOptimizerForTree();
   const { entries, failures } = await model.list(root);
   // A folder that cannot be read may hold files that would keep their old readers.
   for (const failure of failures) report.addCaught(failure);
