@@ -1,5 +1,5 @@
 import { type CommandDefinition, formatOperand } from '../../src/cli/command.js';
-import { COMMANDS } from '../../src/cli/commands/registry.js';
+import { COMMAND_GROUPS } from '../../src/cli/commands/registry.js';
 import { describeFlag } from '../../src/cli/flags.js';
 import { SINK_OPTIONS, SOURCE_OPTIONS } from '../../src/cli/io/options.js';
 import { flagName, type OptionDefinition, type OptionDefinitions } from '../../src/core/options/option.js';
@@ -20,6 +20,7 @@ export function commandsPage(): string {
   const sharedSections = Object.entries(SHARED_FLAGS).map(
     ([heading, options]) => `### ${heading}\n\n${formatFlags(Object.entries(options)).join('')}`,
   );
+  const groups = Object.entries(COMMAND_GROUPS);
   return `<!-- ${GENERATED_NOTICE} -->
 
 # Commands
@@ -28,10 +29,17 @@ Each command follows \`kubectl secretref\`, and \`--help\` shows its examples. A
 of \`vals\` and \`flux-repo\` are described under [migrating](../guides/migrating.md). See also
 [input and output](input-and-output.md).
 
-${COMMANDS.map(formatCommand).join('\n')}
+| Task | Commands |
+|---|---|
+${groups.map(([task, commands]) => `| ${task} | ${commands.map(linkTo).join(', ')} |\n`).join('')}
+${groups.map(([task, commands]) => `## ${task}\n\n${commands.map(formatCommand).join('\n')}`).join('\n')}
 ## Shared flags
 
 ${sharedSections.join('\n')}`;
+}
+
+function linkTo({ name }: CommandDefinition): string {
+  return `[\`${name}\`](#${name.replace(' ', '-')})`;
 }
 
 function formatCommand({ name, summary, options, operands = [], guide, printsValues }: CommandDefinition): string {
@@ -50,7 +58,7 @@ function formatCommand({ name, summary, options, operands = [], guide, printsVal
     ...formatFlags(own),
     ...(shared.length > 0 ? [`- Shared flags: ${sharedLinks.join(', ')}.\n`] : []),
   ];
-  const introduction = `## ${name}\n\n${summary} (${links.join(', ')}).${caution}\n`;
+  const introduction = `### ${name}\n\n${summary} (${links.join(', ')}).${caution}\n`;
   return items.length > 0 ? `${introduction}\n${items.join('')}` : introduction;
 }
 

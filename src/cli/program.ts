@@ -3,7 +3,7 @@ import { toSentence } from '../core/util/sentence.js';
 import { VERSION } from '../core/version.js';
 import { writeStderr, writeStdout } from '../system/standard-streams.js';
 import { type CommandDefinition, formatOperand } from './command.js';
-import { COMMANDS } from './commands/registry.js';
+import { COMMAND_GROUPS, COMMANDS } from './commands/registry.js';
 import { addCompatToolHelp } from './compat-tools.js';
 import { listCompletions } from './completion/complete.js';
 import { DefinedCommand } from './defined-command.js';
@@ -39,17 +39,22 @@ function buildProgram(firstWord: string | undefined, setExitCode: (code: number)
     .description('Keep Kubernetes manifests in git and their secret values in a secret store.')
     .version(VERSION, '--version', 'Print the version.')
     .helpOption('-h, --help', 'Show this help.')
-    .helpCommand('help [COMMAND]', 'Show the flags and examples of a command')
     .enablePositionalOptions()
     .exitOverride()
+    .configureHelp({ subcommandTerm: (command) => command.name() })
     .configureOutput({ writeOut: writeStdout, writeErr: writeStderr })
     .addHelpText('after', formatExamples(FIRST_STEPS));
 
   // Defining flags takes time, so a run defines only the command that it calls.
   const called = COMMANDS.filter(({ name }) => name.split(' ')[0] === firstWord);
-  for (const definition of called.length > 0 ? called : COMMANDS) addCommand(program, definition, setExitCode);
+  for (const [task, definitions] of Object.entries(COMMAND_GROUPS)) {
+    program.commandsGroup(`${task}:`);
+    for (const definition of definitions)
+      if (called.length === 0 || called.includes(definition)) addCommand(program, definition, setExitCode);
+  }
+  // What is added from here on joins the last group.
   if (called.length === 0) addCompatToolHelp(program);
-  return program;
+  return program.helpCommand('help [COMMAND]', 'Show the flags and examples of a command');
 }
 
 function addCommand(program: Command, definition: CommandDefinition, setExitCode: (code: number) => void): void {

@@ -44,7 +44,7 @@ describe('completion', () => {
 
   test('offers the commands and flags that help lists', async () => {
     const box = sandbox();
-    const commands = (await box.ok(['--help'])).stdout.split('Commands:')[1].split('Examples:')[0];
+    const commands = (await box.ok(['--help'])).stdout.split('Set up:')[1].split('Examples:')[0];
     expect(await complete('', box)).toEqual([...commands.match(/(?<=^ {2})[a-z-]+/gm), ':4']);
     const flags = (await box.ok(['sanitize', '--help'])).stdout.match(/(?<=^ {2}(-\w, )?)--?[a-zA-Z-]+/gm);
     expect((await complete('sanitize -', box)).sort()).toEqual([...flags, ':4'].sort());

@@ -4,6 +4,7 @@ import { FLUX_REPO } from '../../src/compat/flux-repo/commands.js';
 import { parseGoFlags } from '../../src/compat/go-flags.js';
 import { VALS } from '../../src/compat/vals/commands.js';
 import { flagName } from '../../src/core/options/option.js';
+import { FUNCTIONS } from '../../src/functions/registry.js';
 import { sandbox } from '../support/sandbox.js';
 
 test.for(COMMANDS)('$name has examples that use only its own flags', ({ examples, options }) => {
@@ -17,6 +18,13 @@ test.for(COMMANDS)('$name has examples that use only its own flags', ({ examples
 test('no example applies values on the client side, which copies them into an annotation', () => {
   const examples = COMMANDS.flatMap(({ examples }) => examples);
   expect(examples.filter((example) => /kubectl apply(?! --server-side)/.test(example))).toEqual([]);
+});
+
+test('help lists every command under a task, and starts with init', async () => {
+  const { stdout } = await sandbox().ok(['--help']);
+  expect(stdout).toMatch(/\n\nSet up:\n {2}init /);
+  expect(stdout).not.toContain('Commands:');
+  for (const { name } of [...COMMANDS, ...FUNCTIONS]) expect(stdout).toContain(`\n  ${name.split(' ')[0]} `);
 });
 
 test('help is written in sentences and ends with the examples, whatever else is wrong', async () => {

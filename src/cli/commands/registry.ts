@@ -16,22 +16,22 @@ import { SET_COMMAND } from './set.js';
 import { UNSET_COMMAND } from './unset.js';
 import { VERSION_COMMAND } from './version.js';
 
-/** Help and the docs list the commands in this order. */
-export const COMMANDS: readonly CommandDefinition[] = [
-  ...FUNCTION_COMMANDS,
-  INIT_COMMAND,
-  SET_COMMAND,
-  UNSET_COMMAND,
-  GET_COMMAND,
-  LS_COMMAND,
-  PRUNE_COMMAND,
-  MOVE_COMMAND,
-  KEYGEN_COMMAND,
-  ...KEYS_COMMANDS,
-  MERGE_COMMAND,
-  FN_COMMAND,
-  HELM_VALUES_COMMAND,
-  ARGOCD_COMMAND,
-  COMPLETION_COMMAND,
-  VERSION_COMMAND,
-];
+/** Help and the docs list the commands under these tasks, in this order. */
+export const COMMAND_GROUPS: Readonly<Record<string, readonly CommandDefinition[]>> = {
+  'Set up': [INIT_COMMAND, functionCommand('sanitize'), KEYGEN_COMMAND],
+  'Work with values': [SET_COMMAND, GET_COMMAND, UNSET_COMMAND, LS_COMMAND],
+  Deploy: [functionCommand('hydrate')],
+  Review: [functionCommand('check')],
+  'Work in a team': [...KEYS_COMMANDS, MERGE_COMMAND],
+  'Look after stores': [PRUNE_COMMAND, MOVE_COMMAND, functionCommand('pin')],
+  'Called by other tools': [FN_COMMAND, HELM_VALUES_COMMAND, ARGOCD_COMMAND],
+  Other: [functionCommand('ksdecode'), functionCommand('objref-expand'), COMPLETION_COMMAND, VERSION_COMMAND],
+};
+
+export const COMMANDS: readonly CommandDefinition[] = Object.values(COMMAND_GROUPS).flat();
+
+function functionCommand(name: string): CommandDefinition {
+  const command = FUNCTION_COMMANDS.find((each) => each.name === name);
+  if (!command) throw new RangeError(`no function ${name}`);
+  return command;
+}
