@@ -1,34 +1,17 @@
+import type { webcrypto } from 'node:crypto';
+import type { Decrypter } from 'age-encryption';
 import { SecretRefError } from '../../core/errors.js';
 import { getOrCreate } from '../../core/util/get-or-create.js';
 import { toPrintable } from '../document/settings.js';
-import { decodeX25519Identity, decodeX25519Recipient } from './age-bech32.js';
-import { formatEnvelope, MOST_SECRET_BYTES, parseEnvelope } from './age-envelope.js';
 import type { AgeIdentity } from './age-identities.js';
-import { importKeyPair, openEnvelope, sealEnvelope, type X25519KeyPair } from './age-x25519.js';
 
-/*
- * The usual key and the usual file go through node:crypto, which is many times faster than the age-encryption package.
- * The package takes all others, and those that Node refuses, as it does in FIPS mode.
- */
+/** WebCrypto takes a private X25519 key only in PKCS #8, which puts these bytes before it. */
+const PKCS8_PREFIX = Buffer.from('302e020100300506032b656e04220420', 'hex');
 
-/** Importing a key takes longer than using it. A key is kept only for as long as its identity is. */
-const keyPairs = new WeakMap<object, X25519KeyPair | undefined>();
+/** A key is imported once, and kept only for as long as its identity is. */
+const decrypters = new WeakMap<object, Promise<Decrypter>>();
 
 export async function ageEncrypt(recipient: string, secret: Uint8Array): Promise<string> {
-  return tryEncryptWithNode(recipient, secret) ?? encryptWithPackage(recipient, secret);
-}
-
-function tryEncryptWithNode(recipient: string, secret: Uint8Array): string | undefined {
-  const publicBytes = decodeX25519Recipient(recipient);
-  if (!publicBytes || secret.length > MOST_SECRET_BYTES) return undefined;
-  try {
-    return formatEnvelope(sealEnvelope(secret, publicBytes));
-  } catch {
-    return undefined;
-  }
-}
-
-async function encryptWithPackage(recipient: string, secret: Uint8Array): Promise<string> {
   const { armor, Encrypter } = await import('./age.sdk.js');
   try {
     const encrypter = new Encrypter();
@@ -44,30 +27,27 @@ export async function ageDecrypt(
   identity: Pick<AgeIdentity, 'secretKey'>,
   armored: string,
 ): Promise<Uint8Array | undefined> {
+  const { armor } = await import('./age.sdk.js');
   try {
-    const keyPair = getOrCreate(keyPairs, identity, () => importX25519Identity(identity.secretKey));
-    const envelope = keyPair && parseEnvelope(armored);
-    if (envelope) return openEnvelope(envelope, keyPair);
-  } catch {
-    // Node has refused the key or the cipher, so the package decides.
-  }
-  return decryptWithPackage(identity.secretKey, armored);
-}
-
-function importX25519Identity(secretKey: string): X25519KeyPair | undefined {
-  const privateBytes = decodeX25519Identity(secretKey);
-  return privateBytes && importKeyPair(privateBytes);
-}
-
-async function decryptWithPackage(secretKey: string, armored: string): Promise<Uint8Array | undefined> {
-  const { armor, Decrypter } = await import('./age.sdk.js');
-  try {
-    const decrypter = new Decrypter();
-    decrypter.addIdentity(secretKey);
+    const decrypter = await getOrCreate(decrypters, identity, () => createDecrypter(identity.secretKey));
     return await decrypter.decrypt(armor.decode(armored));
   } catch {
     return undefined;
   }
+}
+
+async function createDecrypter(secretKey: string): Promise<Decrypter> {
+  const { Decrypter } = await import('./age.sdk.js');
+  const decrypter = new Decrypter();
+  decrypter.addIdentity(secretKey.startsWith('AGE-SECRET-KEY-1') ? await importX25519Key(secretKey) : secretKey);
+  return decrypter;
+}
+
+/** Given a key's text, the package would import it anew for each file, which takes longer than opening the file. */
+async function importX25519Key(secretKey: string): Promise<webcrypto.CryptoKey> {
+  const { bech32 } = await import('./age.sdk.js');
+  const pkcs8 = Buffer.concat([PKCS8_PREFIX, bech32.decodeToBytes(secretKey).bytes]);
+  return crypto.subtle.importKey('pkcs8', pkcs8, 'X25519', false, ['deriveBits']);
 }
 
 /** Returns undefined if the identity is damaged. */

@@ -1,1 +1,2 @@
+export { bech32 } from '@scure/base';
 export { armor, Decrypter, Encrypter, generateX25519Identity, identityToRecipient } from 'age-encryption';
