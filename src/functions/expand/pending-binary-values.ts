@@ -1,3 +1,4 @@
+import { randomUUID } from 'node:crypto';
 import { encodeBase64 } from '../../core/value.js';
 import type { EntryMove } from '../../manifest/edit/move-entries.js';
 import { entryContent } from '../../manifest/entry-content.js';
@@ -14,7 +15,7 @@ import { createMoveEntriesStage } from '../secrets/move-entries-stage.js';
  */
 export class PendingBinaryValues {
   /** The prefix of a held value. It is random, so that no input or stored value can imitate it. */
-  private readonly mark = `held-${Math.random()}-${Math.random()}:`;
+  private readonly mark = `held-${randomUUID()}:`;
   private holdsAny = false;
 
   /** Returns the text that stands for the bytes until the second pass. */
