@@ -1,5 +1,5 @@
 import { LIMITS } from '../core/limits.js';
-import { Literal, type Value, type ValueMap } from '../core/value.js';
+import { Literal, type Value } from '../core/value.js';
 import { YamlError } from './syntax-error.js';
 
 /** Makes the nodes of a tree from the parts of a JSON text, for a caller that wants its own kind of tree. */
@@ -24,7 +24,7 @@ const VALUE_BUILDER: JsonTreeBuilder<Value> = {
  * Of repeated keys the last wins. Throws a YamlError for text that is not JSON, or that is nested too deeply.
  */
 export function parseExactJson(text: string): Value {
-  return parseMapsOfStrings(text) ?? buildJsonTree(text, VALUE_BUILDER);
+  return buildJsonTree(text, VALUE_BUILDER);
 }
 
 /** Like `parseExactJson`, but undefined where that throws. */
@@ -40,31 +40,6 @@ export function tryParseExactJson(text: string): Value | undefined {
 /** Like `parseExactJson`, but `builder` makes the tree. */
 export function buildJsonTree<Node>(text: string, builder: JsonTreeBuilder<Node>): Node {
   return new JsonReader(text, builder).readDocument();
-}
-
-/** What sanitize stores is maps of strings. JSON.parse reads those exactly, and is faster while the program warms up. */
-function parseMapsOfStrings(text: string): Value | undefined {
-  const mayHoldOtherValues = /":\s*[^"{\s]/.test(text);
-  if (mayHoldOtherValues) return undefined;
-  try {
-    return toMapsOfStrings(JSON.parse(text), 0);
-  } catch {
-    return undefined;
-  }
-}
-
-function toMapsOfStrings(parsed: unknown, depth: number): Value | undefined {
-  if (depth > LIMITS.depth) return undefined;
-  if (typeof parsed === 'string') return parsed;
-  if (typeof parsed !== 'object' || parsed === null || Array.isArray(parsed)) return undefined;
-  const map: ValueMap = new Map();
-  for (const [key, member] of Object.entries(parsed)) {
-    const wasReordered = /^\d+$/.test(key);
-    const value = wasReordered ? undefined : toMapsOfStrings(member, depth + 1);
-    if (value === undefined) return undefined;
-    map.set(key, value);
-  }
-  return map;
 }
 
 const WHITESPACE = /[ \t\r\n]*/y;

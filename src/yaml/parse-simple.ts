@@ -10,14 +10,14 @@ const END_OF_TEXT = -1;
 /** Matches tabs, control characters, and the characters on which the YAML versions disagree. */
 const UNUSUAL_CHARACTER = /[\x00-\x09\x0b\x0c\x0e-\x1f\x7f-\x9f\u2028\u2029\ufeff]/;
 const DOCUMENT_MARKER = /---(?: +#[^\r\n]*| *)\r?\n/y;
-const KEY_AND_COLON = /(?:[\w./][\w./-]{0,500}|"[\w./-]{1,500}"):(?=[ \r\n]|$)/y;
+const KEY_AND_COLON = /(?:-?[\w./~][\w./~-]{0,900}|"[\w./~-]{1,900}"):(?=[ \r\n]|$)/y;
 const ITEM_DASH = /- (?=[^ \r\n#-])/y;
 /** Matches the rest of a line if that is at most a comment. */
 const LINE_END = /(?: +#[^\r\n]*| *)(?:\r?\n|$)/y;
 /** Matches a string on one line whose escapes mean the same in JSON. */
 const DOUBLE_QUOTED = /"[^"\\\r\n]*(?:\\["\\nrt][^"\\\r\n]*){0,500}"/y;
 const SINGLE_QUOTED = /'[^'\r\n]*'/y;
-const PLAIN_START = /[\w./$(+=~]/y;
+const PLAIN_START = /[\w./$(+=~^]/y;
 /** Matches a word that can stand in `{ }` or `[ ]` without quotes. */
 const FLOW_WORD = /[\w./](?:[\w./+=@#:-]*[\w./+=@#-])?/y;
 const LITERAL_HEADER = /\|-?(?: +#[^\r\n]*| *)\r?\n/y;
@@ -152,13 +152,13 @@ class SimpleParser {
 
   /** Moves from an opening bracket to past the closing one, which must be on the same line. */
   private parseFlowMembers<Member>(closing: string, parseMember: () => Member | undefined): Member[] | undefined {
-    // Flow style packs many nodes into little text, and only the full parser enforces the limit on tokens.
-    if (this.text.length > LIMITS.documentTokens) return undefined;
     const members: Member[] = [];
     do {
       this.position++;
       this.skipSpaces();
       if (this.text[this.position] === closing) break;
+      // Flow style packs many nodes into little text, and only the full parser enforces the limit on tokens.
+      if (this.text.length > LIMITS.documentTokens) return undefined;
       const member = parseMember();
       if (!member) return undefined;
       members.push(member);

@@ -7,8 +7,8 @@ import { anyText, fuzz, quoted } from '../support/arbitraries.js';
 
 const mostly = (usual, ...odd) => fc.oneof({ weight: 12, arbitrary: fc.constantFrom(...usual) }, ...odd);
 const key = mostly(
-  ['a:', 'b.c/d-e:', '"q":', '1:', '.x:'],
-  fc.constantFrom('<<:', 'a :', 'a b:', "'s':", '? a:', '...:', '---:', 'a::', 'a'),
+  ['a:', 'b.c/d-e:', '"q":', '1:', '.x:', '~:', '-a~:'],
+  fc.constantFrom('<<:', 'a :', 'a b:', "'s':", '? a:', '...:', '---:', '-:', 'a::', 'a'),
 );
 const oneLineScalar = mostly(
   [
@@ -21,6 +21,7 @@ const oneLineScalar = mostly(
     "'a # b'",
     '""',
     '~',
+    '^(a|b)$',
     'a, [b] {c}',
     'é\u00a0',
     '... x',
@@ -125,6 +126,11 @@ test.each([
   ['a key without a value', 'metadata:\n  labels: # c\n  name: a\nitems:\n'],
 ])('the shortcut takes %s', (_name, text) => {
   expect([parseSimple(text, 0)]).toEqual(parseAny(text, 0));
+});
+
+test('the shortcut takes a store that has more tokens than the full parser allows', () => {
+  const text = `${'-a~b: ""\n'.repeat(150_000)}sops:\n    kms: []\n    encrypted_regex: ^.*$\n`;
+  expect(parseSimple(text, 0).pairs).toHaveLength(150_001);
 });
 
 test('stored JSON reads as the yaml library reads it, in the same order', () => {

@@ -10,9 +10,6 @@ import { encryptMap } from '../../src/sops/encryption/encrypt.js';
 import { signMetadata } from '../../src/sops/encryption/mac.js';
 import { selectEverything } from '../../src/sops/encryption/selection.js';
 import { emitEncrypted, emitPlain, parseSopsFile, SOPS_FORMATS } from '../../src/sops/formats/index.js';
-import { emitYamlDocuments } from '../../src/sops/formats/yaml-emit.js';
-import { parseWithYamlParser, parseYamlDocuments } from '../../src/sops/formats/yaml-parse.js';
-import { readStoreLines } from '../../src/sops/formats/yaml-quick.js';
 
 const settings = { numRuns: Number(process.env.FUZZ_RUNS ?? 200), seed: Number(process.env.FUZZ_SEED ?? 1) };
 const check = (...parts) => fc.assert(fc.property(...parts), settings);
@@ -115,23 +112,6 @@ const damage = (content, changes) =>
     const at = position % (result.length + 1);
     return result.slice(0, at) + piece + result.slice(at + length);
   }, content);
-
-test('the quick reader of stores agrees with the YAML parser wherever it answers', () => {
-  const key = fc.stringMatching(/^[a1.~_-]{1,3}$/);
-  const end = fc.constantFrom('', 'ENC[a:b=,c]').map(textLeaf);
-  const filled = (maps) => maps.filter(({ entries }) => entries.at(-1)?.kind === 'entry');
-  const store = filled(mapOf(key, fc.oneof(end, filled(mapOf(key, end, comment))), comment));
-  let answered = 0;
-  check(store, edits, (document, changes) => {
-    for (const body of [emitYamlDocuments([document]), damage(emitYamlDocuments([document]), changes)]) {
-      if (!readStoreLines(body)) continue;
-      answered++;
-      const whole = `${body}sops:\n    version: 3.7.3\n`;
-      expect(parseYamlDocuments(whole)).toEqual(parseWithYamlParser(whole));
-    }
-  });
-  expect(answered).toBeGreaterThan(settings.numRuns / 4);
-});
 
 test('a damaged file is refused with one of our errors, or its values are unchanged', () => {
   check(treeOf(name, leaf, comment), layouts, edits, (document, layout, changes) => {

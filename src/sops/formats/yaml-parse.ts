@@ -3,29 +3,8 @@ import { YamlError } from '../../yaml/syntax-error.js';
 import { isNull, type ListNode, type MapNode, type Node } from '../../yaml/tree.js';
 import { scalarLeaf } from '../document/scalars.js';
 import type { SopsComment, SopsEntry, SopsList, SopsMap, SopsNode } from '../document/types.js';
-import { readStoreLines } from './yaml-quick.js';
 
 export function parseYamlDocuments(text: string): SopsMap[] {
-  const store = parseStore(text);
-  return store ? [store] : parseWithYamlParser(text);
-}
-
-/** Leaves only the metadata to the YAML parser, if what stands before it is plain enough. */
-function parseStore(text: string): SopsMap | undefined {
-  const metadataStart = text.search(/\nsops:\r?\n/) + 1;
-  if (metadataStart === 0) return undefined;
-  const entries = readStoreLines(text.slice(0, metadataStart));
-  if (!entries) return undefined;
-  try {
-    const [rest, ...others] = parseWithYamlParser(text.slice(metadataStart));
-    return rest && others.length === 0 ? { kind: 'map', entries: [...entries, ...rest.entries] } : undefined;
-  } catch {
-    // Parsing the whole text finds the fault again, with its true position.
-    return undefined;
-  }
-}
-
-export function parseWithYamlParser(text: string): SopsMap[] {
   return parseYamlRoots(text).map(({ root, document }) => {
     if (root.kind !== 'map' && !isNull(root)) throw new YamlError('a SOPS document must be a map', root.start);
     return document;
