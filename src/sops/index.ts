@@ -15,7 +15,14 @@ export {
 } from './access/change-access.js';
 export { draftFirstConfig, type FirstConfig } from './access/first-config.js';
 export { listAccess, type RecipientAccess } from './access/list-access.js';
-export { type AccessPlan, filesOpenedBy, planAddKey, planRemoveKey, planSyncKeys } from './access/plan-access.js';
+export {
+  type AccessPlan,
+  filesOpenedBy,
+  findKeyByName,
+  planAddKey,
+  planRemoveKey,
+  planSyncKeys,
+} from './access/plan-access.js';
 export { SopsTree } from './access/sops-tree.js';
 export type { KeyAccess } from './context.js';
 export { type KeyServiceLoaders, type SopsContext, shownPath } from './context.js';
@@ -56,3 +63,4 @@ export { encryptGeneratorFile, type GeneratorFileRequest } from './resources/enc
 export { type EncryptionRequest, type EncryptionResult, encryptResources } from './resources/encrypt-resources.js';
 export { requireEncryptable } from './resources/encryptable.js';
 export { SOPS_CONFIG_NAME } from './rules/config-finder.js';
+export { formatKey, isKeyName, type KeyNames, readKeyNames } from './rules/key-names.js';

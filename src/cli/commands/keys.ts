@@ -9,7 +9,7 @@ const SHARED = {
 
 const KEY_OPERAND = {
   name: 'KEY',
-  description: 'an age or SSH public key, a PGP fingerprint, or the name of a KMS key',
+  description: 'an age or SSH public key, a PGP fingerprint, a KMS key, or the name that .sops.yaml gives to one',
 };
 
 const loadChange = () => import('../keys/change-keys.js');
@@ -27,7 +27,7 @@ export const KEYS_COMMANDS: readonly CommandDefinition[] = [
   defineCommand({
     ...SHARED,
     name: 'keys add',
-    summary: 'Let a key open SOPS files, and name it in .sops.yaml for those made later',
+    summary: 'Let a key open SOPS files, and put it into .sops.yaml for those made later',
     options: KEYS_ADD_OPTIONS,
     operands: [
       KEY_OPERAND,
@@ -39,10 +39,9 @@ export const KEYS_COMMANDS: readonly CommandDefinition[] = [
       },
     ],
     prints: 'nothing',
-    examples: ['age1...', 'age1... overlays/dev'],
+    examples: ['age1... --name alice', 'age1... overlays/dev --name bob', 'bob overlays/staging'],
     guide: 'guides/teams.md#let-someone-in',
-    run: async (options, [key = '', ...paths]) =>
-      (await loadChange()).changeKeys({ verb: 'add', key }, { ...options, filename: paths }),
+    run: async (options, [key = '', ...paths]) => (await import('../keys/add-key.js')).runAddKey(key, paths, options),
   }),
   defineCommand({
     ...SHARED,
@@ -50,7 +49,7 @@ export const KEYS_COMMANDS: readonly CommandDefinition[] = [
     summary: 'Shut a key out, make new data keys, and list the values to rotate',
     options: KEYS_REMOVE_OPTIONS,
     operands: [KEY_OPERAND],
-    examples: ['age1...'],
+    examples: ['bob', 'age1...'],
     guide: 'guides/teams.md#shut-someone-out',
     run: async (options, [key = '']) => (await loadChange()).changeKeys({ verb: 'remove', key }, options),
   }),

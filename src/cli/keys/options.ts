@@ -12,7 +12,15 @@ const FILE_OPTIONS = {
   ...RUN_OPTIONS,
 } as const satisfies OptionDefinitions;
 
-export const KEYS_ADD_OPTIONS = { ...DRY_RUN_OPTION, ...RUN_OPTIONS } as const satisfies OptionDefinitions;
+export const KEYS_ADD_OPTIONS = {
+  name: {
+    type: 'string',
+    value: 'NAME',
+    description: 'call the key so; one that is in already is only named, unless you give a PATH',
+  },
+  ...DRY_RUN_OPTION,
+  ...RUN_OPTIONS,
+} as const satisfies OptionDefinitions;
 
 export const KEYS_CHANGE_OPTIONS = {
   ...DRY_RUN_OPTION,
@@ -35,3 +43,4 @@ export const KEYS_LIST_OPTIONS = {
 
 export type KeysChangeOptions = OptionValues<typeof KEYS_CHANGE_OPTIONS>;
 export type KeysListOptions = OptionValues<typeof KEYS_LIST_OPTIONS>;
+export type KeysAddOptions = OptionValues<typeof KEYS_ADD_OPTIONS>;

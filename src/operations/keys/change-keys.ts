@@ -1,20 +1,27 @@
 import { SecretRefError } from '../../core/errors.js';
 import { getOrCreate } from '../../core/util/get-or-create.js';
+import type { KeyNames } from '../../sops/index.js';
 import {
   type AccessPlan,
   type FileAccessSummary,
+  findKeyByName,
+  formatKey,
+  isKeyName,
   type PreparedAccessChange,
   planAddKey,
   planRemoveKey,
   planSyncKeys,
   prepareAccessChange,
 } from '../../sops/index.js';
+import { requireOneRoot } from '../require-root.js';
 import type { OperationServices } from '../services.js';
 import {
   describeFiles,
+  findRulesAbove,
   fromWorkingDirectory,
   type ProjectSopsFiles,
   readSopsTree,
+  surveySopsFiles,
   type TreeRequest,
 } from './read-tree.js';
 
@@ -37,15 +44,24 @@ interface KeyChange extends KeyChangeRequest, TreeRequest {
 
 /** Like `removeKey` and `syncKeys`, it gives the files that it has changed, or in a dry run would change. */
 export function addKey(
-  key: string,
-  request: KeyChangeRequest,
+  keyOrName: string,
+  request: KeyChangeRequest & { readonly name?: string },
   services: OperationServices,
 ): Promise<FileAccessSummary[]> {
   return changeKeys(services, {
     ...request,
-    plan: ({ tree, realPaths }) => planAddKey(tree, key, realPaths),
+    plan: ({ tree, realPaths }) => planAddKey(tree, keyOrName, realPaths, request.name),
     reportNoChange: () => services.report.info('nothing to do: the key is there already'),
   });
+}
+
+/** The key that a word stands for: itself, unless it is a name. It is undefined for a name that no config has now. */
+export async function findKey(word: string, services: OperationServices): Promise<string | undefined> {
+  if (!isKeyName(word)) return word;
+  const { workspace } = services.resolver.stores;
+  const projectRoot = requireOneRoot([], workspace);
+  const root = findRulesAbove(projectRoot, workspace) ?? projectRoot;
+  return findKeyByName((await surveySopsFiles(root, { paths: [] }, services)).tree, word);
 }
 
 export function removeKey(
@@ -80,24 +96,30 @@ async function changeKeys(services: OperationServices, change: KeyChange): Promi
   const agreed = new Set<string>();
   const made: PreparedAccessChange[] = [];
   for (let round = 0; round < MAX_ROUNDS; round++) {
-    const prepared = await prepareAccessChange(await change.plan(await readSopsTree(change, services)));
+    const found = await readSopsTree(change, services);
+    const oldNames = found.tree.keyNames();
+    const prepared = await prepareAccessChange(await change.plan(found));
+    const names = new Map([...oldNames, ...found.tree.keyNames()]);
+    const reportChange = (): void => {
+      for (const line of describeChange(prepared, names, oldNames)) services.report.info(line);
+    };
     const isDone = prepared.files.length === 0 && prepared.configPaths.length === 0;
     if (isDone && made.length === 0) change.reportNoChange();
     if (isDone) return made.flatMap(({ files }) => files);
     if (change.dryRun) {
-      reportChange(prepared, services);
+      reportChange();
       services.report.info('dry run: nothing was written');
       return [...prepared.files];
     }
 
-    const questions = questionsAbout(prepared.files, change).filter(({ subject }) => !agreed.has(subject));
+    const questions = questionsAbout(prepared.files, change, names).filter(({ subject }) => !agreed.has(subject));
     if (questions.length > 0) await change.requireConsent(questions.map(({ text }) => text));
     for (const { subject } of questions) agreed.add(subject);
     const isWritten = await prepared.write();
     services.model.clearCache();
     if (!isWritten) continue;
     made.push(prepared);
-    reportChange(prepared, services);
+    reportChange();
   }
   throw new SecretRefError('conflict', 'others kept changing the files; run again');
 }
@@ -108,14 +130,14 @@ interface Question {
   readonly text: string;
 }
 
-function questionsAbout(files: readonly FileAccessSummary[], { followsRules }: KeyChange): Question[] {
+function questionsAbout(files: readonly FileAccessSummary[], { followsRules }: KeyChange, names: KeyNames): Question[] {
   const pathsByConcern = new Map<string, string[]>();
   for (const { path, added, removed, removedOwn, regroups } of files) {
-    const concerns = removedOwn.map((key) => `your own key ${key} would no longer open`);
+    const concerns = removedOwn.map((key) => `your own key ${formatKey(key, names)} would no longer open`);
     if (followsRules) {
       const others = removed.filter((key) => !removedOwn.includes(key));
-      concerns.push(...others.map((key) => `.sops.yaml would shut ${key} out of`));
-      concerns.push(...added.map((key) => `.sops.yaml would let ${key} open`));
+      concerns.push(...others.map((key) => `.sops.yaml would shut ${formatKey(key, names)} out of`));
+      concerns.push(...added.map((key) => `.sops.yaml would let ${formatKey(key, names)} open`));
       if (regroups) concerns.push('.sops.yaml would change the key groups of');
     }
     for (const concern of concerns) getOrCreate(pathsByConcern, concern, () => []).push(path);
@@ -126,10 +148,16 @@ function questionsAbout(files: readonly FileAccessSummary[], { followsRules }: K
   }));
 }
 
-function reportChange({ files, configPaths }: PreparedAccessChange, { report }: OperationServices): void {
-  for (const path of configPaths) report.info(`${fromWorkingDirectory(path)}: rules changed`);
-  for (const { path, added, removed } of files) {
-    const changes = [...added.map((key) => `added ${key}`), ...removed.map((key) => `removed ${key}`), 'new data key'];
-    report.info(`${fromWorkingDirectory(path)}: ${changes.join('; ')}`);
-  }
+function describeChange({ files, configPaths }: PreparedAccessChange, names: KeyNames, oldNames: KeyNames): string[] {
+  const describe = (verb: string, keys: readonly string[]): string[] =>
+    keys.map((key) => `${verb} ${formatKey(key, names)}`);
+  const named = [...names.keys()].filter((key) => names.get(key) !== oldNames.get(key));
+  return [
+    ...configPaths.map((path) => `${fromWorkingDirectory(path)}: rules changed`),
+    ...describe('named', named),
+    ...files.map(({ path, added, removed }) => {
+      const changes = [...describe('added', added), ...describe('removed', removed), 'new data key'];
+      return `${fromWorkingDirectory(path)}: ${changes.join('; ')}`;
+    }),
+  ];
 }

@@ -6,9 +6,10 @@ import { readRegularFile } from '../../system/read-file.js';
 import type { SopsContext } from '../context.js';
 import { type EncryptedFile, parseEncryptedFile } from '../files/encrypted-file.js';
 import { fileRevision } from '../files/revision.js';
-
 import { SOPS_CONFIG_NAME, SopsConfigFinder } from '../rules/config-finder.js';
 import type { CreationRule, SopsConfig } from '../rules/creation-rules.js';
+import type { KeyNames } from '../rules/key-names.js';
+import { readKeyNames } from '../rules/key-names.js';
 
 /** Manuals and source code quote SOPS files, and are not expected to parse as one. */
 const MAY_QUOTE_SOPS = /\.(?:md|mdx|rst|adoc|txt|html|go|py|[cm]?[jt]s|sh|patch|diff)$/i;
@@ -72,6 +73,11 @@ export class SopsTree {
 
   configs(): SopsConfig[] {
     return [...this.configPaths].map((path) => this.configAt(path));
+  }
+
+  /** The names that the configs give to keys. */
+  keyNames(): KeyNames {
+    return readKeyNames(...this.configs().map(({ text }) => text));
   }
 
   draftConfig(config: SopsConfig): void {

@@ -1,10 +1,10 @@
 import { SecretRefError } from '../../core/errors.js';
-import { keyPathsOf, type ValueMap, valueAt } from '../../core/value.js';
+import { isNullLiteral, keyPathsOf, type ValueMap, valueAt } from '../../core/value.js';
 import { toJson } from '../../yaml/json.js';
 import { parseYaml } from '../../yaml/parse.js';
 import { visitNodes } from '../../yaml/tree.js';
 import { textSetting } from '../document/settings.js';
-import { keysMissingFrom, type MasterKey } from '../keys/master-key.js';
+import { keysMissingFrom, type MasterKey, masterKeyId } from '../keys/master-key.js';
 import { withKeyInRule, withRuleAt } from '../rules/add-to-config.js';
 import {
   creationRulesOf,
@@ -13,6 +13,8 @@ import {
   parseSopsConfig,
   type SopsConfig,
 } from '../rules/creation-rules.js';
+import type { NamedKey } from '../rules/key-names.js';
+import { namedKeysIn, withKeyName } from '../rules/key-names.js';
 import { withoutKey } from '../rules/remove-from-config.js';
 import { mapVersions, type ThreeWay } from './merge-maps.js';
 
@@ -34,7 +36,7 @@ interface Rule {
   readonly keys: ReadonlyMap<string, MasterKey>;
 }
 
-/** All that a config says, as statements that merge one by one: a rule exists, it has a key, a setting has a value. */
+/** All that a config says, as statements that merge one by one: a rule exists, it has a key, a name or setting has a value. */
 type Facts = Map<string, string>;
 type Lines = readonly string[];
 
@@ -70,11 +72,12 @@ export async function mergeSopsRules(request: RulesMergeRequest): Promise<string
 
   if (facts && !locksOut && !files.some((file) => hasTwoNewRules(file, configs, rules))) {
     const marked = await mergeLines(mapVersions(configs, ({ text }) => text));
+    const named = [configs.ours, configs.theirs].flatMap(({ text }) => namedKeysIn(text));
     for (const resolution of RESOLUTIONS) {
       const text = marked.replace(CONFLICT, (_, ours: string, base: string, theirs: string) =>
         resolution(mapVersions({ base, ours, theirs }, (part) => part.match(/.*\r?\n/g) ?? [])).join(''),
       );
-      const completed = complete(path, text, facts, rules);
+      const completed = complete(path, text, facts, rules, named);
       if (completed !== undefined) return completed;
     }
   }
@@ -127,8 +130,14 @@ function hasTwoNewRules(file: string, configs: ThreeWay<SopsConfig>, rules: Thre
   return ours !== theirs && [ours, theirs].every((name) => name !== undefined && !findRule(rules.base, name));
 }
 
-/** Adds the rules and keys that the text lacks. It gives undefined unless the result says just what it must. */
-function complete(path: string, text: string, facts: Facts, rules: ThreeWay<readonly Rule[]>): string | undefined {
+/** Adds the rules, keys and names that the text lacks. It gives undefined unless the result says just what it must. */
+function complete(
+  path: string,
+  text: string,
+  facts: Facts,
+  rules: ThreeWay<readonly Rule[]>,
+  named: readonly NamedKey[],
+): string | undefined {
   const sides = [rules.ours, rules.theirs].map((side) => side.filter(({ name }) => facts.has(name)));
   const knownKeys = new Map(sides.flat().flatMap(({ keys }) => [...keys]));
   try {
@@ -146,6 +155,9 @@ function complete(path: string, text: string, facts: Facts, rules: ThreeWay<read
         const rule = rulesOf(config)[index];
         if (rule && facts.has(keyFact(rule, name)) && !rule.keys.has(name)) config = withKeyInRule(config, index, key);
       }
+    }
+    for (const { name, key } of named) {
+      if (facts.get(nameFact(name)) === masterKeyId(key)) config = withKeyName(config, key, name);
     }
     const said = factsOf(config);
     const saysAll = said.size === facts.size && [...facts].every(([name, value]) => said.get(name) === value);
@@ -177,9 +189,10 @@ function factsOf(config: SopsConfig): Facts {
       if (RULE_SETTING.test(name)) facts.set(`${rule.name} sets ${name}`, toJson(value));
     }
   }
+  for (const { name, key } of namedKeysIn(config.text)) facts.set(nameFact(name), masterKeyId(key));
   for (const path of keyPathsOf(config.settings)) {
     const value = valueAt(config.settings, path);
-    if (path[0] === 'creation_rules' || value === undefined) continue;
+    if (path[0] === 'creation_rules' || value === undefined || isNullLiteral(value)) continue;
     if (!Array.isArray(value)) facts.set(toJson([...path]), toJson(value));
     else for (const item of value) facts.set(toJson([...path, item]), '');
   }
@@ -208,6 +221,10 @@ function findRule(rules: readonly Rule[], name: string): Rule | undefined {
 
 function keyFact(rule: Rule, key: string): string {
   return `${rule.name} has ${key}`;
+}
+
+function nameFact(name: string): string {
+  return `key called ${name.toLowerCase()}`;
 }
 
 function newComments(lines: Lines, known: Lines): Lines {

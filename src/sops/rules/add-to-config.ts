@@ -10,7 +10,7 @@ import { quoteGoRegex } from '../go-regex.js';
 import { type KeyGroups, keyField, type MasterKey, type MasterKeyKind, spellRecipient } from '../keys/master-key.js';
 import { severalKeyGroupsError } from '../keys/wrap-data-key.js';
 import { parseSopsConfig, pathForRules, type SopsConfig } from './creation-rules.js';
-import { appendPair, endOfContent, insertAt, insertItem, replaceNode } from './yaml-edits.js';
+import { appendPair, endOfContent, insertAt, insertItem, replaceNode, startOfAnchor } from './yaml-edits.js';
 
 /** Two kinds of keys have another field in `.sops.yaml` than in a file's metadata. */
 const RULE_FIELDS: Partial<Record<MasterKeyKind, string>> = {
@@ -93,7 +93,7 @@ export function uneditableConfigError({ path }: Pick<SopsConfig, 'path'>): Secre
   return new SecretRefError('invalid-input', `${path} is written in a way that cannot be changed safely; ${advice}`);
 }
 
-function spellForRule(key: MasterKey): [field: string, spelling: string] {
+export function spellForRule(key: MasterKey): [field: string, spelling: string] {
   const field = RULE_FIELDS[key.kind] ?? key.kind;
   if (key.kind === 'age') return [field, keyField(key, 'recipient')];
   if (key.kind === 'kms') return [field, [keyField(key, 'arn'), keyField(key, 'role')].filter(Boolean).join('+')];
@@ -123,9 +123,12 @@ function addToField(text: string, holder: MapNode, field: string, spelling: Valu
   const value = resolveAlias(written);
   if (value.kind === 'list') return insertItem(text, value, value.items.length, spelling);
   if (isNull(value) || (value.kind === 'scalar' && value.text === '')) return replaceNode(text, written, toJson(alone));
-  // An alias of a text usually names one person, who must not come to mean two.
+  // An alias of a text, or an anchor on one key, usually names one person, who must not come to mean two.
   if (written.kind !== 'scalar' || typeof spelling !== 'string') {
     return replaceNode(text, written, `[${sourceOf(text, written)}, ${toJson(spelling)}]`);
+  }
+  if (written.anchor && !written.text.includes(',') && written.style !== 'literal' && written.style !== 'folded') {
+    return insertAt(insertAt(text, written.end, `, ${toJson(spelling)}]`), startOfAnchor(text, written), '[');
   }
   return addToCommaList(text, written, spelling, holder.flow);
 }

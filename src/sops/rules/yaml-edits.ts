@@ -49,6 +49,11 @@ export function removeItem(text: string, list: ListNode, item: Node): string {
   return text.slice(0, list.start + 1) + text.slice(item.end).replace(/^\s*,[ \t]*/, '');
 }
 
+/** Where the `&` of a node's anchor stands. */
+export function startOfAnchor(text: string, { start, anchor }: Node): number {
+  return text.lastIndexOf(`&${anchor}`, start);
+}
+
 /** Where a node's last visible character ends. */
 export function endOfContent(text: string, { start, end }: Node): number {
   return start + text.slice(start, end).trimEnd().length;
