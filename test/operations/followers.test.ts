@@ -16,14 +16,31 @@ describe('what reads a key beside its Secret', () => {
     box.write('dev/db.yaml', stream([own.replace('name: db', 'name: twin'), own]));
     box.write('dev/app.yaml', configMapYaml('app', url));
     const split = ['set', '-f', 'dev/db.yaml', '--name', 'db', 'password', '--split'];
-    expect((await box.ok(split, { input: 'a@b' })).stderr).toMatch(
-      /warning: .*may belong to another Secret: dev\/app.yaml:7/,
+    expect(await box.refused(split, { input: 'a@b' })).toMatch(
+      /dev\/app.yaml:7 .* equally near dev\/db.yaml:\d+, .*dev\/db.yaml:7.* --follow dev\/app.yaml:7=FILE:LINE/,
     );
+    await box.ok([...split, '--follow', 'dev/app.yaml:7=dev/db.yaml:7'], { input: 'a@b' });
     expect(await box.deployed('dev/db.yaml')).toEqual({
       twin: { password: 'old', url: 'pg://u:old@db' },
       db: { password: 'a@b', url: 'pg://u:a%40b@db' },
     });
     expect(await urlIn(box, 'dev/app.yaml')).toBe('pg://u:old@db');
+  });
+
+  test('stops a move where it lies equally near two Secrets, until it is told whose it is', async () => {
+    const box = await adoptedSandbox({ 'dev/db.yaml': secret() });
+    box.write('dev/twin.yaml', box.read('dev/db.yaml').replace('name: db', 'name: twin'));
+    box.write('dev/app.yaml', configMapYaml('app', `pg://u:${REFERENCE}+@db`));
+    box.write('dev/run.sh', `kubectl secretref get '${REFERENCE}'\n`);
+    const move = ['move', '--in-place'];
+    expect(await box.refused(move)).toContain('equally near dev/db.yaml:7, dev/twin.yaml:7');
+    move.push('--follow', 'dev/app.yaml=dev/twin.yaml');
+    expect(await box.refused(move)).toContain('--follow dev/run.sh:1=FILE:LINE');
+    await box.ok([...move, '--follow', 'dev/run.sh:1=dev/db.yaml:7']);
+
+    await box.ok(['set', '-f', 'dev/twin.yaml', 'password'], { input: 'new' });
+    expect(await urlIn(box, 'dev/app.yaml')).toBe('pg://u:new@db');
+    expect(box.read('dev/run.sh')).toContain(REFERENCE);
   });
 
   test('follows a move and a split from outside the named files, in a script too', async () => {

@@ -26,6 +26,11 @@ const OPTIONS = {
   },
   overwrite: { type: 'boolean', description: 'replace values in the destination that nothing refers to' },
   split: { type: 'boolean', description: 'give a value a key of its own where another Secret uses the usual one' },
+  follow: {
+    type: 'list',
+    value: 'PLACE=PLACE',
+    description: 'say which key a reference belongs to that lies equally near two',
+  },
   noPin: { type: 'boolean', description: 'do not pin the new references' },
   ...DRY_RUN_OPTION,
   ...RUN_OPTIONS,

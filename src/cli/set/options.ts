@@ -18,6 +18,11 @@ export const SET_OPTIONS = {
   },
   shared: { type: 'boolean', description: 'change a value that other files use too, for all of them' },
   split: { type: 'boolean', description: 'give this file a value of its own, and leave the old one to the others' },
+  follow: {
+    type: 'list',
+    value: 'PLACE=PLACE',
+    description: 'say which key a reference belongs to that lies equally near two',
+  },
   to: { type: 'string', value: 'URI', description: 'where a new or split key goes (default: as the project says)' },
   noPin: { type: 'boolean', description: 'write a new reference without a version' },
   ...DRY_RUN_OPTION,

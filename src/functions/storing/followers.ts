@@ -3,17 +3,21 @@ import { SecretRefError } from '../../core/errors.js';
 import { containsSopsCiphertext } from '../../core/sops-ciphertext.js';
 import { countSharedSteps } from '../../core/util/count-shared-steps.js';
 import { formatNames } from '../../core/util/format-names.js';
+import type { Resource } from '../../manifest/resource.js';
+import type { SecretEntry } from '../../manifest/secret.js';
+import type { Span } from '../../manifest/source.js';
 import { formatReference } from '../../reference/format.js';
 import type { Reference } from '../../reference/reference.js';
 import type { OpenStores } from '../../resolver/open-stores.js';
 import { COMMON_PARAM_NAMES } from '../../resolver/params.js';
 import type { Store } from '../../stores/store.js';
+import { lineNumberAt } from '../../yaml/syntax-error.js';
 import { respellFor } from '../pipeline/helmfiles.js';
 import type { ExactUse } from '../pipeline/project-view.js';
 import { formatUse } from '../pipeline/project-view.js';
 import type { StageContext } from '../pipeline/stage.js';
-import type { OtherUser, ValueSite } from './other-users.js';
-import { describeUsers, toSlotUser } from './other-users.js';
+import { embeddedValueOf } from '../secrets/secret-values.js';
+import type { OtherUser } from './other-users.js';
 
 /** A use that is to get another reference, in a file that need not be among the input. */
 export interface Relink {
@@ -21,25 +25,44 @@ export interface Relink {
   readonly reference: Reference;
 }
 
+/** Where a reference stands, seen from a site that is about to leave its stored key. */
+export interface Place {
+  /** Its file and line, such as `dev/db.yaml:7`. */
+  readonly label: string;
+  readonly file: string | undefined;
+  readonly isInSameDocument: boolean;
+}
+
+/** What `--follow` names for a reference that is to keep reading the key that it reads now. */
+const NOBODY = 'none';
+
 /**
- * The uses that have to go along when a site leaves its stored key, such as a URL with its password. One that is as near
- * to another site of that key may mean either, so it keeps its value, with a warning. It throws for one that cannot go.
+ * The uses that have to go along when a site leaves its stored key, such as a URL with its password. It throws for one
+ * that cannot go, and for one of which neither nearness nor `follow` tells whose it is.
  */
-export function chooseFollowers(context: StageContext, site: ValueSite, others: readonly OtherUser[]): ExactUse[] {
-  const { file } = toSlotUser(context, site);
-  const steps = file?.split(sep) ?? [];
+export function chooseFollowers(
+  context: StageContext,
+  { resource, entry }: { readonly resource: Resource; readonly entry: SecretEntry },
+  others: readonly OtherUser[],
+  follow: readonly string[] = [],
+): ExactUse[] {
+  const own = { ...placeOf(context, resource, entry), isInSameDocument: true };
   const rootOf = (path = ''): string => context.resolver.stores.workspace.rootOf(dirname(path));
-  const rivals = others.filter(({ follows }) => !follows);
-  const chosen: ExactUse[] = [];
-  const undecided: OtherUser[] = [];
-  for (const user of others.filter(({ follows }) => follows)) {
-    const nearness = (otherSteps: readonly string[] = []): number =>
-      countSharedSteps(otherSteps, user.file?.split(sep) ?? []);
-    const lead = nearness(steps) - Math.max(-1, ...rivals.map((rival) => nearness(rival.file?.split(sep))));
-    // In another project the new reference would mean another file.
-    if (user.isInSameDocument || (lead > 0 && rootOf(user.file) === rootOf(file))) chosen.push(user.use);
-    else if (lead >= 0) undecided.push(user);
+  const keys = [own, ...others.filter(({ follows }) => !follows)];
+  const following = others.filter(
+    (user) => user.follows && chooseOwner(user, keys, (key) => key === own, follow) === own,
+  );
+  // In another project the new reference would mean another file.
+  const foreign = following.find(
+    ({ file, isInSameDocument }) => !isInSameDocument && rootOf(file) !== rootOf(own.file),
+  );
+  if (foreign) {
+    throw new SecretRefError(
+      'conflict',
+      `${foreign.label} lies in another project, and would keep the old value; pass --follow ${foreign.label}=${NOBODY}, and give it the new reference afterwards`,
+    );
   }
+  const chosen = following.map(({ use }) => use);
   const stuck = chosen.filter((use) => !canBeRelinked(use) || use.reference.wildcard);
   if (stuck.length > 0) {
     throw new SecretRefError(
@@ -47,11 +70,50 @@ export function chooseFollowers(context: StageContext, site: ValueSite, others: 
       `${formatNames(stuck.map(formatUse))} would keep the old value; write the reference there for this one key, unencoded and on a line of its own`,
     );
   }
-  if (undecided.length > 0) {
-    const message = `these keep the old reference, since they may belong to another Secret: ${describeUsers(undecided)}; if they are to follow, give them its new reference`;
-    context.report.warn('conflict', message);
-  }
   return chosen;
+}
+
+/**
+ * Of the keys that have shared a value and now part, the one that a reference belongs to: the one that an item of
+ * `follow` names for it, as `PLACE=PLACE`, or else the nearest. A guess could deploy another Secret's password, so a tie throws.
+ */
+export function chooseOwner<Key extends Place>(
+  user: Place,
+  keys: readonly Key[],
+  isLeaving: (key: Key) => boolean,
+  follow: readonly string[] = [],
+): Key | undefined {
+  const namesOf = ({ label }: Place): string[] => [label, label.replace(/:\d+$/, '')];
+  const isTold = (owner: string): boolean => namesOf(user).some((name) => follow.includes(`${name}=${owner}`));
+  if (isTold(NOBODY)) return undefined;
+  const named = keys.filter((key) => namesOf(key).some(isTold));
+  const nearness = ({ file, isInSameDocument }: Place): number =>
+    isInSameDocument && user.isInSameDocument
+      ? Number.POSITIVE_INFINITY
+      : countSharedSteps(file?.split(sep) ?? [], user.file?.split(sep) ?? []);
+  const candidates = named.length > 0 ? named : keys;
+  const most = Math.max(...candidates.map(nearness));
+  const nearest = candidates.filter((key) => nearness(key) === most);
+  if (nearest.length < 2 || !nearest.some(isLeaving)) return nearest[0];
+  const labels = formatNames(nearest.map(({ label }) => label).sort());
+  throw new SecretRefError(
+    'conflict',
+    `${user.label} reads a value that is about to part, and lies equally near ${labels}; name the one that it belongs to, as in --follow ${user.label}=FILE:LINE`,
+  );
+}
+
+/** The place of a reference in the real file, also where the resource only stands in for values of that file. */
+export function placeOf(
+  context: StageContext,
+  resource: Resource,
+  { key, pair }: { readonly key: string; readonly pair: { readonly value: Span } },
+  written = 'ref+',
+): Omit<Place, 'isInSameDocument'> {
+  const embedded = context.embeddedSecretOf(resource);
+  const { name, text, realPath } = embedded?.host ?? resource.source;
+  const { start, end } = embeddedValueOf(embedded, { entry: { key } })?.span ?? pair.value;
+  const offset = start + Math.max(0, text.slice(start, end).indexOf(written));
+  return { label: `${name}:${lineNumberAt(text, offset)}`, file: realPath };
 }
 
 /** Points a follower at the site's new place. It keeps its own encoding and fallback, and stays unpinned if it was. */

@@ -122,7 +122,7 @@ function createCopyStage({ paths, request, relinks }: MoveJob, taken: TakenValue
       }
 
       const uses = await context.model.usesAround(context.sources, context.resolver);
-      const followers = findFollowers(context, copies, uses);
+      const followers = findFollowers(context, copies, uses, request);
       if (report.failed) return undefined;
       const placements = new Set([
         ...decrypted.flatMap(({ values }) => values.map(({ placement }) => placement)),
@@ -207,7 +207,12 @@ function summarizeCopies(
  * The uses outside the moving files that would miss the next rotation of a key that moves, such as a URL in a Deployment
  * or a script, each with the copy that it is to read.
  */
-function findFollowers(context: StageContext, copies: readonly PlannedCopy[], uses: Uses): Map<ExactUse, PlannedCopy> {
+function findFollowers(
+  context: StageContext,
+  copies: readonly PlannedCopy[],
+  uses: Uses,
+  { follow }: MoveRequest,
+): Map<ExactUse, PlannedCopy> {
   const followers = new Map<ExactUse, PlannedCopy>();
   for (const sharers of groupBySource(copies)) {
     const moving = new Set(sharers.map((copy) => fileOf(context, copy).realPath));
@@ -216,15 +221,18 @@ function findFollowers(context: StageContext, copies: readonly PlannedCopy[], us
       const all = uses.ofKey(source, source.fragment ?? []);
       if (all.every((use) => moving.has(use.source.realPath))) break;
       const { resource, site } = resourceSite;
-      const own = { resource, entries: secretEntries(resource).filter(({ pair }) => pair === site.pair) };
+      const entry = secretEntries(resource).find(({ pair }) => pair === site.pair);
+      if (!entry) continue;
       // A use that pins another version reads another value, and one that reads a whole map still finds the old key.
       const readsSame = ({ pin, target }: ExactUse): boolean =>
         (pin === undefined || pin === source.store.versions?.of(reference)) &&
         target.fragment?.length === source.fragment?.length;
-      const others = findOtherUsers(context, own, all).filter(
+      const others = findOtherUsers(context, { resource, entries: [entry] }, all).filter(
         ({ follows, file, use }) => !follows || (!moving.has(file) && readsSame(use)),
       );
-      const chosen = context.report.attempt({ resource }, () => chooseFollowers(context, own, others));
+      const chosen = context.report.attempt({ resource }, () =>
+        chooseFollowers(context, { resource, entry }, others, follow),
+      );
       for (const use of chosen ?? []) followers.set(use, copy);
     }
   }

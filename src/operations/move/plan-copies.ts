@@ -1,12 +1,13 @@
-import { parse, sep } from 'node:path';
+import { parse } from 'node:path';
 import { SecretRefError } from '../../core/errors.js';
-import { countSharedSteps } from '../../core/util/count-shared-steps.js';
 import { getOrCreate } from '../../core/util/get-or-create.js';
 import { mapStaggered } from '../../core/util/staggered.js';
 import { encodeBase64, isNullLiteral, isSameValue, Literal, textOrBytes, type Value } from '../../core/value.js';
 import { attemptReference } from '../../functions/expand/attempt-reference.js';
 import { siteLocation } from '../../functions/expand/scan-references.js';
 import type { StageContext } from '../../functions/pipeline/stage.js';
+import type { Place } from '../../functions/storing/followers.js';
+import { chooseOwner, placeOf } from '../../functions/storing/followers.js';
 import { hasNearerCopy } from '../../functions/storing/other-users.js';
 import type { StoreRoute } from '../../functions/storing/route.js';
 import { findDestinationFor } from '../../functions/storing/route.js';
@@ -65,7 +66,7 @@ export async function planCopies(
 
   const reading = await mapStaggered(routed, (each) =>
     attemptFor(context, each.movable, async () => {
-      const leader = findLeader(context, each, bySource.get(each.movable.sourceId) ?? []);
+      const leader = findLeader(context, each, bySource.get(each.movable.sourceId) ?? [], request);
       if (!leader || entryIdentity(leader.destination.target) === entryIdentity(each.movable.source)) return undefined;
       const { movable } = each;
       const read = await readStoredForm(context, movable);
@@ -125,16 +126,33 @@ function findLeader(
   context: StageContext,
   routed: RoutedReference,
   sharers: readonly RoutedReference[],
+  { follow }: MoveRequest,
 ): RoutedReference | undefined {
   if (routed.movable.ownKey !== undefined) return routed;
   const underSameRule = sharers.filter(({ ruleId }) => ruleId === routed.ruleId);
   const keys = underSameRule.filter(({ movable }) => movable.ownKey !== undefined);
-  const nearness = ({ file }: RoutedReference): number => countSharedSteps(file.split(sep), routed.file.split(sep));
-  const [nearestKey] = keys.toSorted((a, b) => nearness(b) - nearness(a));
-  // Its own key is in a nearer copy of that file, which does not move now.
-  if (nearestKey && hasNearerCopy(context, nearestKey.file, routed.file)) return undefined;
   const folder = parse(routed.file).dir;
-  return nearestKey ?? underSameRule.find(({ file }) => parse(file).dir === folder) ?? routed;
+  if (keys.length === 0) return underSameRule.find(({ file }) => parse(file).dir === folder);
+  if (keys.every(isAtDestination)) return undefined;
+
+  const documentOf = ({ movable: { resourceSite } }: RoutedReference): unknown => {
+    const embedded = context.embeddedSecretOf(resourceSite.resource);
+    return embedded ? (embedded.owner ?? embedded.host) : resourceSite.resource;
+  };
+  const toPlace = (each: RoutedReference): Place & { readonly routed: RoutedReference } => {
+    const { resourceSite, match } = each.movable;
+    const { path, node } = resourceSite.site;
+    const entry = { key: String(path[1]), pair: { value: node } };
+    const place = placeOf(context, resourceSite.resource, entry, match.written);
+    return { ...place, isInSameDocument: documentOf(each) === documentOf(routed), routed: each };
+  };
+  const owner = chooseOwner(toPlace(routed), keys.map(toPlace), (key) => !isAtDestination(key.routed), follow);
+  // Its own key is in a nearer copy of that file, which does not move now.
+  return owner && !hasNearerCopy(context, owner.file, routed.file) ? owner.routed : undefined;
+}
+
+function isAtDestination({ destination, movable }: RoutedReference): boolean {
+  return entryIdentity(destination.target) === entryIdentity(movable.source);
 }
 
 /** The value as a store is to hold it. It is undefined for a reference that has nothing to copy. */

@@ -18,6 +18,8 @@ export interface MoveRequest {
   readonly dryRun?: boolean;
   /** A value gets a key of its own where another Secret uses the usual one. */
   readonly split?: boolean;
+  /** Says whose a reference is that lies equally near two keys, as `PLACE=PLACE`. */
+  readonly follow?: readonly string[];
 }
 
 /** A Secret may have thousands of keys, which all go one way. */

@@ -8,6 +8,8 @@ export interface SetRequest extends KeySelector, SlotGuards {
   /** Whether a value that another file uses too changes for all, or only for this file. */
   readonly shared?: boolean;
   readonly split?: boolean;
+  /** Says whose a reference is that lies equally near two keys, as `PLACE=PLACE`. */
+  readonly follow?: readonly string[];
   readonly noPin?: boolean;
 
   /** What `--split` leaves for the caller to do: these uses have to follow the key to this reference. */

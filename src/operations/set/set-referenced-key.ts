@@ -92,7 +92,8 @@ export async function setReferencedKey(
       requireNoneLeftBehind(toSlotUser(context, found), others, chooseRoute(context, found.resource, request));
       // The other copies of a key stay with that key when one of them leaves it.
       const isCopy = found.part !== undefined && others.some(({ follows }) => !follows);
-      if (request.parting && !isCopy) request.parting.followers = chooseFollowers(context, found, others);
+      if (request.parting && !isCopy)
+        request.parting.followers = chooseFollowers(context, found, others, request.follow);
       return storeApart();
     }
   }
