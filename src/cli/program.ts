@@ -1,6 +1,7 @@
 import { Argument, Command, CommanderError } from 'commander';
 import { toSentence } from '../core/util/sentence.js';
 import { VERSION } from '../core/version.js';
+import { enableSignalHandling } from '../system/signals.js';
 import { writeStderr, writeStdout } from '../system/standard-streams.js';
 import { type CommandDefinition, formatOperand } from './command.js';
 import { COMMAND_GROUPS, COMMANDS } from './commands/registry.js';
@@ -9,6 +10,7 @@ import { listCompletions } from './completion/complete.js';
 import { DefinedCommand } from './defined-command.js';
 import { EXIT } from './exit-codes.js';
 import { withoutAttachedValue } from './flags.js';
+import { enableProgress, paint } from './io/print.js';
 
 const PROGRAM_NAME = 'kubectl secretref';
 const FIRST_STEPS = ['init', 'sanitize --in-place', 'hydrate -k overlays/prod | kubectl apply --server-side -f -'];
@@ -42,7 +44,13 @@ function buildProgram(firstWord: string | undefined, setExitCode: (code: number)
     .enablePositionalOptions()
     .exitOverride()
     .configureHelp({ subcommandTerm: (command) => command.name() })
-    .configureOutput({ writeOut: writeStdout, writeErr: writeStderr })
+    .configureOutput({
+      writeOut: writeStdout,
+      writeErr: writeStderr,
+      outputError: (text) => writeStderr(text.replace(/^error(?=:)/gm, (label) => paint('red', label, 'stderr'))),
+      // Left to itself, commander would take the colour out by rules of its own.
+      getErrHasColors: () => true,
+    })
     .addHelpText('after', formatExamples(FIRST_STEPS));
 
   // Defining flags takes time, so a run defines only the command that it calls.
@@ -67,7 +75,11 @@ function addCommand(program: Command, definition: CommandDefinition, setExitCode
   command
     .allowExcessArguments(definition.passesArgumentsOn === true)
     .addHelpText('after', formatExamples(examples.map((example) => `${name} ${example}`.trim())))
-    .action(async () => setExitCode(await definition.run(command.values, command.args)));
+    .action(async () => {
+      enableSignalHandling();
+      enableProgress(command.values);
+      setExitCode(await definition.run(command.values, command.args));
+    });
 }
 
 /** A name of two words is a subcommand, whose group is made with its first member. */

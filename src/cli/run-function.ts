@@ -44,7 +44,7 @@ export async function runFunctionCommand(
 
   const options = pickOptions(flags, RUN_OPTIONS);
   const print = await findingsPrinter(io.findingsFormat, opened, options);
-  const review = flags.found ? await (await import('./io/review-finds.js')).openFindsReview(opened.model) : undefined;
+  const review = flags.found ? (await import('./io/review-finds.js')).openFindsReview(opened.model) : undefined;
   const output = await runAndReport({ options, model: opened.model, report, print }, async (services) => {
     const written: WrittenEntry[] = [];
     const texts = await runStages(stage, input.sources, {
@@ -57,7 +57,7 @@ export async function runFunctionCommand(
     if (!texts) return undefined;
     if (definition.prints === 'findings' || configured.dryRun) return '';
     const printed = await writeOutput(opened, texts, io, configured, report);
-    review?.save(report);
+    await review?.save(report);
     const versioned = written.filter(({ version, changesValues }) => version !== undefined && changesValues);
     if (versioned.length > 0)
       await (await import('../operations/edit-files.js')).movePinsOfTree(services, versioned, input.sources);
@@ -88,7 +88,7 @@ async function writeOutput(
   const { input } = opened;
   if (inPlace) {
     const { writeInPlace } = await import('../hosts/sinks/in-place.js');
-    const changed = writeInPlace(input.sources, texts);
+    const changed = await writeInPlace(input.sources, texts);
     if (changed.length > 0) report.info(`changed: ${formatNames(changed)}`);
     return '';
   }

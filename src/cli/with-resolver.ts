@@ -1,19 +1,12 @@
-import { formatFinding } from '../core/finding.js';
 import type { RunOptions } from '../core/options/run-options.js';
 import type { Report } from '../core/report.js';
 import { readResolverSettings } from '../hosts/resolver-settings.js';
 import type { PolicyOptions } from '../resolver/policy.js';
 import { Resolver } from '../resolver/resolver.js';
-import { isTerminal, writeStderr } from '../system/standard-streams.js';
-import { beforeLendingTerminal, isTerminalLent } from '../system/terminal-turns.js';
+import { enableSignalHandling, withSignalsHandled } from '../system/signals.js';
+import { eraseStatus } from '../system/standard-streams.js';
 import type { Workspace } from '../system/workspace.js';
-import { EXIT } from './exit-codes.js';
-
-const FIRST_DRAW_AFTER_MS = 1000;
-const DRAW_EVERY_MS = 100;
-const CLEAR_LINE = '\r\x1b[K';
-
-const EXIT_CODE_BY_SIGNAL = { SIGINT: EXIT.interrupted, SIGTERM: EXIT.terminated } as const;
+import { enableProgress, printFindings } from './io/print.js';
 
 export interface ResolverRun {
   readonly options: RunOptions;
@@ -32,81 +25,21 @@ export async function withResolver<T>(
   { options, report, workspace, allowsRoles, adaptPolicy = (policy) => policy }: ResolverRun,
   work: (resolver: Resolver) => Promise<T>,
 ): Promise<T> {
-  const showsProgress = !options.quiet && !options.verbose && (await isTerminal(2));
-  const progress = showsProgress ? new ProgressLine() : undefined;
-  const controller = new AbortController();
-  const stopListening = exitOnSignal(() => {
-    controller.abort();
-    progress?.stop();
-  });
+  enableProgress(options);
+  const signal = enableSignalHandling();
   try {
     const settings = await readResolverSettings(options);
     const resolver = new Resolver({
       ...settings,
       policy: adaptPolicy({ ...settings.policy, allowsRoles }),
       workspace,
-      signal: controller.signal,
-      log: options.verbose ? printLogLine : undefined,
+      signal,
+      log: options.verbose ? (message) => printFindings([{ severity: 'info', message }]) : undefined,
       warn: (message) => report.warn('failed', message),
-      onProgress: progress?.update,
     });
-    return await work(resolver);
+    // The system never ends the first process of a container for a signal that it has no handler for.
+    return await (process.pid === 1 ? withSignalsHandled(() => work(resolver)) : work(resolver));
   } finally {
-    progress?.stop();
-    // After a signal the process is about to exit, and must print nothing more.
-    if (controller.signal.aborted) await new Promise(() => {});
-    stopListening();
-  }
-}
-
-/** Files are written synchronously, so a handler never runs half-way through them, and stores are safe at any point. */
-function exitOnSignal(beforeExit: () => void): () => void {
-  const listeners = Object.entries(EXIT_CODE_BY_SIGNAL).map(([signal, exitCode]) => {
-    const listener = (): void => {
-      beforeExit();
-      writeStderr('interrupted\n');
-      setImmediate(() => process.exit(exitCode));
-    };
-    process.on(signal, listener);
-    return { signal, listener };
-  });
-  return () => {
-    for (const { signal, listener } of listeners) process.off(signal, listener);
-  };
-}
-
-function printLogLine(message: string): void {
-  writeStderr(`${formatFinding({ severity: 'info', message })}\n`);
-}
-
-/** Counts the store calls on the terminal's last line, once a run has taken a while. It makes way for a prompt. */
-class ProgressLine {
-  private line = '';
-  private isShown = false;
-  private timer = setTimeout(() => this.draw(), FIRST_DRAW_AFTER_MS);
-
-  private readonly stopListening = beforeLendingTerminal(() => this.erase());
-
-  readonly update = (done: number, total: number): void => {
-    this.line = `store calls: ${done} of ${total}`;
-  };
-
-  stop(): void {
-    clearTimeout(this.timer);
-    this.stopListening();
-    this.erase();
-  }
-
-  private erase(): void {
-    if (this.isShown) writeStderr(CLEAR_LINE);
-    this.isShown = false;
-  }
-
-  private draw(): void {
-    if (this.line !== '' && !isTerminalLent()) {
-      writeStderr(CLEAR_LINE + this.line);
-      this.isShown = true;
-    }
-    this.timer = setTimeout(() => this.draw(), DRAW_EVERY_MS);
+    eraseStatus();
   }
 }

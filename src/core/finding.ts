@@ -21,13 +21,18 @@ export interface Finding {
 }
 
 /** Writes a finding as one line, in the form that editors and CI systems link to the file. */
-export function formatFinding({ severity, message, file, line, resource, field, reference }: Finding): string {
+export function formatFinding(
+  { severity, message, file, line, resource, field, reference }: Finding,
+  formatLabel: (severity: 'error' | 'warning') => string = String,
+): string {
   const qualifiedName = [resource?.namespace, resource?.name].filter(Boolean).join('/');
   const subject = [resource?.kind, qualifiedName, field].filter(Boolean).join(' ');
   const position = file && line !== undefined ? `${file}:${line}` : file;
-  const label = severity === 'info' ? undefined : severity;
-  const parts = [position, label, subject, reference, message];
-  return replaceControlCharacters(parts.filter(Boolean).join(': '));
+  const label = severity === 'info' ? undefined : formatLabel(severity);
+  const [place, ...rest] = [position, subject, reference, message].map(
+    (part) => part && replaceControlCharacters(part),
+  );
+  return [place, label, ...rest].filter(Boolean).join(': ');
 }
 
 /** Replaces control characters by `?`. Names come from manifests, and must not drive the terminal or forge a line. */

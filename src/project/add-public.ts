@@ -11,7 +11,7 @@ import { nodeAt } from '../yaml/tree.js';
 import { toYaml } from '../yaml/write.js';
 
 /** Names keys under `public` in the project file of `root`, which it makes if there is none. Every other byte stays. */
-export function addPublicKeys(root: string, keysByPath: ReadonlyMap<string, readonly string[]>): void {
+export async function addPublicKeys(root: string, keysByPath: ReadonlyMap<string, readonly string[]>): Promise<void> {
   const path = join(root, PROJECT_FILE);
   const bytes = readRegularFile(path);
   let { text, encoding } = decodeText(bytes ?? Buffer.from('version: 1\n'));
@@ -27,5 +27,5 @@ export function addPublicKeys(root: string, keysByPath: ReadonlyMap<string, read
     else if (rules?.kind === 'list') text = applyEdits(text, putField(document, ['public', rules.items.length], rule));
     else text = applyEdits(text, putField(document, ['public'], [rule]));
   }
-  writeFilesAtomically([{ path, content: encodeText(text, encoding) }]);
+  await writeFilesAtomically([{ path, content: encodeText(text, encoding) }]);
 }

@@ -1,8 +1,10 @@
 import { setMaxListeners } from 'node:events';
 import { type SecretRefError, StoreWideError, TransientError, toSafeError } from '../core/errors.js';
+import { showProgress } from '../core/progress.js';
 import { getOrCreate } from '../core/util/get-or-create.js';
 import { backoffMs } from '../stores/shared/backoff.js';
 import type { StoreCall } from '../stores/store.js';
+import { withSignalsHandled } from '../system/signals.js';
 
 const FAULT_RETRIES = 4;
 const TIMEOUT_RETRIES = 1;
@@ -17,7 +19,6 @@ export interface CallOptions {
   readonly signal?: AbortSignal;
   /** Gets a line for each attempt. */
   readonly log?: (line: string) => void;
-  readonly onProgress?: (done: number, total: number) => void;
 }
 
 type Attempt<T> = (signal: AbortSignal) => Promise<T>;
@@ -48,7 +49,12 @@ export class CallScheduler {
     if (options.signal) setMaxListeners(0, options.signal);
   }
 
-  async run<T>(call: StoreCall, attempt: Attempt<T>): Promise<T> {
+  /** A call may have started a program, which a signal must stop through `options.signal`. */
+  run<T>(call: StoreCall, attempt: Attempt<T>): Promise<T> {
+    return withSignalsHandled(() => this.runInSlot(call, attempt));
+  }
+
+  private async runInSlot<T>(call: StoreCall, attempt: Attempt<T>): Promise<T> {
     this.totalCalls++;
     this.reportProgress();
     const queued = this.slots.acquire();
@@ -64,7 +70,7 @@ export class CallScheduler {
   }
 
   private reportProgress(): void {
-    this.options.onProgress?.(this.finishedCalls, this.totalCalls);
+    showProgress('store calls', this.finishedCalls, this.totalCalls);
   }
 
   private reportThrottling(label: string): void {

@@ -1,6 +1,7 @@
 import { closeSync, fsyncSync, mkdirSync, openSync, rmSync, writeFileSync } from 'node:fs';
 import { dirname, resolve } from 'node:path';
 import { SecretRefError, systemErrorCode, toSafeError } from '../core/errors.js';
+import { withSignalsHandled } from '../system/signals.js';
 
 import { currentTimestamp } from './document/scalars.js';
 import { ageRecipientOf, generateAgeKeyPair } from './key-services/age-cipher.js';
@@ -19,7 +20,7 @@ export async function generateAgeKey(): Promise<AgeKeyFile> {
   const path = resolve(namedAgeKeyFile() ?? defaultAgeKeyFile());
   const { identity, recipient } = await generateAgeKeyPair();
   const content = `# created: ${currentTimestamp()}\n# public key: ${recipient}\n${identity}\n`;
-  if (createPrivateFile(path, content)) return { path, recipient, created: true };
+  if (await withSignalsHandled(() => createPrivateFile(path, content))) return { path, recipient, created: true };
 
   const text = (await readAgeKeyFile(path)) ?? '';
   const [existing] = parseAgeIdentities(text);

@@ -4,7 +4,9 @@ import { tmpdir } from 'node:os';
 import { dirname, join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { SecretRefError, systemErrorCode, toSafeError } from '../core/errors.js';
+import { withProgress } from '../core/progress.js';
 import { lockSync } from './lock.sdk.js';
+import { withSignalsHandled, yieldToSignals } from './signals.js';
 
 /** A holder renews its lock while it waits, so one this old was left by a run that was killed. */
 const STALE_AFTER_MS = 10_000;
@@ -12,18 +14,31 @@ const LONGEST_WAIT_MS = 120_000;
 
 type ReleaseLock = () => void;
 
+let lastWriter: Promise<unknown> = Promise.resolve();
+
 /**
- * Runs synchronous `work` while holding locks that keep other runs from doing so for the same files. They are taken in
- * sorted order, so two runs never wait for each other.
+ * Runs `work` while holding locks that keep other runs from doing so for the same files. They are taken in sorted
+ * order, so two runs never wait for each other. The writers of one run take turns, so that a signal gets in between.
  */
-export async function withFileLocks<T>(paths: readonly string[], work: () => T): Promise<T> {
-  const releases: ReleaseLock[] = [];
-  try {
-    for (const path of [...new Set(paths)].sort()) releases.push(await waitForLock(path));
-    return work();
-  } finally {
-    for (const release of releases) release();
-  }
+export function withFileLocks<T>(paths: readonly string[], work: () => Promise<T>): Promise<T> {
+  const lockAndWork = async (): Promise<T> => {
+    const releases: ReleaseLock[] = [];
+    try {
+      for (const path of withProgress('locking files', [...new Set(paths)].sort())) {
+        await yieldToSignals();
+        releases.push(await waitForLock(path));
+      }
+      return await work();
+    } finally {
+      for (const release of releases) release();
+    }
+  };
+  // proper-lockfile removes the locks that are left when the program exits.
+  return withSignalsHandled(() => {
+    const turn = lastWriter.then(lockAndWork);
+    lastWriter = turn.catch(() => undefined);
+    return turn;
+  });
 }
 
 /**
@@ -32,12 +47,10 @@ export async function withFileLocks<T>(paths: readonly string[], work: () => T):
  */
 export async function withMachineLock<T>(name: string, work: () => Promise<T>): Promise<T> {
   const hash = createHash('sha256').update(`${process.getuid?.()} ${name}`).digest('hex').slice(0, 32);
-  const release = await waitForLock(join(tmpdir(), `secretref-${hash}`)).catch(() => undefined);
-  try {
-    return await work();
-  } finally {
-    release?.();
-  }
+  return withSignalsHandled(async () => {
+    const release = await waitForLock(join(tmpdir(), `secretref-${hash}`)).catch(() => undefined);
+    return work().finally(release);
+  });
 }
 
 async function waitForLock(path: string): Promise<ReleaseLock> {

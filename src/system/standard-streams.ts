@@ -12,12 +12,18 @@ const STDOUT = 1;
 const STDERR = 2;
 /** One UTF-16 code unit takes at most this many bytes in UTF-8. */
 const MOST_BYTES_PER_CODE_UNIT = 3;
+const FIRST_STATUS_AT_MS = 1000;
+const STATUS_EVERY_MS = 100;
+const CLEAR_LINE = '\r\x1b[K';
 
 /** The reader has gone, as when the output is piped to `head`. */
 export class ClosedPipeError extends SecretRefError {}
 
 /** Most files fit into this buffer, and then their size need not be asked for. */
 let sharedBuffer: Buffer | undefined;
+let isStatusShown = false;
+let nextStatusAtMs = FIRST_STATUS_AT_MS;
+let statusTimer: NodeJS.Timeout | undefined;
 
 /** Reads a file, pipe or terminal to its end. Throws if it gives more than `limit` bytes. */
 export function readToEnd(descriptor: number, limit: number): Buffer {
@@ -45,6 +51,7 @@ function enlarge(buffer: Buffer, fileSize: number, limit: number): Buffer {
 }
 
 export function writeStdout(content: string | Uint8Array): void {
+  eraseStatus();
   try {
     writeAll(STDOUT, content);
   } catch (error) {
@@ -54,6 +61,7 @@ export function writeStdout(content: string | Uint8Array): void {
 }
 
 export function writeStderr(text: string): void {
+  eraseStatus();
   try {
     writeAll(STDERR, text);
   } catch {
@@ -61,15 +69,37 @@ export function writeStderr(text: string): void {
   }
 }
 
-export async function isTerminal(descriptor: number): Promise<boolean> {
+export function isTerminal(descriptor: number): boolean {
   try {
     // Loading node:tty takes time, so the cheap test comes first.
-    if (!fstatSync(descriptor).isCharacterDevice()) return false;
-    const { isatty } = await import('node:tty');
-    return isatty(descriptor);
+    return fstatSync(descriptor).isCharacterDevice() && process.getBuiltinModule('node:tty').isatty(descriptor);
   } catch {
     return false;
   }
+}
+
+/**
+ * Shows a text on the last line of the terminal on stderr, until something else is printed. Changes that come too
+ * fast are left out, and a short run shows none. It draws at once, since no timer fires while the program computes.
+ */
+export function showStatus(text: string): void {
+  clearTimeout(statusTimer);
+  const waitMs = nextStatusAtMs - performance.now();
+  if (waitMs > 0) {
+    statusTimer = setTimeout(showStatus, waitMs, text).unref();
+    return;
+  }
+  nextStatusAtMs = performance.now() + STATUS_EVERY_MS;
+  isStatusShown = false;
+  writeStderr(CLEAR_LINE + text);
+  isStatusShown = true;
+}
+
+export function eraseStatus(): void {
+  clearTimeout(statusTimer);
+  if (!isStatusShown) return;
+  isStatusShown = false;
+  writeStderr(CLEAR_LINE);
 }
 
 function writeAll(descriptor: number, content: string | Uint8Array): void {

@@ -1,5 +1,7 @@
 import { closeSync, openSync } from 'node:fs';
 import { findProgram } from './run-program.js';
+import { withSignalsHandled } from './signals.js';
+import { eraseStatus } from './standard-streams.js';
 
 /*
  * A child that asks for a passphrase opens the terminal itself and turns its echo off. Two at once would mix their
@@ -10,7 +12,6 @@ let lastTurn: Promise<unknown> = Promise.resolve();
 let terminalExists: boolean | undefined;
 let settingsBeforeFirstTurn: string | undefined;
 let isLent = false;
-const lendListeners = new Set<() => void>();
 
 /** Whether a child could ask a person. That holds even when all standard streams are pipes, as under helm. */
 export function hasControllingTerminal(): boolean {
@@ -21,12 +22,6 @@ export function hasControllingTerminal(): boolean {
 /** Whether a child may be using the terminal, so that nothing must be drawn on it. */
 export function isTerminalLent(): boolean {
   return isLent;
-}
-
-/** Calls `listener` just before each turn. It returns the function that ends this. */
-export function beforeLendingTerminal(listener: () => void): () => void {
-  lendListeners.add(listener);
-  return () => lendListeners.delete(listener);
 }
 
 /** Runs work that may prompt. At a terminal it waits for its turn, so any deadline must start inside `work`. */
@@ -55,16 +50,14 @@ async function lendTerminal<Result>(work: () => Promise<Result>): Promise<Result
     if (settingsBeforeFirstTurn && runStty('-g') !== settingsBeforeFirstTurn) runStty(settingsBeforeFirstTurn);
   };
 
-  for (const listener of lendListeners) listener();
+  eraseStatus();
   isLent = true;
-  process.once('exit', restore);
   try {
-    return await work();
+    return await withSignalsHandled(work, restore);
   } catch (error) {
     restore();
     throw error;
   } finally {
-    process.off('exit', restore);
     isLent = false;
   }
 }

@@ -17,6 +17,8 @@ import {
 } from 'node:fs';
 import { basename, dirname, join } from 'node:path';
 import { SecretRefError, toSafeError } from '../core/errors.js';
+import { withProgress } from '../core/progress.js';
+import { withSignalsHandled, yieldToSignals } from './signals.js';
 
 export interface FileWrite {
   readonly path: string;
@@ -33,25 +35,34 @@ interface StagedFile {
 
 /**
  * Replaces each file atomically and durably. All are written beside their targets before the first is renamed, so a
- * full disk or a read-only folder changes none. It is synchronous, so no signal handler runs half-way through.
+ * full disk, a read-only folder or a signal changes none. No signal is handled between the renames.
  */
-export function writeFilesAtomically(writes: readonly FileWrite[]): void {
+export async function writeFilesAtomically(writes: readonly FileWrite[]): Promise<void> {
   const staged: StagedFile[] = [];
-  let currentPath = '';
-  try {
-    for (const write of writes) {
-      currentPath = write.path;
-      stageFile(write, staged);
+  const discard = (): void => {
+    for (const { temporaryPath } of staged.splice(0)) rmSync(temporaryPath, { force: true });
+  };
+  await withSignalsHandled(async () => {
+    let currentPath = '';
+    try {
+      for (const write of withProgress('writing files', writes)) {
+        currentPath = write.path;
+        stageFile(write, staged);
+        await yieldToSignals();
+      }
+      for (const { temporaryPath, targetPath } of staged) {
+        currentPath = targetPath;
+        renameSync(temporaryPath, targetPath);
+      }
+    } catch (error) {
+      discard();
+      throw toSafeError(error, `writing ${currentPath}`);
     }
-    for (const { temporaryPath, targetPath } of staged) {
-      currentPath = targetPath;
-      renameSync(temporaryPath, targetPath);
+    for (const folder of new Set(staged.splice(0).map(({ targetPath }) => dirname(targetPath)))) {
+      syncFolder(folder);
+      await yieldToSignals();
     }
-  } catch (error) {
-    for (const { temporaryPath } of staged) rmSync(temporaryPath, { force: true });
-    throw toSafeError(error, `writing ${currentPath}`);
-  }
-  for (const folder of new Set(staged.map(({ targetPath }) => dirname(targetPath)))) syncFolder(folder);
+  }, discard);
 }
 
 /** Writes the content to a temporary file. It joins `staged` as soon as it exists, so that a failure removes it. */

@@ -1,13 +1,18 @@
 import { mkdirSync, readFileSync, rmSync, statSync, writeFileSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { toSafeError } from '../core/errors.js';
+import { withSignalsHandled } from './signals.js';
 import type { FileWrite } from './write-files.js';
 
 /**
  * Writes files that hold values straight to their names, since a temporary file would outlive a killed run.
- * After a failure the new files are removed and the old ones put back.
+ * After a failure the new files are removed and the old ones put back. A signal waits until all are written.
  */
-export function writePrivateFiles(writes: readonly FileWrite[]): void {
+export function writePrivateFiles(writes: readonly FileWrite[]): Promise<void> {
+  return withSignalsHandled(() => writeOrRestore(writes));
+}
+
+function writeOrRestore(writes: readonly FileWrite[]): void {
   const touched: { readonly path: string; readonly previous: FileWrite | undefined }[] = [];
   for (const write of writes) {
     const { path } = write;

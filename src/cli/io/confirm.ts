@@ -5,15 +5,15 @@ import { withTerminalTurn } from '../../system/terminal-turns.js';
 
 /** Throws unless a person at the terminal agrees to what the lines say. Where there is no terminal, it asks for `--yes`. */
 export async function requireConsent(lines: readonly string[]): Promise<void> {
-  if (!(await isAtTerminal())) {
+  if (!isAtTerminal()) {
     throw new SecretRefError('refused', [...lines, 'nothing was changed; to agree, pass --yes'].join('\n'));
   }
   const answer = await ask(`${lines.map(replaceControlCharacters).join('\n')}\nGo on? [y/N] `);
   if (!/^y(?:es)?$/i.test(answer ?? '')) throw new SecretRefError('refused', 'nothing was changed');
 }
 
-export async function isAtTerminal(): Promise<boolean> {
-  return (await isTerminal(0)) && isTerminal(2);
+export function isAtTerminal(): boolean {
+  return isTerminal(0) && isTerminal(2);
 }
 
 /** Asks until the answer is one of the two, since a slip must count as neither. */

@@ -14,12 +14,12 @@ import { askYesOrNo, isAtTerminal } from './confirm.js';
 export interface FindsReview {
   readonly askAbout: NonNullable<StageServices['askAbout']>;
   /** Writes each no into its project file. It is for a run that has succeeded. */
-  save(report: Report): void;
+  save(report: Report): Promise<void>;
 }
 
 /** It is undefined where nobody could answer. */
-export async function openFindsReview(model: ProjectModel): Promise<FindsReview | undefined> {
-  if (!(await isAtTerminal())) return undefined;
+export function openFindsReview(model: ProjectModel): FindsReview | undefined {
+  if (!isAtTerminal()) return undefined;
   const declined = new Map<string, Map<string, string[]>>();
   return {
     async askAbout({ question, file, key }) {
@@ -29,9 +29,9 @@ export async function openFindsReview(model: ProjectModel): Promise<FindsReview 
       getOrCreate(keysByPath, (file && pathBelow(root, file)) ?? STREAM_PATH, () => []).push(key);
       return false;
     },
-    save(report) {
+    async save(report) {
       for (const [root, keysByPath] of declined) {
-        addPublicKeys(root, keysByPath);
+        await addPublicKeys(root, keysByPath);
         const name = slashedRelative(model.workspace.cwd, join(root, PROJECT_FILE));
         report.info(`named as public in ${name}: ${formatNames([...keysByPath.values()].flat())}`);
       }

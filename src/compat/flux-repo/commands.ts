@@ -199,7 +199,8 @@ async function writeManifests(
     file !== undefined &&
     realPath(resolve(folder, relativePath)) === realPath(resolve(file));
 
-  if (input.sources.some(({ relativePath, path }) => isAt(relativePath, path))) writeInPlace(input.sources, texts);
+  if (input.sources.some(({ relativePath, path }) => isAt(relativePath, path)))
+    await writeInPlace(input.sources, texts);
   else {
     // A file of the input must not be copied over the store that has just been written.
     const others = input.others.filter(({ relativePath }) => !isAt(relativePath, output.storeFile));

@@ -1,5 +1,4 @@
-import { existsSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
-import { tmpdir } from 'node:os';
+import { existsSync, mkdtempSync, readFileSync, writeFileSync } from 'node:fs';
 import { join, relative, resolve, sep } from 'node:path';
 import { SecretRefError } from '../../core/errors.js';
 import { valueAt } from '../../core/value.js';
@@ -10,6 +9,7 @@ import type { Input } from '../../project/input.js';
 import { streamSource } from '../../project/input.js';
 import { isWithin, realPath } from '../../system/paths.js';
 import type { ProgramResult } from '../../system/run-program.js';
+import { withTemporaryFolder } from '../../system/temporary-folder.js';
 import { parseValue } from '../../yaml/to-value.js';
 import type { ArgoApplication } from './application.js';
 import { capabilityFlags } from './application.js';
@@ -26,8 +26,7 @@ export async function renderChart(app: ArgoApplication, services: StageServices)
   const values = await readHelmValues(app, services);
   if (services.report.failed) return { sources: [], others: [], folders: [] };
 
-  const scratch = mkdtempSync(join(tmpdir(), 'secretref-argocd-'));
-  try {
+  return withTemporaryFolder(async (scratch) => {
     const output = await withoutLogins(async () => {
       // helm keeps its caches and its list of repositories in the home folder, and no two apps may share those.
       const env = { ...process.env, HOME: scratch };
@@ -49,9 +48,7 @@ export async function renderChart(app: ArgoApplication, services: StageServices)
     );
     const given = givenByInputs({ charts: app.isPackagedChart ? [] : findOwnCharts(app), texts });
     return { sources: sources.map((source) => ({ ...source, given })), others: [], folders: ['.'] };
-  } finally {
-    rmSync(scratch, { recursive: true, force: true });
-  }
+  });
 }
 
 /** Resolved values reach helm through named pipes, so that they are neither on the disk nor among its arguments. */

@@ -6,7 +6,7 @@ import { readRegularFile } from '../../system/read-file.js';
 import { writeFilesAtomically } from '../../system/write-files.js';
 
 /** Replaces the files whose text has changed, in their own encoding, and gives their paths. */
-export function writeInPlace(sources: readonly InputSource[], texts: readonly string[]): string[] {
+export async function writeInPlace(sources: readonly InputSource[], texts: readonly string[]): Promise<string[]> {
   const writes = sources.flatMap((source, index) => {
     const { path, text } = source;
     const newText = texts[index] ?? text;
@@ -23,6 +23,6 @@ export function writeInPlace(sources: readonly InputSource[], texts: readonly st
     }
     return [{ path, content }];
   });
-  writeFilesAtomically(writes);
+  await writeFilesAtomically(writes);
   return writes.map(({ path }) => path);
 }

@@ -60,7 +60,7 @@ export async function writeOutputDirectory(
   else {
     // A temporary file with values in it would outlive a run that is killed.
     const write = output.holdsValues || files.some(isPrivateResult) ? writePrivateFiles : writeFilesAtomically;
-    write(place(files));
+    await write(place(files));
     if (input.sources.some(({ path }) => path === undefined)) warnOfStaleManifests(output.path, files, report);
   }
   const copies = files.filter(({ isCopy }) => isCopy).map(({ name }) => name);
@@ -102,10 +102,10 @@ async function replaceEarlierOutput(
     { path: join(root, RECORD_NAME), content: record.format(listed) },
   ];
   // The list comes first and loses a file last, so that a killed run leaves no value that git would take.
-  writePrivateFiles([...recordOf([...written, ...kept, ...stale]), ...writes]);
+  await writePrivateFiles([...recordOf([...written, ...kept, ...stale]), ...writes]);
   if (stale.length === 0) return;
   for (const path of stalePaths) rmSync(path, { force: true });
-  writePrivateFiles(recordOf([...written, ...kept]));
+  await writePrivateFiles(recordOf([...written, ...kept]));
   report.info(`removed, since the input no longer has them: ${formatNames(stale.map(({ name }) => name))}`);
 }
 

@@ -1,5 +1,4 @@
-import { existsSync, mkdtempSync, rmSync, statSync, writeFileSync } from 'node:fs';
-import { tmpdir } from 'node:os';
+import { existsSync, statSync, writeFileSync } from 'node:fs';
 import { dirname, join, relative } from 'node:path';
 import { SecretRefError } from '../../core/errors.js';
 import { LIMITS } from '../../core/limits.js';
@@ -18,6 +17,7 @@ import type { HelmfileRun } from '../../project/routes/helmfile-index.js';
 import { readHelmfileRun } from '../../project/routes/helmfile-index.js';
 import { HelmfileJudge } from '../../resolver/helmfile-references.js';
 import { type ProgramResult, runProgram } from '../../system/run-program.js';
+import { withTemporaryFolder } from '../../system/temporary-folder.js';
 import { Workspace } from '../../system/workspace.js';
 import { nodeAt } from '../../yaml/tree.js';
 import { findReleaseSpans, type HelmfileInvocation, withoutReleaseMarks, wrapHelm } from './helm-wrapper.js';
@@ -69,7 +69,7 @@ export async function templateHelmfile({ path, args, onVals }: HelmfileRequest, 
   const model = new ProjectModel(new Workspace(process.cwd(), [folder]));
   const run = readHelmfileRun(path, model);
   const [{ status, stdout }, given] = await Promise.all([
-    withScratchFolder((scratch) => runHelmfile(wrapHelm(scratch, invocation))),
+    withTemporaryFolder((scratch) => runHelmfile(wrapHelm(scratch, invocation))),
     givenByHelmfile(run, args, model),
   ]);
   const reportTo = (each: Report): void => reportMistakes(run, new HelmfileJudge(model.workspace, status === 0), each);
@@ -111,21 +111,12 @@ function reportMistakes({ helmfiles }: HelmfileRun, judge: HelmfileJudge, report
 
 /** Judges by behaviour, since builds from source have no version and a helmfile ignores variables that it does not know. */
 function passesReferencesThrough(): Promise<boolean> {
-  return withScratchFolder(async (scratch) => {
+  return withTemporaryFolder(async (scratch) => {
     const file = join(scratch, 'helmfile.yaml.gotmpl');
     writeFileSync(file, PROBE);
     const { stderr } = await runHelmfile({ args: [`--file=${file}`, 'build'], env: process.env });
     return stderr.includes(PASSED_THROUGH);
   });
-}
-
-async function withScratchFolder<T>(work: (folder: string) => Promise<T>): Promise<T> {
-  const folder = mkdtempSync(join(tmpdir(), 'secretref-helmfile-'));
-  try {
-    return await work(folder);
-  } finally {
-    rmSync(folder, { recursive: true, force: true });
-  }
 }
 
 async function runHelmfile(invocation: HelmfileInvocation): Promise<ProgramResult> {

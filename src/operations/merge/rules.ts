@@ -1,5 +1,4 @@
-import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
-import { tmpdir } from 'node:os';
+import { writeFileSync } from 'node:fs';
 import { basename, join, posix, resolve } from 'node:path';
 import { SecretRefError } from '../../core/errors.js';
 import { readBlobs } from '../../project/git/objects.js';
@@ -13,6 +12,7 @@ import {
   withFileNameInErrors,
 } from '../../sops/index.js';
 import { slashedRelative } from '../../system/paths.js';
+import { withTemporaryFolder } from '../../system/temporary-folder.js';
 
 export const RULES_FILE = '.sops.yaml';
 
@@ -84,8 +84,7 @@ async function findMergedCommits(name: string, versions: ThreeWay<string>): Prom
 
 /** git merges only files. These hold public keys and no value. */
 async function mergeLines(texts: ThreeWay<string>): Promise<string> {
-  const folder = mkdtempSync(join(tmpdir(), 'secretref-'));
-  try {
+  return withTemporaryFolder(async (folder) => {
     const paths = (['ours', 'base', 'theirs'] as const).map((version) => {
       writeFileSync(join(folder, version), texts[version]);
       return join(folder, version);
@@ -93,9 +92,7 @@ async function mergeLines(texts: ThreeWay<string>): Promise<string> {
     const result = await tryGit(['merge-file', '--stdout', '--diff3', '--', ...paths], process.cwd());
     if (result) return result.stdout.toString();
     throw new SecretRefError('failed', 'merging it needs git, and a repository');
-  } finally {
-    rmSync(folder, { recursive: true, force: true });
-  }
+  });
 }
 
 function asTexts(contents: Contents): ThreeWay<string> {

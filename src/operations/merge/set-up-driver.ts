@@ -54,7 +54,7 @@ export async function setUpMergeDriver(
   if (!dryRun && (addedDriver || isUpgraded)) {
     await gitOutput(['config', '--local', '--replace-all', DRIVER_SETTING, DRIVER_COMMAND], root);
   }
-  if (!dryRun && addedPatterns.length > 0) appendAttributes(join(root, '.gitattributes'), addedPatterns);
+  if (!dryRun && addedPatterns.length > 0) await appendAttributes(join(root, '.gitattributes'), addedPatterns);
   return { addedDriver, addedPatterns, notes };
 }
 
@@ -90,12 +90,12 @@ async function examineAttributes(
   return { addedPatterns, notes };
 }
 
-function appendAttributes(path: string, patterns: readonly string[]): void {
+function appendAttributes(path: string, patterns: readonly string[]): Promise<void> {
   const old = readRegularFile(path) ?? Buffer.alloc(0);
   const lineBreak = old.includes('\r\n') ? '\r\n' : '\n';
   const endsInLine = old.length > 0 && old.at(-1) !== 0x0a;
   const lines = patterns.map((pattern) => `${pattern} merge=${DRIVER_NAME}${lineBreak}`);
-  writeFilesAtomically([
+  return writeFilesAtomically([
     { path, content: Buffer.concat([old, Buffer.from((endsInLine ? lineBreak : '') + lines.join(''))]) },
   ]);
 }

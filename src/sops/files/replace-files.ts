@@ -17,9 +17,9 @@ export interface FileReplacement {
 /** Replaces all the files, in order, or none. It returns false if another run has changed one since it was read. */
 export function replaceUnchangedFiles(replacements: readonly FileReplacement[]): Promise<boolean> {
   const paths = replacements.map(({ path }) => path);
-  return withFileLocks(paths, () => {
+  return withFileLocks(paths, async () => {
     if (replacements.some(({ path, revision }) => fileRevision(readRegularFile(path)) !== revision)) return false;
-    writeFilesAtomically(replacements.flatMap(({ path, content }) => (content ? [{ path, content }] : [])));
+    await writeFilesAtomically(replacements.flatMap(({ path, content }) => (content ? [{ path, content }] : [])));
     for (const { path, content } of replacements) {
       if (!content) deleteFile(path);
     }

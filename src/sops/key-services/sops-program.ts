@@ -1,8 +1,8 @@
-import { mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
-import { tmpdir } from 'node:os';
+import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { SecretRefError } from '../../core/errors.js';
 import type { Value, ValueMap } from '../../core/value.js';
+import { withTemporaryFolder } from '../../system/temporary-folder.js';
 import { toJson } from '../../yaml/json.js';
 import type { KeyAccess, SopsContext } from '../context.js';
 import { currentTimestamp } from '../document/scalars.js';
@@ -57,10 +57,9 @@ async function rewrapDataKey(
   { from, to, subject, env }: Rewrapping,
   context: SopsContext,
 ): Promise<MasterKey | undefined> {
-  const folder = mkdtempSync(join(tmpdir(), 'secretref-sops-'));
-  const file = join(folder, 'key.json');
-  const config = join(folder, 'config.yaml');
-  try {
+  return withTemporaryFolder(async (folder) => {
+    const file = join(folder, 'key.json');
+    const config = join(folder, 'config.yaml');
     writeFileSync(file, toJson(emptyFileFor(from)));
     writeFileSync(config, toJson(configFor(to)));
     const args = ['--config', config, 'updatekeys', '--yes', file];
@@ -72,9 +71,7 @@ async function rewrapDataKey(
     if (result.status !== 0) return undefined;
     const entries = masterKeysIn(parseSopsFile(readFileSync(file), 'json').metadata ?? new Map());
     return entries.find((entry) => entry.kind === to.kind && keyField(entry, 'enc') !== keyField(from, 'enc'));
-  } finally {
-    rmSync(folder, { recursive: true, force: true });
-  }
+  });
 }
 
 /** A SOPS file that has this one key and no value. */

@@ -119,7 +119,7 @@ async function saveOidcTokens(user: KubeconfigUser, tokens: Record<string, strin
     for (const [setting, token] of Object.entries(tokens)) {
       if (token) text = replaceProviderSetting(text, user.name, setting, token);
     }
-    writeFilesAtomically([{ path: user.file, content: Buffer.from(text) }]);
+    return writeFilesAtomically([{ path: user.file, content: Buffer.from(text) }]);
   });
 }
 
