@@ -87,6 +87,7 @@ function createStoreContext(settings: ResolverSettings, parts: StoreContextParts
   const scheduler = new CallScheduler({ ...settings, log: settings.log && log });
   return {
     cwd,
+    isLenient: settings.isLenient,
     call: (call, attempt) => scheduler.run(call, attempt),
     readFrom,
     requireAllowed: (reference, concern) => authorizer.requireAllowedAddress(reference, concern),

@@ -10,4 +10,6 @@ export interface ResolverSettings extends CallOptions {
   readonly stores?: StoreRegistry;
   /** Gets the warnings that concern no single reference. */
   readonly warn?: (message: string) => void;
+  /** The commands of vals and flux-repo only warn where those tools give a doubtful value. */
+  readonly isLenient?: boolean;
 }

@@ -178,6 +178,8 @@ export interface WriteRequest {
 
 /** What the resolver offers to a store. All stores of one resolver get the same object. */
 export interface StoreContext extends SopsContext {
+  /** The commands of vals and flux-repo only warn where those tools give a doubtful value. */
+  readonly isLenient?: boolean;
   /**
    * Wraps one request to a service, or one run of a program: it waits for a free slot, logs at `-v`, sets the deadline
    * and tries again after a TransientError. `attempt` must not itself use `call`, or slots could run out.

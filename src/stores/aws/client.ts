@@ -22,7 +22,7 @@ interface SignedRequest {
 interface SdkResponse {
   readonly statusCode: number;
   readonly headers: IncomingHttpHeaders;
-  readonly body: Readable | Uint8Array;
+  readonly body: Readable;
 }
 
 const REMEDY = 'check the network, the region, AWS_ENDPOINT_URL, HTTPS_PROXY and AWS_CA_BUNDLE';
@@ -32,6 +32,20 @@ export interface AwsCredentials {
   readonly secretAccessKey: string;
   readonly sessionToken?: string;
   readonly expiration?: Date;
+}
+
+/** Somebody to be. It is chosen offline, and if it gives no credentials, no other is tried. */
+export interface AwsIdentity {
+  /** Names it for `-v`, and shows no key. */
+  readonly description: string;
+  fetch(signIn: SignIn): Promise<AwsCredentials>;
+}
+
+export interface SignIn {
+  readonly context: StoreContext;
+  readonly settings: AwsSettings;
+  /** The region that the credentials are first wanted for, whose STS is then asked. */
+  readonly region?: string;
 }
 
 export interface SendOptions {
@@ -59,7 +73,6 @@ export interface AwsService<Api> {
 export type SdkClientConfig = ReturnType<typeof createBaseSdkConfig> & {
   readonly region: string;
   readonly endpoint?: string;
-  readonly profile: string;
   readonly ignoreConfiguredEndpointUrls: true;
   readonly credentials: () => Promise<AwsCredentials>;
 };
@@ -95,7 +108,6 @@ export class AwsClient<Api extends AwsOperations<Api>> {
       ...createBaseSdkConfig(service.name, settings),
       region,
       endpoint: endpoint?.href,
-      profile: settings.profile.name,
       ignoreConfiguredEndpointUrls: true,
       credentials: async () => this.signingCredentials ?? fetchCredentials(),
     };
@@ -133,9 +145,7 @@ export function createBaseSdkConfig(store: string, settings: AwsSettings) {
     retryMode: 'standard',
     // The mode `auto` would ask the instance metadata service, for settings that we do not use.
     defaultsMode: 'standard' as const,
-    // Without these two, the SDK would read the config files a second time.
-    authSchemePreference: [],
-    userAgentAppId: async () => undefined,
+    profile: settings.profile.name,
     useFipsEndpoint: settings.useFipsEndpoint,
     useDualstackEndpoint: settings.useDualstackEndpoint,
     logger: { debug: ignore, info: ignore, warn: ignore, error: ignore },
@@ -175,9 +185,7 @@ class SdkRequestHandler {
     this.lastFailure = undefined;
     try {
       const answer = await this.transport.sendRaw({ method, url, path, headers, body, signal });
-      // The JSON services, which name their operation in this header, take bytes. A stream costs milliseconds more.
-      const content = 'x-amz-target' in headers ? answer.body : Readable.from([answer.body]);
-      return { response: { statusCode: answer.status, headers: answer.headers, body: content } };
+      return { response: { statusCode: answer.status, headers: answer.headers, body: Readable.from([answer.body]) } };
     } catch (error) {
       if (error instanceof SecretRefError) this.lastFailure = error;
       throw error;
@@ -185,18 +193,11 @@ class SdkRequestHandler {
   }
 }
 
+/** The signature covers this spelling of the query, and no other. */
 function formatPathAndQuery({ path, query = {} }: SignedRequest): string {
+  const escapeAsSigned = (text: string): string => escapeReserved(encodeURIComponent(text));
   const pairs = Object.entries(query).flatMap(([name, values]) =>
-    [values].flat().map((value) => formatPair(name, value)),
+    [values].flat().map((value) => (value === null ? [name] : [name, value]).map(escapeAsSigned).join('=')),
   );
   return pairs.length > 0 ? `${path}?${pairs.join('&')}` : path;
-}
-
-function formatPair(name: string, value: string | null): string {
-  return value === null ? escapeAsSigned(name) : `${escapeAsSigned(name)}=${escapeAsSigned(value)}`;
-}
-
-/** The signature covers this spelling, and no other. */
-function escapeAsSigned(text: string): string {
-  return escapeReserved(encodeURIComponent(text));
 }

@@ -18,12 +18,18 @@ export interface AwsConfigFiles {
   readonly profiles: ReadonlyMap<string, AwsProfile>;
   readonly ssoSessions: ReadonlyMap<string, AwsConfigSection>;
   readonly services: ReadonlyMap<string, AwsConfigSection>;
+  /** Whether the SDK reads the files as the AWS CLI does. */
+  readonly suitsSdk: boolean;
 }
 
-/** The SDK's own reader drops `[profile "my dev"]`, which the AWS CLI writes, and names in capitals. */
+/** Matches what the SDK misreads: a heading such as `[profile "my dev"]`, and a name with capitals or before a colon. */
+const CLI_ONLY_SPELLING = /^[ \t]*(?:\[(?!(?:[\w-]+ )?[\w@+.%:/-]+\])|\[profile default\]|[a-z_]*(?:[A-Z]| *:))/m;
+
+/** The SDK's own reader is not public, and takes fewer spellings than the AWS CLI writes. */
 export function readAwsConfigFiles(): AwsConfigFiles {
-  const config = parseIni(readIfPossible(process.env.AWS_CONFIG_FILE || '~/.aws/config'));
-  const credentials = parseIni(readIfPossible(process.env.AWS_SHARED_CREDENTIALS_FILE || '~/.aws/credentials'));
+  const configText = readIfPossible(process.env.AWS_CONFIG_FILE || '~/.aws/config');
+  const credentialsText = readIfPossible(process.env.AWS_SHARED_CREDENTIALS_FILE || '~/.aws/credentials');
+  const [config, credentials] = [parseIni(configText), parseIni(credentialsText)];
   const configured = sectionsOfKind(config, 'profile');
 
   const profiles = new Map<string, AwsProfile>();
@@ -32,7 +38,12 @@ export function readAwsConfigFiles(): AwsConfigFiles {
     const settings = { ...configured.get(name), ...fromCredentials };
     profiles.set(name, { name, settings, hasKeysInCredentialsFile: Boolean(fromCredentials?.aws_access_key_id) });
   }
-  return { profiles, ssoSessions: sectionsOfKind(config, 'sso-session'), services: sectionsOfKind(config, 'services') };
+  return {
+    profiles,
+    ssoSessions: sectionsOfKind(config, 'sso-session'),
+    services: sectionsOfKind(config, 'services'),
+    suitsSdk: !CLI_ONLY_SPELLING.test(`${configText}\n${credentialsText}`),
+  };
 }
 
 /** Like the AWS CLI, this takes a file that it cannot read for an empty one. */

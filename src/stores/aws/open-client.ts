@@ -3,11 +3,10 @@ import { getOrCreate } from '../../core/util/get-or-create.js';
 import { type Login, LoginCache } from '../shared/login-cache.js';
 import type { StoreContext } from '../store.js';
 import type { AwsAccess } from './access.js';
-import { AwsClient, type AwsCredentials, type AwsOperations, type AwsService } from './client.js';
+import { AwsClient, type AwsCredentials, type AwsIdentity, type AwsOperations, type AwsService } from './client.js';
 import { readAwsConfigFiles } from './config-files.js';
-import { chooseCredentialSource, namesIdentity } from './identity/choose.js';
-import { AwsCredentialFetcher } from './identity/fetch.js';
-import { describeCredentialSource } from './identity/source.js';
+import { chooseIdentity, namesIdentity } from './identity/choose.js';
+import { assumedRole } from './identity/sts.js';
 import { type AwsSettings, resolveAwsSettings } from './settings.js';
 
 const RENEW_BEFORE_MS = 5 * 60_000;
@@ -51,36 +50,36 @@ class AwsClientPool {
   }
 
   /**
-   * Where no profile has credentials, as in CI, the name cannot be a slip for another. vals then goes on without it, so
-   * that one reference serves a laptop too.
+   * Other credentials may be another account's, which has another value under the same name. vals goes on with them all
+   * the same, and so does its command here, on a machine where the name cannot be a slip for another profile's.
    */
   private excuseMissingProfile(name: string, service: Pick<AwsService<unknown>, 'answersAllAccountsAlike'>): void {
     const problem = `there is no AWS profile ${name}`;
     const hasOtherProfiles = [...this.files.profiles.values()].some(namesIdentity);
-    if (hasOtherProfiles && !service.answersAllAccountsAlike) {
-      throw new StoreWideError('denied', `${problem}; add it with \`aws configure\`, or correct profile=`);
+    if (service.answersAllAccountsAlike || (this.context.isLenient && !hasOtherProfiles)) {
+      this.context.warn(`${problem}; using the default credentials`);
+      return;
     }
-    this.context.warn(`${problem}; using the default credentials`);
+    const otherWay = hasOtherProfiles
+      ? 'correct profile='
+      : `name it in SECRETREF_AWS_PROFILES once you know that the default credentials are for its account`;
+    throw new StoreWideError('denied', `${problem}; add it with \`aws configure --profile '${name}'\`, or ${otherWay}`);
   }
 
-  private async credentialsFor(settings: AwsSettings, access: AwsAccess): Promise<AwsCredentials> {
+  private credentialsFor(settings: AwsSettings, { region, roleArn, externalId }: AwsAccess): Promise<AwsCredentials> {
     const { context, logins } = this;
-    const { region, roleArn, externalId } = access;
-    const profileKey = `${settings.profileChoice} ${settings.profile.name}`;
-    const fetcher = new AwsCredentialFetcher(context, settings, region);
-    const ownCredentials = (): Promise<AwsCredentials> =>
-      logins.get(profileKey, async () => {
-        const source = chooseCredentialSource(settings, context.warn);
-        context.log(`AWS identity: ${describeCredentialSource(source)}`);
-        return toLogin(await fetcher.fetch(source));
+    const logIn = (role: unknown[], choose: () => AwsIdentity): Promise<AwsCredentials> =>
+      logins.get(JSON.stringify([settings.profileChoice, settings.profile.name, ...role]), async () => {
+        const identity = choose();
+        context.log(`AWS identity: ${identity.description}`);
+        return toLogin(await identity.fetch({ context, settings, region }));
       });
-    if (!roleArn) return ownCredentials();
-
-    return logins.get(JSON.stringify([profileKey, roleArn, externalId]), async () => {
-      const caller = await ownCredentials();
-      context.log(`AWS identity: the role ${roleArn}, for the references that name it`);
-      return toLogin(await fetcher.assumeRole({ roleArn, externalId }, caller));
-    });
+    const own = {
+      description: 'your own credentials',
+      fetch: () => logIn([], () => chooseIdentity(settings, context.warn)),
+    };
+    if (!roleArn) return own.fetch();
+    return logIn([roleArn, externalId], () => assumedRole(roleArn, { external_id: externalId }, own));
   }
 }
 

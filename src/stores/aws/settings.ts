@@ -18,7 +18,7 @@ export interface AwsSettings {
   readonly files: AwsConfigFiles;
   readonly profile: AwsProfile;
   readonly profileChoice: ProfileChoice;
-  /** The profile that a reference asked for, if it does not exist. These are then the settings without it. */
+  /** The profile that a reference asked for, if it does not exist and nothing stands in for it. These are then the settings without it. */
   readonly missingProfile?: string;
   readonly region?: string;
   readonly ca?: Buffer;
@@ -41,7 +41,7 @@ export function resolveAwsSettings(files: AwsConfigFiles, requestedProfile: stri
     files,
     profile,
     profileChoice,
-    missingProfile: requested ? undefined : requestedProfile,
+    missingProfile: requested || isStoodInFor(requestedProfile) ? undefined : requestedProfile,
     region,
     ca: readCaBundle(env.AWS_CA_BUNDLE || profile.settings.ca_bundle),
     useFipsEndpoint: isSwitchedOn(profile, 'use_fips_endpoint'),
@@ -74,6 +74,11 @@ function chooseAmbientProfile({ profiles }: AwsConfigFiles): Pick<AwsSettings, '
     throw new StoreWideError('denied', `${problem}; \`aws configure list-profiles\` shows those that exist`);
   }
   return { profile, profileChoice: process.env.FORCE_AWS_PROFILE === 'true' ? 'explicit' : 'variable' };
+}
+
+/** Whether the operator has said that the default credentials are this profile's, as on a CI runner without profiles. */
+function isStoodInFor(profile: string | undefined): boolean {
+  return (process.env.SECRETREF_AWS_PROFILES ?? '').split(',').some((name) => name.trim() === profile);
 }
 
 /** Reads a boolean setting, whose variable is its name in capitals after `AWS_`. */

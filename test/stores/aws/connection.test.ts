@@ -71,10 +71,19 @@ credential_process = echo hunter2
     expect(await signedBy('?profile=process', { AWS_DEFAULT_REGION: 'sa-east-1' })).toBe('process in sa-east-1');
   });
 
-  test('on a machine without profiles, one that does not exist gives a warning and the default credentials', async () => {
-    const { box, fake } = await setUp();
-    expect((await box.ok(['get', 'ref+awssecrets://app?profile=laptop'])).stderr).toContain('no AWS profile laptop');
-    expect(signer(fake.calls[0])).toBe('testing in us-east-1');
+  test('a profile that does not exist reads nothing, unless the default credentials are said to be its own', async () => {
+    const { box, fake, signedBy } = await setUp();
+    const reference = 'ref+awssecrets://app?profile=laptop';
+    for (const SECRETREF_AWS_PROFILES of [undefined, 'other,lap', '*']) {
+      const refusal = failed(await box.run(['get', reference], { env: { SECRETREF_AWS_PROFILES } }));
+      expect(refusal).toMatch(/no AWS profile laptop.*SECRETREF_AWS_PROFILES/);
+    }
+    expect(fake.calls).toEqual([]);
+    expect(await signedBy('?profile=laptop', { SECRETREF_AWS_PROFILES: 'other, laptop' })).toBe('testing in us-east-1');
+
+    // A profile that exists is always itself.
+    box.write(`${box.home}/.aws/config`, PROFILES);
+    expect(await signedBy('?profile=dev', { SECRETREF_AWS_PROFILES: 'dev' })).toBe('dev in us-east-1');
   });
 
   test('a role is assumed once for all regions and services', async () => {

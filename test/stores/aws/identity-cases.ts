@@ -63,6 +63,14 @@ export const IDENTITY_CASES = Object.entries({
   ],
   'a process before keys in the config file': ['process', { config: `[default]\n${keys('config')}${PROCESS}` }],
   'SSO before keys': ['sso', { config: `[default]\n${SSO}${SSO_SESSION}`, credentials: DEFAULT_AND_DEV }],
+  'SSO with a session of a plain name': [
+    'sso',
+    { config: `[profile p]\n${SSO}${SSO_SESSION}`.replace(/"?my org"?/g, 'org'), profile: 'p', env: ENV_KEYS },
+  ],
+  'a process whose setting is in capitals': [
+    'process',
+    { config: `[default]\n${PROCESS.replace('credential_process =', 'CREDENTIAL_PROCESS:')}`, env: CONTAINER },
+  ],
   'a console login before a process': ['login', { config: `[default]\nlogin_session = session\n${PROCESS}` }],
   'a chain of roles, with an external id': [
     'b-by-a-by-process-for-partner',
@@ -91,6 +99,7 @@ export const IDENTITY_CASES = Object.entries({
   'a misspelled AWS_PROFILE': [null, { credentials: DEFAULT_AND_DEV, env: { ...WEB, AWS_PROFILE: 'dve' } }],
   'a misspelled AWS_PROFILE beside keys': [null, { env: { ...ENV_KEYS, AWS_PROFILE: 'dve' } }],
   'a misspelled explicit profile': [null, { credentials: DEFAULT_AND_DEV, profile: 'dve', env: ENV_KEYS }],
+  'an explicit profile on a machine that has none': [null, { profile: 'dev', env: ENV_KEYS }],
   'a process that fails': [
     null,
     { config: '[profile p]\ncredential_process = false\n', profile: 'p', env: { ...WEB, ...CONTAINER } },
@@ -163,9 +172,11 @@ export async function identitySandbox({ config = '', credentials = '', env = {},
   });
   box.write(`${box.home}/.aws/config`, config);
   box.write(`${box.home}/.aws/credentials`, credentials);
-  const tokenFile = `${createHash('sha1').update('my org').digest('hex')}.json`;
   const ssoToken = { accessToken: 'sso-token', expiresAt: '2099-01-01T00:00:00Z' };
-  box.write(`${box.home}/.aws/sso/cache/${tokenFile}`, JSON.stringify(ssoToken));
+  for (const session of ['my org', 'org']) {
+    const tokenFile = `${createHash('sha1').update(session).digest('hex')}.json`;
+    box.write(`${box.home}/.aws/sso/cache/${tokenFile}`, JSON.stringify(ssoToken));
+  }
   const accessToken = {
     accessKeyId: 'login',
     secretAccessKey: 'secret',

@@ -1,3 +1,8 @@
-export { fromIni } from '@aws-sdk/credential-provider-ini';
-export { fromSSO } from '@aws-sdk/credential-provider-sso';
-export { externalDataInterceptor } from '@smithy/core/config';
+export {
+  fromContainerMetadata,
+  fromHttp,
+  fromInstanceMetadata,
+  fromLoginCredentials,
+  fromProcess,
+  fromSSO,
+} from '@aws-sdk/credential-providers';
