@@ -12,7 +12,7 @@ const PKCS8_PREFIX = Buffer.from('302e020100300506032b656e04220420', 'hex');
 const decrypters = new WeakMap<object, Promise<Decrypter>>();
 
 export async function ageEncrypt(recipient: string, secret: Uint8Array): Promise<string> {
-  const { armor, Encrypter } = await import('./age.sdk.js');
+  const { armor, Encrypter } = await import('age-encryption');
   try {
     const encrypter = new Encrypter();
     encrypter.addRecipient(recipient);
@@ -27,7 +27,7 @@ export async function ageDecrypt(
   identity: Pick<AgeIdentity, 'secretKey'>,
   armored: string,
 ): Promise<Uint8Array | undefined> {
-  const { armor } = await import('./age.sdk.js');
+  const { armor } = await import('age-encryption');
   try {
     const decrypter = await getOrCreate(decrypters, identity, () => createDecrypter(identity.secretKey));
     return await decrypter.decrypt(armor.decode(armored));
@@ -37,7 +37,7 @@ export async function ageDecrypt(
 }
 
 async function createDecrypter(secretKey: string): Promise<Decrypter> {
-  const { Decrypter } = await import('./age.sdk.js');
+  const { Decrypter } = await import('age-encryption');
   const decrypter = new Decrypter();
   decrypter.addIdentity(secretKey.startsWith('AGE-SECRET-KEY-1') ? await importX25519Key(secretKey) : secretKey);
   return decrypter;
@@ -45,19 +45,19 @@ async function createDecrypter(secretKey: string): Promise<Decrypter> {
 
 /** Given a key's text, the package would import it anew for each file, which takes longer than opening the file. */
 async function importX25519Key(secretKey: string): Promise<webcrypto.CryptoKey> {
-  const { bech32 } = await import('./age.sdk.js');
+  const { bech32 } = await import('@scure/base');
   const pkcs8 = Buffer.concat([PKCS8_PREFIX, bech32.decodeToBytes(secretKey).bytes]);
   return crypto.subtle.importKey('pkcs8', pkcs8, 'X25519', false, ['deriveBits']);
 }
 
 /** Returns undefined if the identity is damaged. */
 export async function ageRecipientOf(identity: string): Promise<string | undefined> {
-  const { identityToRecipient } = await import('./age.sdk.js');
+  const { identityToRecipient } = await import('age-encryption');
   return identityToRecipient(identity).catch(() => undefined);
 }
 
 export async function generateAgeKeyPair(): Promise<{ readonly identity: string; readonly recipient: string }> {
-  const { generateX25519Identity, identityToRecipient } = await import('./age.sdk.js');
+  const { generateX25519Identity, identityToRecipient } = await import('age-encryption');
   const identity = await generateX25519Identity();
   return { identity, recipient: await identityToRecipient(identity) };
 }

@@ -1,2 +1,0 @@
-export { bech32 } from '@scure/base';
-export { armor, Decrypter, Encrypter, generateX25519Identity, identityToRecipient } from 'age-encryption';
