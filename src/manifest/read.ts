@@ -1,3 +1,4 @@
+import { showSignOfLife } from '../core/progress.js';
 import { YamlError } from '../yaml/syntax-error.js';
 import { isNull, type Node, nodeAt, type Pair, resolveAlias, textAt, visitNodes } from '../yaml/tree.js';
 import { ParseBudget } from './parse-budget.js';
@@ -59,6 +60,7 @@ function readSource(context: ReadContext): ReadResult {
 }
 
 function readDocument(context: ReadContext, document: RawDocument, lists: ListContext, result: ReadResult): void {
+  showSignOfLife();
   if (tryReadItemByItem(context, document, lists, result)) return;
   const { source, shouldParse, budget } = context;
   // An item of a SecretList has no kind of its own, so no filter could tell that it is a Secret.

@@ -30,7 +30,7 @@ export function withFileLocks<T>(paths: readonly string[], work: () => Promise<T
       }
       return await work();
     } finally {
-      for (const release of releases) release();
+      for (const release of withProgress('unlocking files', releases)) release();
     }
   };
   // proper-lockfile removes the locks that are left when the program exits.

@@ -1,9 +1,11 @@
 import { closeSync, constants, fstatSync, openSync, readFileSync, readSync } from 'node:fs';
 import { SecretRefError, systemErrorCode, toSafeError } from '../core/errors.js';
 import { formatSize, LIMITS } from '../core/limits.js';
+import { showSignOfLife } from '../core/progress.js';
 
 /** Reads a regular file, or returns undefined if there is none. Devices and pipes are refused, since they may never end. */
 export function readRegularFile(path: string, limit: number = LIMITS.valueBytes): Buffer | undefined {
+  showSignOfLife();
   let descriptor: number | undefined;
   try {
     descriptor = openSync(path, constants.O_RDONLY | constants.O_NONBLOCK);

@@ -2,6 +2,7 @@ import { accessSync, constants, statSync } from 'node:fs';
 import { delimiter, isAbsolute, join } from 'node:path';
 import { SecretRefError, systemErrorCode, toSafeError } from '../core/errors.js';
 import { formatSize, LIMITS } from '../core/limits.js';
+import { eraseStatus } from './standard-streams.js';
 
 export interface ProgramOptions {
   /** What the program gets on stdin. Values reach it this way or through `env`, never as arguments. */
@@ -31,6 +32,8 @@ export async function runProgram(
 ): Promise<ProgramResult | undefined> {
   const path = findProgram(program);
   if (path === undefined) return undefined;
+  // The program may ask for something at the terminal.
+  eraseStatus();
   const { spawn } = await import('node:child_process');
   try {
     return await new Promise<ProgramResult>((resolve, reject) => {

@@ -79,19 +79,20 @@ export function isTerminal(descriptor: number): boolean {
 }
 
 /**
- * Shows a text on the last line of the terminal on stderr, until something else is printed. Changes that come too
- * fast are left out, and a short run shows none. It draws at once, since no timer fires while the program computes.
+ * Shows a text and the time so far on the last line of the terminal on stderr, until something else is printed.
+ * Changes that come too fast are left out, and a short run shows none.
  */
 export function showStatus(text: string): void {
   clearTimeout(statusTimer);
-  const waitMs = nextStatusAtMs - performance.now();
-  if (waitMs > 0) {
-    statusTimer = setTimeout(showStatus, waitMs, text).unref();
+  const nowMs = performance.now();
+  if (nowMs < nextStatusAtMs) {
+    // Without a text the run may be about to wait for a child, whose prompt a late line would erase.
+    if (text !== '') statusTimer = setTimeout(showStatus, nextStatusAtMs - nowMs, text).unref();
     return;
   }
-  nextStatusAtMs = performance.now() + STATUS_EVERY_MS;
+  nextStatusAtMs = nowMs + STATUS_EVERY_MS;
   isStatusShown = false;
-  writeStderr(CLEAR_LINE + text);
+  writeStderr(`${CLEAR_LINE}${text || 'working'} (${Math.floor(nowMs / 1000)}s) `);
   isStatusShown = true;
 }
 

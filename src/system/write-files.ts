@@ -17,7 +17,7 @@ import {
 } from 'node:fs';
 import { basename, dirname, join } from 'node:path';
 import { SecretRefError, toSafeError } from '../core/errors.js';
-import { withProgress } from '../core/progress.js';
+import { showSignOfLife, withProgress } from '../core/progress.js';
 import { withSignalsHandled, yieldToSignals } from './signals.js';
 
 export interface FileWrite {
@@ -50,7 +50,7 @@ export async function writeFilesAtomically(writes: readonly FileWrite[]): Promis
         stageFile(write, staged);
         await yieldToSignals();
       }
-      for (const { temporaryPath, targetPath } of staged) {
+      for (const { temporaryPath, targetPath } of withProgress('replacing files', staged)) {
         currentPath = targetPath;
         renameSync(temporaryPath, targetPath);
       }
@@ -60,6 +60,7 @@ export async function writeFilesAtomically(writes: readonly FileWrite[]): Promis
     }
     for (const folder of new Set(staged.splice(0).map(({ targetPath }) => dirname(targetPath)))) {
       syncFolder(folder);
+      showSignOfLife();
       await yieldToSignals();
     }
   }, discard);

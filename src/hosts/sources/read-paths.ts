@@ -2,6 +2,7 @@ import { closeSync, existsSync, openSync, statSync } from 'node:fs';
 import { basename, dirname, join, relative, resolve, sep } from 'node:path';
 import { SecretRefError, toSafeError } from '../../core/errors.js';
 import { formatSize, LIMITS } from '../../core/limits.js';
+import { withProgress } from '../../core/progress.js';
 import type { Report } from '../../core/report.js';
 import { formatNames } from '../../core/util/format-names.js';
 import { getOrCreate } from '../../core/util/get-or-create.js';
@@ -53,7 +54,7 @@ export function readPathsOfAnyKind(paths: readonly string[], report: Report, opt
   const sources: InputSource[] = [];
   const charts = new Set<string>();
   let bytesLeft: number = LIMITS.inputBytes;
-  for (const [real, file] of wanted) {
+  for (const [real, file] of withProgress('reading files', [...wanted])) {
     const bytes = report.attempt({}, () => (real === '-' && options.stdin) || readInputBytes(file.path));
     if (!bytes) continue;
     bytesLeft -= bytes.length;

@@ -1,4 +1,5 @@
 import { SecretRefError } from '../../core/errors.js';
+import { mapWithProgress, withProgress } from '../../core/progress.js';
 import { Report } from '../../core/report.js';
 import type { ValueMap } from '../../core/value.js';
 import { isSameValue, valueAt } from '../../core/value.js';
@@ -7,6 +8,7 @@ import { inputFoldersOf } from '../../hosts/sources/read-paths.js';
 import { copyMaps } from '../../resolver/entry-document.js';
 import { deleteSlot } from '../../resolver/slots.js';
 import { fileRevision, replaceUnchangedFiles } from '../../sops/index.js';
+import { withSignalsHandled } from '../../system/signals.js';
 import type { Workspace } from '../../system/workspace.js';
 import { requireExistingPath, requireOneRoot } from '../require-root.js';
 import type { OperationServices } from '../services.js';
@@ -42,7 +44,7 @@ async function pruneScope(scope: PruningScope, request: PruneRequest, services: 
   const { report } = services;
   const prunings = await planPruning(scope, services);
   if (prunings.length === 0) return report.info('nothing to remove');
-  const writes = await Promise.all(prunings.map((pruning) => prepareOrReport(pruning, services)));
+  const writes = await mapWithProgress('opening stores', prunings, (pruning) => prepareOrReport(pruning, services));
   if (report.failed) return report.info('nothing was changed; to prune only some stores, name them with -f');
 
   const proposals = prunings.flatMap((pruning) => describePruning(pruning, 'would remove'));
@@ -56,10 +58,13 @@ async function pruneScope(scope: PruningScope, request: PruneRequest, services: 
     await request.requireConsent([...warnings.map(({ message }) => message), ...proposals]);
     await requireStillUnused(scope, proposals, services);
   }
-  for (const [index, pruning] of prunings.entries()) {
-    await writes[index]?.();
-    for (const line of describePruning(pruning, 'removed')) report.info(line);
-  }
+  // A signal could be lost if its handler came and went with each store.
+  await withSignalsHandled(async () => {
+    for (const [index, pruning] of withProgress('writing stores', [...prunings.entries()])) {
+      await writes[index]?.();
+      for (const line of describePruning(pruning, 'removed')) report.info(line);
+    }
+  });
 }
 
 function prepareOrReport(pruning: StorePruning, services: StageServices): Promise<(() => Promise<void>) | undefined> {

@@ -1,5 +1,6 @@
-import { SecretRefError } from '../../core/errors.js';
+import { SecretRefError, toSafeError } from '../../core/errors.js';
 import type { FieldPath } from '../../core/field-path.js';
+import { mapWithProgress } from '../../core/progress.js';
 import { isSopsCiphertext } from '../../core/sops-ciphertext.js';
 import type { Value } from '../../core/value.js';
 import { realPath } from '../../system/paths.js';
@@ -53,7 +54,7 @@ interface OpenedFile extends FileAccessChange {
 
 export async function prepareAccessChange(plan: AccessPlan): Promise<PreparedAccessChange> {
   const { context } = plan.tree;
-  const opened = await forEachFile(plan.files, async (planned) => {
+  const opened = await forEachFile('opening files', plan.files, async (planned) => {
     const { path, file, change, renewed } = planned;
     const parts = await openPartsToRekey(file, change, renewed, { context, file: path });
     return { ...planned, parts };
@@ -68,7 +69,7 @@ export async function prepareAccessChange(plan: AccessPlan): Promise<PreparedAcc
 }
 
 async function writeChange({ tree }: AccessPlan, opened: readonly OpenedFile[]): Promise<boolean> {
-  const files = await forEachFile(opened, async ({ path, revision, file, parts }) => {
+  const files = await forEachFile('encrypting files', opened, async ({ path, revision, file, parts }) => {
     return { path, revision, content: await rekeyFile(path, file, parts, { context: tree.context, file: path }) };
   });
   const configs: FileReplacement[] = [];
@@ -88,17 +89,17 @@ async function writeChange({ tree }: AccessPlan, opened: readonly OpenedFile[]):
 
 /** Works on all the files, and throws one error that has a line for each that failed. */
 async function forEachFile<File extends { readonly path: string }, Result>(
+  activity: string,
   files: readonly File[],
   work: (file: File) => Promise<Result>,
 ): Promise<Result[]> {
-  const outcomes = await Promise.allSettled(files.map((file) => withFileNameInErrors(file.path, () => work(file))));
-  const errors: SecretRefError[] = [];
-  for (const outcome of outcomes) {
-    if (outcome.status === 'fulfilled') continue;
-    if (!(outcome.reason instanceof SecretRefError)) throw outcome.reason;
-    errors.push(outcome.reason);
-  }
-  if (!errors[0]) return outcomes.flatMap((outcome) => (outcome.status === 'fulfilled' ? [outcome.value] : []));
+  const outcomes = await mapWithProgress(activity, files, (file) =>
+    withFileNameInErrors(file.path, () => work(file)).catch((error: unknown) =>
+      toSafeError(error, `changing ${file.path}`),
+    ),
+  );
+  const errors = outcomes.filter((outcome) => outcome instanceof SecretRefError);
+  if (!errors[0]) return outcomes as Result[];
   const advice =
     errors.length < files.length ? ['nothing was changed; to change only the other files, name them with -f'] : [];
   throw new SecretRefError(errors[0].code, [...errors.map(({ message }) => message), ...advice].join('\n'));

@@ -1,5 +1,6 @@
 import { SecretRefError } from '../../core/errors.js';
 import { formatSize, LIMITS } from '../../core/limits.js';
+import { showSignOfLife } from '../../core/progress.js';
 import { asBuffer, textOrBytes, type ValueMap } from '../../core/value.js';
 import { withoutByteOrderMark } from '../../yaml/encoding.js';
 import { lineNumberAt, YamlError } from '../../yaml/syntax-error.js';
@@ -40,6 +41,7 @@ export function parseSopsFile(content: Uint8Array, format: SopsFormat): SopsFile
 }
 
 export function parseSopsText(text: string, format: SopsFormat): SopsFile {
+  showSignOfLife();
   try {
     if (format === 'dotenv') return parseDotenv(text);
     return format === 'ini' ? parseIni(text) : parseStructured(text, format);
