@@ -30,7 +30,8 @@ interface EditedFile {
   readonly name: string;
   /** The revision of the file as it was first read. */
   readonly revision: string | undefined;
-  readonly content: Buffer;
+  /** It is undefined for a file that is to be deleted. */
+  readonly content: Buffer | undefined;
 }
 
 /** The new content of files, which several stages may change in turn before all are written together. */
@@ -48,6 +49,15 @@ export class FileEdits {
   /** A file that does not exist yet. */
   create(source: InputSource): void {
     this.edited.set(source.realPath ?? '', { name: source.name, revision: undefined, content: bytesOf(source) });
+  }
+
+  /** Deletes a file that no stage has changed. */
+  remove(source: InputSource): void {
+    this.edited.set(source.realPath ?? '', {
+      name: source.name,
+      revision: fileRevision(bytesOf(source)),
+      content: undefined,
+    });
   }
 
   /** Runs the stage on the input, with the edits so far. It resolves to false after a reported failure. */

@@ -64,7 +64,7 @@ async function readNewValue(options: SetOptions, subject: string, report: Report
       '',
     );
   }
-  const asks = fromFile === undefined && (await isTerminal(0));
+  const asks = fromFile === undefined && isTerminal(0);
   const bytes = asks
     ? await (await import('./hidden-prompt.js')).askWithoutEcho(`New value for ${subject}: `)
     : readInputBytes(fromFile ?? '-');

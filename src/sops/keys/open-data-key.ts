@@ -1,4 +1,5 @@
 import { createSecretKey, type KeyObject } from 'node:crypto';
+import { combine } from 'shamir-secret-sharing';
 import { SecretRefError, toSafeError } from '../../core/errors.js';
 import type { ValueMap } from '../../core/value.js';
 import { toJson } from '../../yaml/json.js';
@@ -8,7 +9,6 @@ import { loadKeyService } from './key-service.js';
 import { describeMasterKey, keyGroupsOf, type MasterKey } from './master-key.js';
 import { DATA_KEY_BYTES } from './own-data-key.js';
 import { PerRunCache } from './per-run-cache.js';
-import { combine } from './shamir.sdk.js';
 import { type KeyFailure, wrongKeyError } from './wrong-key.js';
 
 /** A Shamir share is one byte longer than its secret. */
