@@ -11,6 +11,14 @@ export type ErrorCode =
   | 'plain-value'
   /** A value outside any Secret looks like a secret, by its key or its form. */
   | 'possible-secret'
+  /** A live value stands in clear somewhere in git's history. */
+  | 'once-plain'
+  /** A key that may no longer read a live value can open it in some commit. */
+  | 'former-reader'
+  /** A certificate ends soon, or does not match its private key. */
+  | 'bad-certificate'
+  /** An audit could not look at a value, or at a part of history. */
+  | 'not-seen'
   /** The policy does not allow it. */
   | 'refused'
   | 'not-found'

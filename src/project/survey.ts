@@ -50,7 +50,7 @@ export interface Survey {
 }
 
 /** Manuals, and the copies that editors and merge tools leave. */
-const INCIDENTAL_NAME = /\.(?:md|mdx|rst|adoc|html|patch|diff|log|bak|orig|rej|sw[a-p])$|~$/i;
+export const INCIDENTAL_NAME = /\.(?:md|mdx|rst|adoc|html|patch|diff|log|bak|orig|rej|sw[a-p])$|~$/i;
 /** A run that was killed while it replaced a file has left this copy beside it. */
 const LEFT_BY_KILLED_RUN = /^\..+\.[a-z0-9]{8,}\.tmp$/;
 const GZIP_START = Buffer.from([0x1f, 0x8b]);
@@ -130,7 +130,7 @@ function toSurveyedFile(entry: TreeEntry, bytes: Buffer, isGitIgnored: boolean, 
 }
 
 /** Bytes that are no text become spaces, so that a reference among them ends where they begin. */
-function decodeLeniently(bytes: Buffer): string {
+export function decodeLeniently(bytes: Buffer): string {
   let utf8 = bytes;
   try {
     utf8 = withoutByteOrderMark(bytes);

@@ -14,7 +14,7 @@ import { Redactor } from './redactor.js';
 import type { ResolverSettings } from './settings.js';
 
 interface StoreContextParts {
-  readonly cwd: string;
+  readonly workspace: Workspace;
   readonly authorizer: ReferenceAuthorizer;
   readonly redactor: Redactor;
   readFrom(scheme: string, entry: EntryLocator): Promise<EntryLookup>;
@@ -37,7 +37,7 @@ export class OpenStores {
     this.authorizer = new ReferenceAuthorizer(this.policy, this.workspace);
     this.registry = { ...STORES, ...settings.stores };
     this.context = createStoreContext(settings, {
-      cwd: this.workspace.cwd,
+      workspace: this.workspace,
       authorizer: this.authorizer,
       redactor: this.redactor,
       readFrom: async (scheme, entry) => (await this.open(scheme)).get(entry),
@@ -82,12 +82,13 @@ export class OpenStores {
 
 /** What a store, or the SOPS library, may ask of the resolver. Everything that a store says passes through the redactor. */
 function createStoreContext(settings: ResolverSettings, parts: StoreContextParts): StoreContext & SopsContext {
-  const { cwd, authorizer, redactor, readFrom } = parts;
+  const { workspace, authorizer, redactor, readFrom } = parts;
   const log = (line: string): void => settings.log?.(redactor.redactText(line));
   const scheduler = new CallScheduler({ ...settings, log: settings.log && log });
   return {
-    cwd,
     isLenient: settings.isLenient,
+    cwd: workspace.cwd,
+    readFile: (path) => workspace.readFile(path),
     call: (call, attempt) => scheduler.run(call, attempt),
     readFrom,
     requireAllowed: (reference, concern) => authorizer.requireAllowedAddress(reference, concern),

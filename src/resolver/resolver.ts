@@ -8,6 +8,7 @@ import { schemeOf, toReference } from '../reference/match.js';
 import type { Reference } from '../reference/reference.js';
 import type { EncryptionSettings } from '../sops/index.js';
 import type { EntryFlaw, StoreReach } from '../stores/store.js';
+import type { Workspace } from '../system/workspace.js';
 import { type AuthorizedReference, findReachRefusal, type Requester } from './authorizer.js';
 import type { CachedStore } from './cached-store.js';
 import type { Destination, DestinationRequest } from './destination.js';
@@ -29,9 +30,14 @@ export class Resolver {
   readonly stores: OpenStores;
   readonly sops: SopsResources;
 
-  constructor(settings: ResolverSettings = {}) {
+  constructor(private readonly settings: ResolverSettings = {}) {
     this.stores = new OpenStores(settings);
     this.sops = new SopsResources(this.stores.context);
+  }
+
+  /** A resolver with the same policy for other files, such as those of a past commit. */
+  over(workspace: Workspace): Resolver {
+    return new Resolver({ ...this.settings, workspace });
   }
 
   /** Reads a reference as it stands in text, with any references nested in it. */
@@ -88,6 +94,7 @@ export class Resolver {
     try {
       const cachedStore = await this.stores.open(reference.scheme);
       target = authorizer.authorize(cachedStore.store, reference, discreetRequester, carriesValue);
+      if (this.stores.workspace.past) requireUnchanging(target);
       if (target.listing) return await this.readListing(target, cachedStore);
       const lookup = await cachedStore.get(target.entry);
       if (lookup.found) {
@@ -184,6 +191,12 @@ export class Resolver {
     });
     return { value: new Map(await Promise.all(values)), target, members };
   }
+}
+
+/** What a reference gave at a past commit is known only if git or a pin has kept it. No command is ever run for one. */
+function requireUnchanging({ reach, store, reference }: AuthorizedReference): void {
+  if (reach === 'file' || reach === 'nothing' || (reach === 'remote' && store.versions?.of(reference))) return;
+  throw new SecretRefError('not-found', 'the reference is not pinned, so git cannot tell which value it gave then');
 }
 
 function requireNestableText(value: Value): string {

@@ -11,7 +11,6 @@ export {
   type FileAccessSummary,
   type PreparedAccessChange,
   prepareAccessChange,
-  type ValueName,
 } from './access/change-access.js';
 export { draftFirstConfig, type FirstConfig } from './access/first-config.js';
 export { listAccess, type RecipientAccess } from './access/list-access.js';
@@ -38,6 +37,16 @@ export {
 export { replaceUnchangedFiles } from './files/replace-files.js';
 export { fileRevision } from './files/revision.js';
 export { countUnencryptedValues, isStaleStore, renderStore, valuesOfStore } from './files/store-file.js';
+export {
+  ciphertextOf,
+  isOpenedBy,
+  type Lock,
+  openField,
+  type SopsField,
+  type SopsShape,
+  type SopsVersion,
+  SopsVersions,
+} from './files/versions.js';
 export { emitPlain, formatOfPath, hasConflictMarkers, SOPS_FORMATS } from './formats/index.js';
 export { findOwnAgeKey } from './key-services/age.js';
 export { requireAllowedAddress } from './key-services/allowed-address.js';
@@ -46,6 +55,7 @@ export { generateAgeKey } from './keygen.js';
 export type { EncryptionSettings } from './keys/choose.js';
 export { keyField, type MasterKey, withWrappedKey } from './keys/master-key.js';
 export { PerRunCache } from './keys/per-run-cache.js';
+export { spellKey } from './keys/recipients.js';
 export { quoteForShell } from './keys/wrong-key.js';
 export { type DataKeySigns, readDataKeySigns } from './merge/data-key-signs.js';
 export { findOriginOfEdit } from './merge/find-origin.js';
@@ -55,7 +65,7 @@ export { type MergeSide, mapVersions, type ThreeWay } from './merge/merge-maps.j
 export { mergeSopsRules } from './merge/merge-rules.js';
 export { mayMergeByKey } from './merge/open-versions.js';
 export { type DecryptedFile, openSopsFile, withFileNameInErrors } from './open.js';
-export { findRecipientFlaws } from './readers/examine.js';
+export { findRecipientFlaws, keysInRules, readersByRule } from './readers/examine.js';
 export { describeWiderRule, requireNoNewReaders, type ValueTransfer } from './readers/new-readers.js';
 export { type BuildFile, decryptEnvKeys, decryptResource } from './resources/decrypt-resource.js';
 export { type OpenSopsDocument, type SopsDocument, sopsDocumentsOf } from './resources/edit-document.js';

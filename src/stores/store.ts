@@ -185,6 +185,8 @@ export interface StoreContext extends SopsContext {
    * and tries again after a TransientError. `attempt` must not itself use `call`, or slots could run out.
    */
   call<T>(call: StoreCall, attempt: (signal: AbortSignal) => Promise<T>): Promise<T>;
+  /** Reads a local file that an entry names, which may be that of a past commit. It is undefined if there is none. */
+  readFile(path: string): Promise<Buffer | undefined>;
   /** Reads an entry of another scheme, with no policy check: for formats that live in other stores. */
   readFrom(scheme: string, entry: EntryLocator): Promise<EntryLookup>;
 }

@@ -12,6 +12,8 @@ export class RootFinder {
   private readonly workTrees = new Map<string, string | undefined>();
   private readonly projectRoots = new Map<string, string | undefined>();
 
+  constructor(private readonly hasFile: (path: string) => boolean = existsSync) {}
+
   /** The project's root, else the work tree's. */
   rootOf(folder: string): string | undefined {
     return this.projectRootOf(folder) ?? this.workTreeOf(folder);
@@ -43,7 +45,7 @@ export class RootFinder {
 
   private seekProjectFile(folder: string): string | undefined {
     if (!this.mayBeRoot(folder)) return undefined;
-    if (existsSync(pathIn(folder, PROJECT_FILE)) && this.mayBeProjectRoot(folder)) return folder;
+    if (this.hasFile(pathIn(folder, PROJECT_FILE)) && this.mayBeProjectRoot(folder)) return folder;
     return this.nearestWorkTree(folder) === folder ? undefined : this.projectRootOf(dirname(folder));
   }
 
@@ -59,5 +61,7 @@ export class RootFinder {
 
 /** Another user could have left a project file there, to choose where our values go. */
 function isSharedByAllUsers(folder: string): boolean {
-  return (statSync(folder).mode & STICKY_AND_WORLD_WRITABLE) === STICKY_AND_WORLD_WRITABLE;
+  return (
+    ((statSync(folder, { throwIfNoEntry: false })?.mode ?? 0) & STICKY_AND_WORLD_WRITABLE) === STICKY_AND_WORLD_WRITABLE
+  );
 }

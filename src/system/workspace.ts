@@ -2,6 +2,7 @@ import { existsSync, lstatSync } from 'node:fs';
 import { basename, dirname, isAbsolute, resolve } from 'node:path';
 import { getOrCreate } from '../core/util/get-or-create.js';
 import { isWithin, pathIn, realPath, slashedRelative, withSlashes } from './paths.js';
+import { readRegularFile } from './read-file.js';
 import { RootFinder } from './roots.js';
 
 interface Candidate {
@@ -27,6 +28,12 @@ export interface HelmfileReaders {
   describeSkipped(): string[];
 }
 
+/** The files of a commit, which a workspace may have in place of the disk's. Links are still followed as they are today. */
+export interface PastTree {
+  has(path: string): boolean;
+  read(path: string): Promise<Buffer | undefined>;
+}
+
 const GIT_FOLDER = /(?:^|[\\/])\.git(?:$|[\\/])/i;
 
 /**
@@ -39,7 +46,7 @@ export class Workspace {
   readonly root: string;
   /** The model of the project sets this. The first question reads the whole tree, so manifests must not ask. */
   helmfiles: HelmfileReaders | undefined;
-  private readonly roots = new RootFinder();
+  private readonly roots: RootFinder;
   /** The default rules allow the files under these. */
   private readonly readableFolders: readonly string[];
   private readonly containedFiles = new Map<string, boolean>();
@@ -51,7 +58,9 @@ export class Workspace {
     inputFolders: readonly string[] = [],
     /** Files are sought from the working directory alone, as vals does. */
     private readonly cwdOnly = false,
+    readonly past?: PastTree,
   ) {
+    this.roots = new RootFinder(past?.has);
     this.cwd = realPath(resolve(cwd));
     const starts = [this.cwd, ...new Set(inputFolders.map((folder) => this.realFolder(folder)))];
     const roots = starts.map((start) => this.roots.rootOf(start)).filter((root) => root !== undefined);
@@ -127,6 +136,11 @@ export class Workspace {
     return this.examine(resolve(this.cwd, path)).exists;
   }
 
+  /** It is undefined if there is no such file. */
+  async readFile(path: string): Promise<Buffer | undefined> {
+    return this.past ? this.past.read(path) : readRegularFile(path);
+  }
+
   contains(file: string): boolean {
     return getOrCreate(this.containedFiles, file, () =>
       this.readableFolders.some((folder) => this.opens(folder, file)),
@@ -198,7 +212,7 @@ export class Workspace {
   private findExisting(path: string): string | undefined {
     // Working out the real path of a folder that is not there takes several failed system calls.
     const isFolderKnown = this.realFolders.has(dirname(path));
-    if (!isFolderKnown && !existsSync(path)) return undefined;
+    if (!isFolderKnown && !this.past && !existsSync(path)) return undefined;
     const { real, exists } = this.examine(path);
     return exists ? real : undefined;
   }
@@ -206,6 +220,10 @@ export class Workspace {
   /** This takes one system call for most files, since many share a folder. */
   private examine(path: string): Candidate {
     const inRealFolder = pathIn(this.realFolder(dirname(path)), basename(path));
+    if (this.past) {
+      const real = this.past.has(inRealFolder) ? inRealFolder : realPath(inRealFolder);
+      return { real, exists: this.past.has(real) };
+    }
     try {
       const stats = lstatSync(inRealFolder, { throwIfNoEntry: false });
       if (!stats?.isSymbolicLink()) return { real: inRealFolder, exists: stats !== undefined };

@@ -51,7 +51,7 @@ export const KEYS_COMMANDS: readonly CommandDefinition[] = [
     operands: [KEY_OPERAND],
     examples: ['bob', 'age1...'],
     guide: 'guides/teams.md#shut-someone-out',
-    run: async (options, [key = '']) => (await loadChange()).changeKeys({ verb: 'remove', key }, options),
+    run: async (options, [key = '']) => (await loadChange()).shutOutReaders(key, options),
   }),
   defineCommand({
     ...SHARED,
@@ -60,6 +60,6 @@ export const KEYS_COMMANDS: readonly CommandDefinition[] = [
     options: KEYS_CHANGE_OPTIONS,
     examples: ['', '--dry-run'],
     guide: 'guides/teams.md#follow-sopsyaml',
-    run: async (options) => (await loadChange()).changeKeys({ verb: 'sync' }, options),
+    run: async (options) => (await loadChange()).shutOutReaders(undefined, options),
   }),
 ];

@@ -1,15 +1,11 @@
-import { replaceControlCharacters } from '../../core/finding.js';
 import type { OptionDefinitions } from '../../core/options/option.js';
 import { RUN_OPTIONS } from '../../core/options/run-options.js';
 import type { ListedKey } from '../../operations/ls/listed-keys.js';
 import { formatReference } from '../../reference/format.js';
 import { defineCommand } from '../command.js';
 import { TABLE_OUTPUT_OPTION } from '../io/options.js';
+import { formatTable } from '../io/table.js';
 import { runOperation } from '../run-and-report.js';
-
-/** A longer cell, such as an SSH key, would push the other columns out of sight for every row. */
-const WIDEST_COLUMN = 100;
-const COLUMN_GAP = '   ';
 
 const OPTIONS = {
   unused: { type: 'boolean', description: 'list only the stored keys that nothing refers to' },
@@ -70,16 +66,4 @@ function toTableRow(listed: ListedKey): string[] {
     missing: `${places} (not in the store)`,
   };
   return [storeOf(listed) ?? '(encrypted in place)', key.join('/') || '-', pin ?? '-', usedIn[state]];
-}
-
-/** Aligns rows as kubectl does. The first row holds the headings. */
-function formatTable(rows: readonly (readonly string[])[]): string {
-  const widths: number[] = [];
-  for (const row of rows) {
-    for (const [column, { length }] of row.entries()) {
-      if (length <= WIDEST_COLUMN) widths[column] = Math.max(widths[column] ?? 0, length);
-    }
-  }
-  const lines = rows.map((row) => row.map((cell, column) => cell.padEnd(widths[column] ?? 0)).join(COLUMN_GAP));
-  return lines.map((line) => `${replaceControlCharacters(line.trimEnd())}\n`).join('');
 }

@@ -1,6 +1,8 @@
 import type { CommandDefinition } from '../command.js';
 import { ARGOCD_COMMAND } from './argocd.js';
+import { AUDIT_COMMAND } from './audit.js';
 import { COMPLETION_COMMAND } from './completion.js';
+import { DIFF_COMMAND } from './diff.js';
 import { FN_COMMAND } from './fn.js';
 import { FUNCTION_COMMANDS } from './function-command.js';
 import { GET_COMMAND } from './get.js';
@@ -21,7 +23,7 @@ export const COMMAND_GROUPS: Readonly<Record<string, readonly CommandDefinition[
   'Set up': [INIT_COMMAND, functionCommand('sanitize'), KEYGEN_COMMAND],
   'Work with values': [SET_COMMAND, GET_COMMAND, UNSET_COMMAND, LS_COMMAND],
   Deploy: [functionCommand('hydrate')],
-  Review: [functionCommand('check')],
+  Review: [functionCommand('check'), DIFF_COMMAND, AUDIT_COMMAND],
   'Work in a team': [...KEYS_COMMANDS, MERGE_COMMAND],
   'Look after stores': [PRUNE_COMMAND, MOVE_COMMAND, functionCommand('pin')],
   'Called by other tools': [FN_COMMAND, HELM_VALUES_COMMAND, ARGOCD_COMMAND],

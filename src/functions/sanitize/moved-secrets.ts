@@ -32,18 +32,20 @@ const UNMISTAKABLE_LENGTH = 16;
 /** Any rule that takes a key's name for that of a secret also takes this for its value. */
 const SAMPLE_SECRET = 'q7Zk2Vx9Lm4Tb8Rw3Nc6Hy5D';
 
-/** The moved values that are secret by name or form, and the secrets inside them. User names and public URLs are neither. */
 export function secretsOfPlans(plans: readonly SecretPlan[]): MovedSecret[] {
   return plans.flatMap(({ plain, resource }) =>
-    plain.flatMap(({ entry, content }): MovedSecret[] => {
-      const key = tellingKeyOf(entry.key);
-      const own = { content, key, fileName: resource.source.name };
-      const text = typeof content === 'string' ? content : '';
-      const hits = searchValue({ key }, text, NO_KNOWLEDGE);
-      const inner = hits.map(({ span }) => ({ ...own, content: text.slice(span.start, span.end) }));
-      return hits.length > 0 || isNameOfSecret(key) ? [own, ...inner] : [];
-    }),
+    plain.flatMap(({ entry, content }) => secretsOfValue(entry.key, content, resource.source.name)),
   );
+}
+
+/** The value if it is secret by name or form, and the secrets inside it. User names and public URLs are neither. */
+export function secretsOfValue(name: string, content: string | Uint8Array, fileName: string): MovedSecret[] {
+  const key = tellingKeyOf(name);
+  const own = { content, key, fileName };
+  const text = typeof content === 'string' ? content : '';
+  const hits = searchValue({ key }, text, NO_KNOWLEDGE);
+  const inner = hits.map(({ span }) => ({ ...own, content: text.slice(span.start, span.end) }));
+  return hits.length > 0 || isNameOfSecret(key) ? [own, ...inner] : [];
 }
 
 /** The secret of a find as it is spelled there, and without the escapes that it may have. */

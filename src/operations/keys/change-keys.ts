@@ -64,9 +64,10 @@ export async function findKey(word: string, services: OperationServices): Promis
   return findKeyByName((await surveySopsFiles(root, { paths: [] }, services)).tree, word);
 }
 
+/** `wasReader` says that history knows the key. */
 export function removeKey(
   key: string,
-  request: KeyChangeRequest,
+  request: KeyChangeRequest & { readonly wasReader: boolean },
   services: OperationServices,
 ): Promise<FileAccessSummary[]> {
   return changeKeys(services, {
@@ -75,7 +76,7 @@ export function removeKey(
     plan: ({ tree, realPaths }) => planRemoveKey(tree, key, realPaths),
     // A mistyped key would leave the real one in. An age key has a checksum, so it is only out already.
     reportNoChange: () =>
-      services.report[key.startsWith('age1') ? 'warn' : 'error'](
+      services.report[key.startsWith('age1') || request.wasReader ? 'warn' : 'error'](
         'not-found',
         'no file or rule here names this key, so nothing was changed; `kubectl secretref keys list` shows the keys that they name',
       ),

@@ -1,5 +1,6 @@
 import { join } from 'node:path';
 import { getOrCreate } from '../../core/util/get-or-create.js';
+import { countUpTo } from '../../core/util/sorted.js';
 import { readRegularFile } from '../../system/read-file.js';
 import { readBlobs } from './objects.js';
 import { repositoryOf } from './repository.js';
@@ -8,7 +9,10 @@ import { gitOutput, listRecords, splitRecords, tryGit } from './run-git.js';
 /** Every `check` of a tree with an unused key pays for the commits that are read. */
 const MAX_COMMITS = 5000;
 const DIFF_OPTIONS = ['-z', '--raw', '--no-abbrev', '--no-renames', '--ignore-submodules'];
-const ON_DISK = 'disk:';
+/** This and a path stand for the blob of a file in the work tree. */
+export const ON_DISK = 'disk:';
+
+const UNCOMMITTED = { id: '', author: '', date: '', message: '' };
 
 /** A commit, or the work tree as the commit that it would become. */
 export interface Commit {
@@ -16,6 +20,10 @@ export interface Commit {
   /** Its place in the history. A parent has a lower one. */
   readonly index: number;
   readonly parents: readonly Commit[];
+  readonly author: string;
+  /** The author's date, in ISO 8601. */
+  readonly date: string;
+  readonly message: string;
 }
 
 /** What a commit did to a file, compared with its first parent. A blob is undefined where there is no file. */
@@ -33,39 +41,64 @@ export interface FileChange {
  */
 export class History {
   private readonly changesByPath = new Map<string, FileChange[]>();
+  private readonly changesByCommit = new Map<Commit, FileChange[]>();
   private readonly contents = new Map<string, Buffer>();
   /** The commits that descend from one by first parents have numbers from its `start` up to its `end`. */
   private readonly spans: { start: number; end: number }[];
 
   private constructor(
     private readonly workTree: string,
-    private readonly commits: readonly Commit[],
+    /** Parents come before their children. */
+    readonly commits: readonly Commit[],
     /** The work tree. */
     readonly now: Commit,
+    private readonly isWhole: boolean,
   ) {
     this.spans = numberByFirstParents([...commits, now]);
   }
 
-  /** It is undefined where there is no git, no repository or no commit. */
-  static async read(workTree: string): Promise<History | undefined> {
+  /**
+   * It is undefined where there is no git, no repository or no commit. `isWhole` asks for every commit of every branch
+   * and tag, and for the files that the first ones brought. The work tree then has no changes listed.
+   */
+  static async read(workTree: string, { isWhole = false } = {}): Promise<History | undefined> {
     const head = await tryGit(['rev-parse', '--verify', '--quiet', 'HEAD'], workTree);
-    if (head?.status !== 0) return undefined;
     const mergeHeads = readRegularFile(join(repositoryOf(workTree)?.gitDir ?? workTree, 'MERGE_HEAD')) ?? '';
-    const heads: string[] = `${head.stdout} ${mergeHeads}`.match(/\b[0-9a-f]{40,}\b/g) ?? [];
-    const args = ['rev-list', '--parents', '--date-order', '--reverse', `--max-count=${MAX_COMMITS}`, ...heads, '--'];
+    const heads: string[] = `${head?.stdout} ${mergeHeads}`.match(/\b[0-9a-f]{40,}\b/g) ?? [];
+    if (!head || (head.status !== 0 && !isWhole)) return undefined;
+    const scope = isWhole ? ['--branches', '--tags', '--remotes'] : [`--max-count=${MAX_COMMITS}`];
+    const format = `--format=%x00%P${isWhole ? '%x00%aN%x00%aI%x00%B' : '%x00%x00%x00'}%x00`;
+    const args = ['rev-list', format, '--encoding=UTF-8', '--date-order', '--reverse', ...scope, ...heads, '--'];
 
     const commits = new Map<string, Commit>();
     const commitsOf = (ids: readonly string[]): Commit[] => ids.flatMap((id) => commits.get(id) ?? []);
-    for (const line of (await gitOutput(args, workTree)).toString().trim().split('\n')) {
-      const [id = '', ...parents] = line.split(' ');
-      commits.set(id, { id, index: commits.size, parents: commitsOf(parents) });
+    const fields = (await gitOutput(args, workTree)).toString().split('\0');
+    for (let at = 0; at + 5 < fields.length; at += 5) {
+      const [line = '', parents = '', author = '', date = '', message = ''] = fields.slice(at, at + 5);
+      const id = line.trim().slice('commit '.length);
+      commits.set(id, { id, index: commits.size, parents: commitsOf(parents.split(' ')), author, date, message });
     }
-    const now = { id: '', index: commits.size, parents: commitsOf(heads) };
-    const history = new History(workTree, [...commits.values()], now);
+    const now = { ...UNCOMMITTED, index: commits.size, parents: commitsOf(heads) };
+    const history = new History(workTree, [...commits.values()], now, isWhole);
     for (const change of await history.findChanges([])) {
       getOrCreate(history.changesByPath, change.path, () => []).push(change);
+      getOrCreate(history.changesByCommit, change.commit, () => []).push(change);
     }
     return history;
+  }
+
+  /** The history of a tree that git does not keep. */
+  static empty(workTree: string): History {
+    return new History(workTree, [], { ...UNCOMMITTED, index: 0, parents: [] }, true);
+  }
+
+  changesIn(commit: Commit): readonly FileChange[] {
+    return this.changesByCommit.get(commit) ?? [];
+  }
+
+  /** Every file that a commit has changed. */
+  paths(): string[] {
+    return [...this.changesByPath.keys()];
   }
 
   /** The changes to the file at an absolute path, oldest first. */
@@ -80,20 +113,28 @@ export class History {
 
   /** The changes by which these commits added a file. */
   additionsIn(commits: ReadonlySet<Commit>): FileChange[] {
-    return [...this.changesByPath.values()].flat().filter(({ commit, before }) => !before && commits.has(commit));
+    return [...commits].flatMap((commit) => this.changesIn(commit).filter(({ before }) => !before));
   }
 
   /** The blob that a file had in a commit. For the work tree, and a file that never changed, it stands for the disk. */
   blobAt(path: string, commit: Commit): string | undefined {
     if (commit === this.now) return ON_DISK + path;
+    const last = this.lastChange(path, commit);
+    if (last || this.isWhole) return last?.after;
+    const [first] = this.changesOf(path);
+    return first ? first.before : ON_DISK + path;
+  }
+
+  /** The latest change of a file that passes the test, in this commit or on the way back by first parents. */
+  lastChange(path: string, commit: Commit, test = (_change: FileChange) => true): FileChange | undefined {
     const changes = this.changesOf(path);
     const position = this.spans[commit.index]?.start ?? 0;
-    const last = changes.findLast((change) => {
-      const { start = 0, end = 0 } = this.spans[change.commit.index] ?? {};
-      return start <= position && position < end;
-    });
-    if (last) return last.after;
-    return changes.length > 0 ? changes[0]?.before : ON_DISK + path;
+    for (let at = countUpTo(changes, commit.index, (change) => change.commit.index) - 1; at >= 0; at--) {
+      const change = changes[at];
+      const span = change && this.spans[change.commit.index];
+      if (span && span.start <= position && position < span.end && test(change)) return change;
+    }
+    return undefined;
   }
 
   /** Reads the blobs with one start of git, so that `contentOf` has them. */
@@ -109,10 +150,11 @@ export class History {
 
   private async findChanges(filter: readonly string[]): Promise<FileChange[]> {
     const { workTree, commits, now } = this;
-    const input = commits.flatMap(({ id, parents: [parent] }) => (parent ? `${id} ${parent.id}\n` : [])).join('');
+    const compared = commits.filter(({ parents }) => this.isWhole || parents.length > 0);
+    const input = compared.map(({ id, parents: [parent] }) => (parent ? `${id} ${parent.id}\n` : `${id}\n`)).join('');
     const [committed, uncommitted] = await Promise.all([
-      gitOutput(['diff-tree', '--stdin', '-r', ...DIFF_OPTIONS, ...filter], workTree, { input }),
-      listRecords(['diff-index', ...DIFF_OPTIONS, ...filter, 'HEAD', '--'], workTree),
+      gitOutput(['diff-tree', '--stdin', '--root', '-r', ...DIFF_OPTIONS, ...filter], workTree, { input }),
+      this.isWhole ? [] : listRecords(['diff-index', ...DIFF_OPTIONS, ...filter, 'HEAD', '--'], workTree),
     ]);
 
     // A commit's id is followed by two records for each file: `:MODE MODE BLOB BLOB STATUS`, and the path.

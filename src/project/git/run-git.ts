@@ -1,9 +1,10 @@
+import type { ChildProcessWithoutNullStreams } from 'node:child_process';
 import { existsSync } from 'node:fs';
 import { dirname, join, resolve } from 'node:path';
-import { SecretRefError } from '../../core/errors.js';
+import { SecretRefError, toSafeError } from '../../core/errors.js';
 import { LIMITS } from '../../core/limits.js';
 import { realPath } from '../../system/paths.js';
-import { type ProgramOptions, type ProgramResult, runProgram } from '../../system/run-program.js';
+import { findProgram, type ProgramOptions, type ProgramResult, runProgram } from '../../system/run-program.js';
 import { type Repository, repositoryOf } from './repository.js';
 
 /** A file system monitor is a program that the repository's settings name, and nothing here has need of it. */
@@ -46,10 +47,8 @@ export async function tryGit(
   cwd: string,
   options: GitOptions = {},
 ): Promise<ProgramResult | undefined> {
-  const repository = repositoryOf(resolve(cwd));
-  // With GIT_DIR, a work tree needs no `.git`.
-  if (repository ? repository.gitDir === undefined : !process.env.GIT_DIR) return undefined;
-  const env = { ...(repository ? environmentFor(repository) : process.env), LC_ALL: 'C' };
+  const env = environmentIn(cwd);
+  if (!env) return undefined;
   const result = await runProgram('git', [...WITHOUT_MONITOR, ...args], {
     maxBytes: LIMITS.inputBytes,
     ...options,
@@ -65,12 +64,43 @@ export async function tryGit(
 export async function gitOutput(args: readonly string[], cwd: string, options: GitOptions = {}): Promise<Buffer> {
   const result = await tryGit(args, cwd, options);
   if (result?.status === 0) return result.stdout;
-  if (result) throw gitFailure(args, cwd, result);
+  throw result ? gitFailure(args, cwd, result) : noGitError(cwd);
+}
+
+/** Starts a git that goes on until its stdin is closed. `onEnd` gets the error for any request that it has left open. */
+export async function startGit(
+  args: readonly string[],
+  cwd: string,
+  onEnd: (error: SecretRefError) => void,
+): Promise<ChildProcessWithoutNullStreams> {
+  const [program, env] = [findProgram('git'), environmentIn(cwd)];
+  if (program === undefined || !env) throw noGitError(cwd);
+  const { spawn } = await import('node:child_process');
+  const git = spawn(program, [...WITHOUT_MONITOR, ...args], { cwd, env });
+  let stderr = '';
+  git.stderr.on('data', (chunk: Buffer) => {
+    stderr = (stderr + chunk.toString()).slice(-4096);
+  });
+  git.stdin.on('error', () => {});
+  git.on('error', (error) => onEnd(toSafeError(error, 'running git')));
+  git.on('close', (status) => onEnd(gitFailure(args, cwd, { status, stderr })));
+  return git;
+}
+
+function noGitError(cwd: string): SecretRefError {
   const isRepository = repositoryOf(resolve(cwd))?.gitDir !== undefined;
-  throw new SecretRefError(
+  return new SecretRefError(
     'failed',
     isRepository ? 'this needs git; install it on PATH' : `this needs git, and ${cwd} is in no git repository`,
   );
+}
+
+/** It is undefined where there is no repository. */
+function environmentIn(cwd: string): NodeJS.ProcessEnv | undefined {
+  const repository = repositoryOf(resolve(cwd));
+  // With GIT_DIR, a work tree needs no `.git`.
+  if (repository ? repository.gitDir === undefined : !process.env.GIT_DIR) return undefined;
+  return { ...(repository ? environmentFor(repository) : process.env), LC_ALL: 'C' };
 }
 
 /** The records of what git prints with `-z`. There are none without a repository or without git. */
@@ -106,7 +136,11 @@ function callersGitDir({ workTree }: Repository): string | undefined {
   return gitDir ? realPath(resolve(gitDir)) : repositoryOf(process.cwd())?.gitDir;
 }
 
-function gitFailure(args: readonly string[], cwd: string, { status, stderr }: ProgramResult): SecretRefError {
+function gitFailure(
+  args: readonly string[],
+  cwd: string,
+  { status, stderr }: Omit<ProgramResult, 'stdout'>,
+): SecretRefError {
   const workTree = repositoryOf(resolve(cwd))?.workTree ?? cwd;
   const known = CAUSES.find(([pattern]) => pattern.test(stderr))?.[1].replace('WORK_TREE', () => shellWord(workTree));
   const ending = status === null ? 'was killed' : `ended with status ${status}`;

@@ -1,21 +1,13 @@
 import { SecretRefError, toSafeError } from '../../core/errors.js';
-import type { FieldPath } from '../../core/field-path.js';
 import { mapWithProgress } from '../../core/progress.js';
-import { isSopsCiphertext } from '../../core/sops-ciphertext.js';
-import type { Value } from '../../core/value.js';
 import { realPath } from '../../system/paths.js';
 import { readRegularFile } from '../../system/read-file.js';
 import { decodeText, encodeText } from '../../yaml/encoding.js';
-import { isManifestDocument, unencryptedTextAt } from '../document/manifest.js';
-import { selectsEverything } from '../encryption/selection.js';
-import type { EncryptedFile, EncryptedPart } from '../files/encrypted-file.js';
 import { type FileReplacement, replaceUnchangedFiles } from '../files/replace-files.js';
 import { fileRevision } from '../files/revision.js';
-import { valuesOfStore } from '../files/store-file.js';
 import { ownAgeRecipients } from '../key-services/age.js';
 import { includesKey, isSameKeyGroups, keysMissingFrom, type MasterKey, spellRecipient } from '../keys/master-key.js';
 import { withFileNameInErrors } from '../open.js';
-import { isSecretDataPath } from '../resources/encryptable.js';
 import type { AccessPlan, FileAccessChange } from './plan-access.js';
 import { openPartsToRekey, type PartToRekey, rekeyFile } from './rekey-file.js';
 
@@ -28,16 +20,6 @@ export interface FileAccessSummary {
   readonly removedOwn: readonly string[];
   /** Whether the key groups change, which alters who can open the file even if no key comes or goes. */
   readonly regroups: boolean;
-  /** The values that someone can read in the old file who is no reader of the new one. */
-  readonly valuesToRotate: readonly ValueName[];
-}
-
-/** Where a value stands in a SOPS file. */
-export interface ValueName {
-  readonly kind: 'store' | 'secret' | 'whole-file' | 'other';
-  /** The resource that it belongs to, since a file may hold several. */
-  readonly resource?: { readonly name: string; readonly namespace?: string };
-  readonly path: FieldPath;
 }
 
 /** A plan whose files have all been opened. Nothing has been written, or sent to a new recipient. */
@@ -105,14 +87,12 @@ async function forEachFile<File extends { readonly path: string }, Result>(
   throw new SecretRefError(errors[0].code, [...errors.map(({ message }) => message), ...advice].join('\n'));
 }
 
-function summarizeFile({ path, file, parts, renewed }: OpenedFile, ownAgeKeys: readonly string[]): FileAccessSummary {
+function summarizeFile({ path, parts }: OpenedFile, ownAgeKeys: readonly string[]): FileAccessSummary {
   const addedTo = ({ current, wanted }: PartToRekey): MasterKey[] =>
     keysMissingFrom(current.groups.flat(), wanted.groups.flat());
   const removed = keysMissingFrom([], parts.flatMap(removedFrom));
   const openedBy = parts.flatMap((part) => part.openedBy);
   const isOwn = (key: MasterKey): boolean => includesKey(openedBy, key) || ownAgeKeys.includes(spellRecipient(key));
-  const isExposed = ({ part, current, wanted }: PartToRekey): boolean =>
-    keysMissingFrom(wanted.groups.flat(), [...current.groups.flat(), ...(renewed?.get(part) ?? [])]).length > 0;
   const regroups = ({ current, wanted }: PartToRekey): boolean =>
     (current.groups.length > 1 || wanted.groups.length > 1) && !isSameKeyGroups(current, wanted);
   return {
@@ -121,33 +101,9 @@ function summarizeFile({ path, file, parts, renewed }: OpenedFile, ownAgeKeys: r
     removed: removed.map(spellRecipient),
     removedOwn: removed.filter(isOwn).map(spellRecipient),
     regroups: parts.some(regroups),
-    valuesToRotate: parts.filter(isExposed).flatMap(({ part }) => nameValues(path, file, part)),
   };
 }
 
 function removedFrom({ current, wanted }: PartToRekey): MasterKey[] {
   return keysMissingFrom(wanted.groups.flat(), current.groups.flat());
-}
-
-/** It reads the part as it stands in the file, so no name comes from a decrypted value. */
-function nameValues(file: string, { layout: { format } }: EncryptedFile, part: EncryptedPart): ValueName[] {
-  const isStore =
-    (format === 'yaml' || format === 'json') && (selectsEverything(part.metadata) || file.endsWith('.enc'));
-  return part.documents.flatMap((document) => {
-    const [name, namespace] = ['name', 'namespace'].map((field) => unencryptedTextAt(document, 'metadata', field));
-    const resource = name === undefined || !isManifestDocument(document) ? undefined : { name, namespace };
-    const isSecret = resource !== undefined && unencryptedTextAt(document, 'kind') === 'Secret';
-    return pathsOfCiphertext(valuesOfStore({ documents: [document] }), []).map((path): ValueName => {
-      if (format === 'binary') return { kind: 'whole-file', path };
-      if (isSecret && path.length === 2 && isSecretDataPath([String(path[0])]))
-        return { kind: 'secret', resource, path };
-      return { kind: isStore && !resource ? 'store' : 'other', resource, path };
-    });
-  });
-}
-
-function pathsOfCiphertext(value: Value, path: FieldPath): FieldPath[] {
-  if (typeof value === 'string') return isSopsCiphertext(value) && !value.endsWith('type:comment]') ? [path] : [];
-  const members = value instanceof Map || Array.isArray(value) ? [...value.entries()] : [];
-  return members.flatMap(([step, member]) => pathsOfCiphertext(member, [...path, step]));
 }

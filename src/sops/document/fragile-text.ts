@@ -10,7 +10,7 @@ import { decodeBase64, encodeBase64, textOrBytes, type Value, type ValueMap } fr
  */
 
 /** No Secret has this key, since `~` is not allowed in one. */
-const WRAPPER_KEY = 'base64~';
+export const WRAPPER_KEY = 'base64~';
 
 export function wrapFragileText(map: ValueMap): ValueMap {
   return mapValues(map, (value) => {

@@ -1,6 +1,7 @@
 import { SecretRefError } from '../../core/errors.js';
 import type { Value, ValueMap } from '../../core/value.js';
 import type { MasterKey, MasterKeyKind } from './master-key.js';
+import { spellRecipient } from './master-key.js';
 
 /** How a key of each kind is written on a command line. A named group is a field of the key's entry. */
 const SPELLINGS: Readonly<Record<MasterKeyKind, RegExp>> = {
@@ -54,4 +55,9 @@ export function withKmsSettings(key: MasterKey, settings: Readonly<Record<string
     if (typeof value === 'string' && value !== '') fields.set(name, value);
   }
   return { kind: 'kms', fields };
+}
+
+/** A key that a user has typed, as `keys list` spells it. */
+export function spellKey(text: string): string {
+  return spellRecipient(parseRecipient(text, 'KEY'));
 }

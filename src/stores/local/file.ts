@@ -3,19 +3,18 @@ import { containsSopsCiphertext } from '../../core/sops-ciphertext.js';
 import { holdsSopsValue } from '../../core/sops-manifests.js';
 import { getOrCreate } from '../../core/util/get-or-create.js';
 import { type Value, valueAt } from '../../core/value.js';
-import { readRegularFile } from '../../system/read-file.js';
 import { flattenValue } from '../../yaml/json.js';
 import { parseValue } from '../../yaml/to-value.js';
 import type { CreateStore } from '../store.js';
 
 const USE_SOPS = 'is encrypted with SOPS; to decrypt it, write ref+sops:// in place of ref+file://';
 
-export const createFileStore: CreateStore = () => ({
+export const createFileStore: CreateStore = (context) => ({
   params: { encode: 'open' },
   reach: () => 'file',
   select: ({ path, params, fragment }) => ({ entry: { path: path.replace(/(?<=.)\/$/, ''), params }, fragment }),
   async read({ path }) {
-    const value = readRegularFile(path);
+    const value = await context.readFile(path);
     if (!value) return { found: false, message: `there is no file ${path}` };
     if (isEncryptedWithSops(value)) encryptedFiles.add(value);
     return { found: true, value };

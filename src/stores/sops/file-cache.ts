@@ -7,7 +7,6 @@ import {
   SOPS_FORMATS,
   withFileNameInErrors,
 } from '../../sops/index.js';
-import { readRegularFile } from '../../system/read-file.js';
 import type { EntryLocator, StoreContext } from '../store.js';
 
 export interface FileSnapshot {
@@ -23,7 +22,7 @@ export class DecryptedFileCache {
   constructor(private readonly context: StoreContext) {}
 
   async read(entry: EntryLocator): Promise<FileSnapshot> {
-    const content = readRegularFile(entry.path);
+    const content = await this.context.readFile(entry.path);
     const revision = fileRevision(content);
     if (!content || !revision) return {};
     const name = JSON.stringify([entry.path, [...entry.params]]);

@@ -1,6 +1,5 @@
 import { SecretRefError } from '../../core/errors.js';
 import { parseGoBoolean } from '../../core/util/go-boolean.js';
-import { readRegularFile } from '../../system/read-file.js';
 import { BlobReader, parseBlobPath } from '../azure/blob.js';
 import { createObjectReader, splitObjectPath } from '../gcp/storage/read.js';
 import { encodePath } from '../http/urls.js';
@@ -29,7 +28,7 @@ const S3_PARAMS = ['profile', 'region', 'role_arn', 'external_id'];
 
 export function createLocationKinds(context: StoreContext): Record<StateScheme, StateLocationKind> {
   return {
-    tfstate: createFileLocation(),
+    tfstate: createFileLocation(context),
     tfstates3: createS3Location(context),
     tfstategs: createGcsLocation(context),
     tfstateazurerm: createAzureLocation(context),
@@ -37,14 +36,14 @@ export function createLocationKinds(context: StoreContext): Record<StateScheme, 
   };
 }
 
-function createFileLocation(): StateLocationKind {
+function createFileLocation(context: StoreContext): StateLocationKind {
   return {
     form: 'FILE',
     // vals takes these for the backend that the file names.
     params: { aws_profile: 'open', az_subscription_id: 'open' },
     reach: () => 'file',
     async fetch({ path }) {
-      const value = readRegularFile(path);
+      const value = await context.readFile(path);
       return value ? { found: true, value } : { found: false, message: `there is no state file ${path}` };
     },
   };

@@ -1,0 +1,231 @@
+import { basename, dirname } from 'node:path';
+import type { ErrorCode } from '../../core/errors.js';
+import type { Finding } from '../../core/finding.js';
+import type { Report } from '../../core/report.js';
+import { formatNames } from '../../core/util/format-names.js';
+import { groupBy } from '../../core/util/group-by.js';
+import { ancestorsOf, type Commit } from '../../project/git/history.js';
+import { resolveCommit } from '../../project/git/revisions.js';
+import { withVersions } from '../../project/past/snapshot.js';
+import { type HeldValue, nameValue, type ValueName } from '../../project/past/values.js';
+import { formatKey, type KeyNames } from '../../sops/index.js';
+import { isWithin } from '../../system/paths.js';
+import { requireExistingPath, requireOneRoot } from '../require-root.js';
+import type { OperationServices } from '../services.js';
+import { findCertificateFaults, nameOfPrivateKey } from './certificates.js';
+import type { Opening } from './examine.js';
+import { type Examination, examineValues, type LiveValue } from './examine.js';
+import { namesEverGiven, PresentReaders } from './former-readers.js';
+import type { Place } from './past.js';
+import { Rotation } from './rotation.js';
+
+export interface AuditRequest {
+  /** With none, the whole project is meant. */
+  readonly paths: readonly string[];
+  /** The old versions up to this revision need not be seen, since someone who could see them has audited it. */
+  readonly audited?: string;
+}
+
+export interface AuditedValue extends ValueName {
+  /** It is absent for a value that this user cannot read. `commit` is absent for a change that is not committed. */
+  readonly lastChange?: {
+    readonly commit?: string;
+    readonly author?: string;
+    readonly date?: string;
+    /** With `or-earlier`, what came before cannot be read. With `or-later`, the store may have changed without git. */
+    readonly certainty: 'exact' | 'or-earlier' | 'or-later';
+  };
+  readonly problems: readonly ErrorCode[];
+  /** The command that gives it a new value, if it needs one. */
+  readonly rotate?: string;
+}
+
+interface Problem {
+  readonly code: ErrorCode;
+  readonly cause: string;
+}
+
+/** Lists the live values, and reports each that needs a new value, and all that could not be seen. */
+export function auditValues(request: AuditRequest, services: OperationServices): Promise<AuditedValue[]> {
+  const { report, model } = services;
+  const named = request.paths.map((path) => requireExistingPath(path, model.workspace));
+  const root = requireOneRoot(
+    named.slice(0, 1).map((path) => (model.workspace.hasRoot(path) ? path : dirname(path))),
+    model.workspace,
+  );
+  const places = named.length > 0 ? named : [root];
+  return withVersions(root, services, async (versions) => {
+    const audited = request.audited && (await resolveCommit(request.audited, versions.workTree));
+    const examination = await examineValues(versions, (file) => places.some((place) => isWithin(place, file)));
+    const readers = new PresentReaders(examination);
+    const rotation = await Rotation.of(examination);
+    const judge = new Judge(examination, readers);
+
+    const listed: AuditedValue[] = [];
+    for (const value of examination.values.filter(({ isWanted }) => isWanted)) {
+      const [name, problems] = [nameValue(value.held, versions), judge.problemsOf(value)];
+      if (rotation.isUnused(value.held)) {
+        const advice =
+          'nothing here refers to it, so run `kubectl secretref prune`, or change it if it is used elsewhere';
+        for (const { code, cause } of problems)
+          report.add({ ...locate(name), severity: 'warning', code, message: `${cause}; ${advice}` });
+        continue;
+      }
+      const rotate = problems.length > 0 ? rotation.commandFor(value.held) : undefined;
+      for (const { code, cause } of problems) {
+        const mayBeHarmless = code !== 'bad-certificate' && !examination.sightings.isDistinctive(value);
+        const advice = `change it with \`${rotate}\`${mayBeHarmless ? ', or name it under `public` if it is no secret' : ''}`;
+        report.add({ ...locate(name), severity: 'error', code, message: `${cause}; ${advice}` });
+      }
+      listed.push({
+        ...name,
+        lastChange: describeLastChange(value),
+        problems: problems.map(({ code }) => code),
+        rotate,
+      });
+    }
+    const unread = examination.unread.filter(({ held }) => !rotation.isUnused(held));
+    for (const { held } of unread) listed.push({ ...nameValue(held, versions), problems: ['not-seen'] });
+
+    reportUnread({ ...examination, unread }, report);
+    reportBlindSpots(examination, readers, audited, report);
+    noteSharedValues(examination, report);
+    return listed.sort((a, b) => a.file.localeCompare(b.file) || (a.line ?? 0) - (b.line ?? 0));
+  });
+}
+
+/** Says why a value needs changing. */
+class Judge {
+  private readonly names: KeyNames;
+  private readonly bySiteKey: Map<string, LiveValue>;
+
+  constructor(
+    private readonly examination: Examination,
+    private readonly readers: PresentReaders,
+  ) {
+    this.names = namesEverGiven(examination);
+    this.bySiteKey = new Map(examination.values.map((value) => [siblingId(value.held, value.held.key), value]));
+  }
+
+  problemsOf(value: LiveValue): Problem[] {
+    const { held, content, inClear } = value;
+    const problems: Problem[] = [];
+    if (inClear) problems.push({ code: 'once-plain', cause: `it stands in clear in ${this.describe(inClear)}` });
+    const former = this.readers.formerReadersOf(value);
+    if (former[0]) {
+      const keys = former.map(({ key }) => (former.length > 1 && this.names.get(key)) || formatKey(key, this.names));
+      problems.push({
+        code: 'former-reader',
+        cause: `${formatNames(keys)} can still open it in ${this.describe(former[0])}`,
+      });
+    }
+    const privateKey = this.bySiteKey.get(siblingId(held, nameOfPrivateKey(held.key)))?.content;
+    for (const cause of findCertificateFaults(content, privateKey, new Date()))
+      problems.push({ code: 'bad-certificate', cause });
+    return problems;
+  }
+
+  private describe({ commit, file }: Place): string {
+    if (file === undefined) return `the message of ${shortId(commit)}`;
+    const name = this.examination.past.versions.nameOf(file);
+    return commit.id === '' ? name : `${name} at ${shortId(commit)}`;
+  }
+}
+
+/** A generator's keys stand in several files, so those of one Secret are known by their folder. */
+function siblingId({ file, site }: HeldValue, key: string): string {
+  return JSON.stringify([site?.name === undefined ? file : dirname(file), site?.namespace, site?.name, key]);
+}
+
+function describeLastChange({ trail, held }: LiveValue): AuditedValue['lastChange'] {
+  if (!trail) return undefined;
+  const { id, author, date } = trail.since;
+  const certainty = held.remote && held.remote.pin === undefined ? 'or-later' : trail.isExact ? 'exact' : 'or-earlier';
+  return id === '' ? { certainty } : { commit: id, author, date, certainty };
+}
+
+function reportUnread({ unread, past }: Examination, report: Report): void {
+  for (const [first, ...others] of groupBy(unread, ({ held, cause }) => held.holder?.file ?? cause.message).values()) {
+    const count = others.length > 0 ? `it and ${others.length} more were` : 'it was';
+    // The rest of such a message says how to be let in.
+    const [cause] = first.cause.message.split(/: it is for |; /);
+    const store = first.held.holder ? `${past.versions.nameOf(first.held.holder.file)}: ` : '';
+    const message = `${count} not audited: ${store}${cause}; to audit only what you can read, name that with -f`;
+    report.add({ ...locate(nameValue(first.held, past.versions)), severity: 'error', code: 'not-seen', message });
+  }
+}
+
+/** What could hide a finding is an error. An old version whose readers are all still readers hides none. */
+function reportBlindSpots(
+  examination: Examination,
+  readers: PresentReaders,
+  audited: string | undefined,
+  report: Report,
+): void {
+  const { past, closed, values, unread, isShallow } = examination;
+  const { history, versions } = past;
+  if (isShallow)
+    report.error('not-seen', 'this is a shallow clone, so older commits were not audited; run `git fetch --unshallow`');
+  const last = history.commits.find(({ id }) => id === audited);
+  const accepted = last ? ancestorsOf(last) : new Set<Commit>();
+
+  const ownFiles = new Set(values.flatMap(({ trail }) => [...(trail?.files ?? [])]));
+  const hasFormerReader = ({ lock, file }: Opening): boolean =>
+    readers.outsidersOf(lock, readers.readersAt(file)).length > 0 ||
+    (ownFiles.has(file) &&
+      values.some(
+        (value) =>
+          value.trail?.files.has(file) &&
+          readers.outsidersOf(lock, readers.readersOf(value) ?? lock.groups.flat()).length > 0,
+      ));
+  const spots = [
+    ...[...past.damaged.values()].map((spot) => ({
+      ...spot,
+      problem: `cannot be read: ${spot.cause.message.split('; ')[0]}`,
+    })),
+    ...closed
+      .filter(hasFormerReader)
+      .map((spot) => ({ ...spot, problem: 'opens for a former reader, and not for you' })),
+  ];
+  const failing = spots.filter(({ commit }) => !accepted.has(commit)).sort((a, b) => b.commit.index - a.commit.index);
+  for (const [file, [{ commit, problem }]] of groupBy(failing, (spot) => spot.file)) {
+    const message =
+      commit === history.now
+        ? `it ${problem}`
+        : `its version at ${shortId(commit)} ${problem}; once its values are known to be changed, pass --audited ${shortId(commit)}`;
+    report.add({ severity: 'error', code: 'not-seen', file: versions.nameOf(file), message });
+  }
+
+  const named = new Set([...failing.map(({ file }) => file), ...unread.flatMap(({ held }) => held.holder?.file ?? [])]);
+  const others = new Set([...spots, ...closed].map(({ file }) => file).filter((file) => !named.has(file)));
+  if (others.size === 0) return;
+  const files = formatNames([...others].map((file) => versions.nameOf(file)));
+  report.warn(
+    'not-seen',
+    `you cannot read some old versions of ${files}, so a last change may be earlier than it says`,
+  );
+}
+
+/** Folders stand for environments. A reference in a URL or a Deployment only follows a key, and so does not count. */
+function noteSharedValues({ values, sightings, past }: Examination, report: Report): void {
+  const keys = values.filter((value) => value.held.site && !value.held.site.part && sightings.isDistinctive(value));
+  for (const copies of groupBy(keys, ({ content }) => content.toString('latin1')).values()) {
+    const first = copies.find(({ isWanted }) => isWanted)?.held;
+    const others = copies.filter(({ held }) => dirname(held.file) !== dirname(first?.file ?? held.file));
+    if (!first || others.length === 0) continue;
+    const places = formatNames(others.map(({ held }) => `${basename(held.key)} in ${past.versions.nameOf(held.file)}`));
+    report.add({
+      ...locate(nameValue(first, past.versions)),
+      severity: 'info',
+      message: `it has the same value as ${places}`,
+    });
+  }
+}
+
+function locate({ file, line, kind, name, namespace, key }: ValueName): Omit<Finding, 'severity' | 'message'> {
+  return { file, line, resource: kind === undefined ? undefined : { kind, name, namespace }, field: key };
+}
+
+function shortId({ id }: Commit): string {
+  return id.slice(0, 7);
+}

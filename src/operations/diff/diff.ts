@@ -1,0 +1,201 @@
+import { basename } from 'node:path';
+import { SecretRefError } from '../../core/errors.js';
+import { mapWithProgress } from '../../core/progress.js';
+import { getOrCreate } from '../../core/util/get-or-create.js';
+import { isKustomizationFile } from '../../manifest/kustomization/kustomization.js';
+import { asFailure, withVersions } from '../../project/past/snapshot.js';
+import { toStageInput, withNamedFiles } from '../../project/past/stage-input.js';
+import {
+  findCounterpart,
+  type HeldValue,
+  holderId,
+  isInClear,
+  isSameContent,
+  nameValue,
+  readValues,
+  type ValueName,
+} from '../../project/past/values.js';
+import { INCIDENTAL_NAME } from '../../project/survey.js';
+import { hasReferenceMarker } from '../../reference/markers.js';
+import { ciphertextOf, SOPS_CONFIG_NAME } from '../../sops/index.js';
+import { isWithin } from '../../system/paths.js';
+import type { OperationServices } from '../services.js';
+import { compareReaders, type ReaderChange } from './readers.js';
+import { type DiffRequest, openSides, type Side } from './sides.js';
+
+export interface Diff {
+  readonly changes: readonly ValueChange[];
+  /** The same for stored keys that nothing refers to. */
+  readonly unused: readonly ValueChange[];
+  readonly readers: readonly ReaderChange[];
+  /** The `.sops.yaml` files that differ. */
+  readonly rules: readonly string[];
+  /** The files whose values could not be made out on one side. */
+  readonly unread: readonly { readonly file: string; readonly cause: string }[];
+}
+
+export interface ValueChange extends ValueName {
+  /** After `moved` and `reencrypted`, the value is the same. */
+  readonly change: 'added' | 'removed' | 'changed' | 'unknown' | 'moved' | 'reencrypted';
+  /** The file that had the key before, if that is another. */
+  readonly from?: string;
+  readonly note?: string;
+}
+
+/** One key on both sides. */
+export interface ValuePair {
+  readonly before?: HeldValue;
+  readonly after?: HeldValue;
+}
+
+/** Says what has happened to each value between two states of the repository. */
+export function diffStates(request: DiffRequest, services: OperationServices): Promise<Diff> {
+  return withVersions(undefined, services, async (versions) => {
+    const [before, after] = await openSides(request, versions);
+    const paths = new Set([...before.blobs.keys(), ...after.blobs.keys()]);
+    const changed = [...paths].filter((path) => before.blobs.get(path) !== after.blobs.get(path)).sort();
+    const places = request.paths.map((path) => services.model.workspace.resolveBeside(path));
+    const isWanted = (file: string): boolean => places.length === 0 || places.some((place) => isWithin(place, file));
+
+    const unread = new Map<string, string>();
+    const files = await findAffectedFiles(changed, before, after);
+    const ofFiles = await mapWithProgress('comparing files', files, (file) =>
+      pairValues(file, before, after).catch((error: unknown) => {
+        const { message } = asFailure(error);
+        if (changed.includes(file) && isWanted(file) && !versions.isExcluded(file)) unread.set(file, message);
+        return [];
+      }),
+    );
+    const pairs = await joinRenamed(ofFiles.flat());
+    const sides = pairs.flatMap(({ before, after }) => [before ?? [], after ?? []].flat());
+    const used = new Set(sides.flatMap(({ site, holder }) => (site && holder ? holderId(holder) : [])));
+    const judgeAll = async (test: (value: HeldValue) => boolean): Promise<ValueChange[]> => {
+      const own = pairs.filter(({ before, after }) =>
+        [before, after].some((each) => each && isWanted(each.file) && test(each)),
+      );
+      const judged = await Promise.all(own.map(async (pair) => ({ pair, verdict: await judge(pair) })));
+      return judged.flatMap(({ pair: { before, after }, verdict }) => {
+        const value = after ?? before;
+        const from = before && before.file !== value?.file ? versions.nameOf(before.file) : undefined;
+        return value && verdict ? [{ ...nameValue(value, versions), ...verdict, from }] : [];
+      });
+    };
+    const rules = changed.filter((file) => basename(file) === SOPS_CONFIG_NAME);
+    return {
+      changes: await judgeAll(({ site }) => site !== undefined),
+      unused: await judgeAll(({ site, holder }) => !site && holder !== undefined && !used.has(holderId(holder))),
+      readers: await compareReaders({ before, after, changed, pairs, isWanted }),
+      rules: await onlyDiffering(rules, before, after),
+      unread: [...unread].map(([file, cause]) => ({ file: versions.nameOf(file), cause })),
+    };
+  });
+}
+
+/** A value also changes where its own file does not: with its store, or with the kustomization that names its file. */
+async function findAffectedFiles(changed: readonly string[], before: Side, after: Side): Promise<string[]> {
+  const { versions } = after.snapshot;
+  const files = new Set(changed);
+  const mayRefer = async ([path, blob]: [string, string]): Promise<void> => {
+    const content = files.has(path) ? undefined : await versions.read(blob).catch(asFailure);
+    if (content instanceof Buffer && hasReferenceMarker(content.toString('latin1').replaceAll('\0', '')))
+      files.add(path);
+  };
+  if (changed.length > 0) await versions.forEachInTurn([...after.blobs], mayRefer);
+  for (const path of changed.filter(isKustomizationFile)) {
+    for (const { snapshot } of [before, after]) {
+      const source = await snapshot.sourceOf(path);
+      const input = source && (await withNamedFiles(toStageInput(source, [], snapshot), snapshot));
+      for (const { realPath = path } of input?.sources ?? []) files.add(realPath);
+    }
+  }
+  return [...files].filter((path) => !INCIDENTAL_NAME.test(basename(path))).sort();
+}
+
+async function pairValues(file: string, before: Side, after: Side): Promise<ValuePair[]> {
+  const read = ({ snapshot, label }: Side): Promise<Map<string, HeldValue>> =>
+    readValues(snapshot, file).catch((error: unknown) => {
+      const { code, message } = asFailure(error);
+      throw new SecretRefError(code, `${label}: ${message}`);
+    });
+  const [olds, news] = [await read(before), await read(after)];
+  const ids = [...new Set([...news.keys(), ...olds.keys()])];
+  return Promise.all(
+    ids.map(async (id) => {
+      const [old, now] = [olds.get(id), news.get(id)];
+      return {
+        before: old ?? (now && (await findCounterpart(now, before.snapshot))),
+        after: now ?? (old && (await findCounterpart(old, after.snapshot))),
+      };
+    }),
+  );
+}
+
+/** A key that left one file has moved to another, if it has the same name there and no other value. */
+async function joinRenamed(pairs: readonly ValuePair[]): Promise<ValuePair[]> {
+  const removed = new Map<string, HeldValue[]>();
+  for (const { before, after } of pairs) if (before && !after) getOrCreate(removed, before.id, () => []).push(before);
+  const origins = new Map<HeldValue, HeldValue>();
+  const taken = new Set<HeldValue>();
+  for (const wanted of [true, undefined]) {
+    for (const { before, after } of pairs) {
+      if (before || !after) continue;
+      for (const old of removed.get(after.id) ?? []) {
+        if (origins.has(after) || taken.has(old) || (await isSameContent(old, after)) !== wanted) continue;
+        origins.set(after, old);
+        taken.add(old);
+      }
+    }
+  }
+  return pairs
+    .filter(({ before }) => !before || !taken.has(before))
+    .map(({ before, after }) => ({ before: before ?? (after && origins.get(after)), after }));
+}
+
+/** It is undefined if nothing has happened to the value. */
+async function judge({ before, after }: ValuePair): Promise<Pick<ValueChange, 'change' | 'note'> | undefined> {
+  if (!after) return { change: 'removed' };
+  const isNewlyClear = isInClear(after) && !after.site?.isPublic && !(before && isInClear(before));
+  const note = after.isMissing ? 'its store lacks it' : isNewlyClear ? 'in clear' : undefined;
+  if (!before) return { change: 'added', note };
+  if (before.isMissing || after.isMissing) {
+    if (before.isMissing === after.isMissing) return before.file === after.file ? undefined : { change: 'moved', note };
+    return { change: 'changed', note: note ?? 'its store lacked it' };
+  }
+
+  const isSame = await isSameContent(before, after);
+  if (isSame === undefined) return judgeWithoutKey(before, after);
+  if (!isSame) return { change: 'changed', note };
+  const placeOf = (value: HeldValue): string =>
+    `${value.file} ${value.holder ? holderId(value.holder) : (value.remote?.entry ?? value.site?.written.form)}`;
+  if (placeOf(before) !== placeOf(after)) return { change: 'moved', note };
+  const isRewritten = after.holder ? before.origin !== after.origin : before.remote?.pin !== after.remote?.pin;
+  return isRewritten ? { change: 'reencrypted', note } : undefined;
+}
+
+/** Ciphertext is as long as its value, and that is all that it tells. */
+async function judgeWithoutKey(before: HeldValue, after: HeldValue): Promise<Pick<ValueChange, 'change' | 'note'>> {
+  const [old, now] = [before, after].map(({ holder }) => holder && ciphertextOf(holder.version, holder.field));
+  const isSpelledAlike = before.origin?.indexOf('ENC[') === 0 && after.origin?.indexOf('ENC[') === 0;
+  const sizeOf = (ciphertext = ''): number => Buffer.byteLength(/data:([^,]*)/.exec(ciphertext)?.[1] ?? '', 'base64');
+  if (isSpelledAlike && sizeOf(old) !== sizeOf(now)) return { change: 'changed' };
+  if (isInClear(after)) return { change: 'unknown', note: 'in clear' };
+  if (before.holder && after.holder) {
+    const hasNewKey = before.holder.field.lock !== after.holder.field.lock;
+    return { change: 'unknown', note: hasNewKey ? 'under a new data key' : 'written anew under the same data key' };
+  }
+  const failure = [await after.read(), await before.read()].find((each) => each instanceof SecretRefError);
+  const pins = [before, after].map(({ remote }) => remote?.pin);
+  if (pins.every(Boolean) && before.remote?.entry === after.remote?.entry)
+    return { change: 'unknown', note: `pinned from version ${pins[0]} to ${pins[1]}` };
+  return { change: 'unknown', note: `its place has changed, and it cannot be read (${failure?.code})` };
+}
+
+/** A file of the work tree may be listed as changed only because its time has. */
+async function onlyDiffering(files: readonly string[], before: Side, after: Side): Promise<string[]> {
+  const differing: string[] = [];
+  for (const file of files) {
+    const [old, now] = await Promise.all([before, after].map(({ snapshot }) => snapshot.sourceOf(file)));
+    if (old?.text !== now?.text) differing.push(after.snapshot.versions.nameOf(file));
+  }
+  return differing;
+}
