@@ -7,7 +7,6 @@ import { ROOT } from './build/bundle.js';
 import { writeArchive } from './release/archive.js';
 import { buildExecutable } from './release/executable.js';
 import { writeIndex } from './release/index-files.js';
-import { thirdPartyNotices } from './release/notices.js';
 import { ARCHIVE, archiveName, hostTarget, TARGETS, type Target } from './release/targets.js';
 import { run } from './release/toolbox.js';
 
@@ -35,7 +34,6 @@ async function release({ target, out, baseUrl, homepage, indexOnly }: Flags): Pr
 
 async function buildArchives(targets: readonly Target[], folder: string): Promise<void> {
   run('npm', ['run', '-s', 'build'], { cwd: ROOT });
-  const notices = await thirdPartyNotices();
   mkdirSync(folder, { recursive: true });
   // What an earlier run left would otherwise get into the checksums, the manifest or an image.
   for (const file of readdirSync(folder))
@@ -45,7 +43,7 @@ async function buildArchives(targets: readonly Target[], folder: string): Promis
   for (const target of targets) {
     const scratch = mkdtempSync(join(tmpdir(), 'secretref-release-'));
     try {
-      const remarks = await buildExecutable(target, notices, scratch, join(folder, target.name));
+      const remarks = await buildExecutable(target, scratch, join(folder, target.name));
       writeArchive(join(folder, target.name), join(folder, archiveName(target)));
       console.log(`${archiveName(target)}: ${remarks.join(', ')}`);
     } finally {

@@ -49,10 +49,6 @@ test('shared code tests no name of a command or a store', () => {
   expect(shared.filter((file) => comparison.test(read(file)))).toEqual([]);
 });
 
-test('no exported variable can change, since a chunk copies what it imports', () => {
-  expect(FILES.filter((file) => /^export (?:let|var) /m.test(read(file)))).toEqual([]);
-});
-
 test('only the entry points lie loose, and every folder says what it is for', () => {
   const entries = readdirSync(SOURCE, { withFileTypes: true });
   const loose = entries.filter((entry) => entry.isFile()).map(({ name }) => name);

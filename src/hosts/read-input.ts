@@ -172,7 +172,7 @@ async function choosePaths({ filename, inPlace }: InputOutput, deploys: boolean)
       '--in-place needs files or directories, given with -f, since this is no git work tree and no project',
     );
   }
-  if (await isTerminal(0)) {
+  if (isTerminal(0)) {
     if (project) return project;
     throw new SecretRefError('usage', 'no input: name it with -f, -k or --helmfile, or pipe it in');
   }

@@ -1,5 +1,5 @@
+import { RE2JS } from 're2js';
 import { getOrCreate } from '../core/util/get-or-create.js';
-import { RE2JS } from './re2.sdk.js';
 
 /** Tells whether a pattern matches anywhere in the text. */
 export type GoRegexTest = (text: string) => boolean;

@@ -1,1 +1,3 @@
-export { lockSync } from 'proper-lockfile';
+import type { lockSync as LockSync } from 'proper-lockfile';
+
+export const lockSync: typeof LockSync = (...args) => require('proper-lockfile').lockSync(...args);

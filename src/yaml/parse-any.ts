@@ -1,9 +1,20 @@
-import type { CST, ParsedNode, Pair as ParsedPair } from 'yaml';
+import {
+  Composer,
+  type CST,
+  isAlias,
+  isMap,
+  isPair,
+  isSeq,
+  Lexer,
+  type ParsedNode,
+  type Pair as ParsedPair,
+  Parser,
+} from 'yaml';
+import { withoutDebugLogs } from '../core/debug-logs.js';
 import { formatCount, LIMITS } from '../core/limits.js';
 import { foreignSyntaxError, requireNoHiddenKey } from './foreign-syntax.js';
 import { syntaxError, YamlError } from './syntax-error.js';
 import { type AliasNode, type Node, type Pair, resolveAlias, type ScalarNode } from './tree.js';
-import { Composer, isAlias, isMap, isPair, isSeq, Lexer, Parser } from './yaml.sdk.js';
 
 // The failsafe schema keeps scalars as text. The check for unique keys is off, since it is quadratic in a map's size.
 const COMPOSER_OPTIONS = { schema: 'failsafe', uniqueKeys: false, keepSourceTokens: true, logLevel: 'silent' } as const;
@@ -19,7 +30,8 @@ const SCALAR_STYLES = {
 /** Parses any YAML with the `yaml` package, and converts the result to our tree. Positions count from `offset`. */
 export function parseAny(text: string, offset: number): Node[] {
   try {
-    return [...new Composer(COMPOSER_OPTIONS).compose(tokenizeWithinLimits(text, offset))].map((document) => {
+    const tokens = tokenizeWithinLimits(text, offset);
+    return withoutDebugLogs(() => [...new Composer(COMPOSER_OPTIONS).compose(tokens)]).map((document) => {
       const [error] = document.errors;
       if (error?.code === 'RESOURCE_EXHAUSTION') throw tooDeepError(offset);
       if (error) throw foreignSyntaxError(text, ...error.pos, offset) ?? syntaxError(error.code, offset + error.pos[0]);

@@ -1,15 +1,11 @@
 import { tmpdir } from 'node:os';
 import { setImmediate } from 'node:timers/promises';
-import { vi } from 'vitest';
 import { Report } from '../../src/core/report.js';
 import { runStages } from '../../src/functions/pipeline/run-stages.js';
 import { functionNamed } from '../../src/functions/registry.js';
 import { ProjectModel } from '../../src/project/model.js';
 import { Resolver } from '../../src/resolver/resolver.js';
 import { Workspace } from '../../src/system/workspace.js';
-
-// Only the build makes the validators, and these runs read no project file.
-vi.mock('../../src/project/config/validators.sdk.js', () => ({ validators: {} }));
 
 /** A store in memory, scheme `mem`, for property tests that would be too slow through the built program. */
 export function memoryStore(entries = new Map()) {

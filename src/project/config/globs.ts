@@ -1,5 +1,5 @@
+import picomatch from 'picomatch';
 import { SecretRefError } from '../../core/errors.js';
-import { picomatch } from './glob.sdk.js';
 
 const LONGEST_GLOB = 500;
 /** Matching takes time that grows with the power of this number, and a project file is not trusted. */

@@ -1,7 +1,8 @@
+/// <reference path="./compiled-schemas.d.ts" />
+import validators from 'secretref:compiled-schemas';
 import type { ErrorObject } from 'ajv';
 import { SecretRefError } from '../../core/errors.js';
 import { didYouMean } from '../../core/util/suggest.js';
-import { validators } from './validators.sdk.js';
 
 interface DocumentVocabulary {
   /** A misspelled field is compared with these. */

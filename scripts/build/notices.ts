@@ -1,6 +1,7 @@
-import { readdirSync, readFileSync, rmSync } from 'node:fs';
+import { readdirSync, readFileSync } from 'node:fs';
 import { join, resolve } from 'node:path';
-import { bundle, DIST, ROOT } from '../build/bundle.js';
+import type { Metafile } from 'esbuild';
+import { ROOT } from './bundle.js';
 
 export const NOTICES_FILE = 'THIRD-PARTY-NOTICES.txt';
 
@@ -14,28 +15,18 @@ interface PackageJson {
   readonly author?: string | { readonly name: string };
 }
 
-/** The licence of every package whose code is bundled. */
-export async function thirdPartyNotices(): Promise<string> {
-  const notices = new Set((await bundledPackages()).map(packageNotice).sort());
+/** The licence of every package that has code in one of the bundles. */
+export function thirdPartyNotices(bundles: readonly Metafile[]): string {
+  const folders = bundles
+    .flatMap(({ outputs }) => Object.values(outputs))
+    .flatMap(({ inputs }) => Object.keys(inputs))
+    .flatMap((file) => /^.*node_modules\/(?:@[^/]+\/)?[^/]+/.exec(file) ?? []);
+  const notices = new Set([...new Set(folders)].map((folder) => packageNotice(resolve(ROOT, folder))).sort());
   return `kubectl-secretref includes the following software.\n${[...notices].join('')}`;
 }
 
 export function notice(title: string, text: string): string {
   return `\n${'='.repeat(80)}\n${title}\n\n${text.replaceAll('\r\n', '\n').trim()}\n`;
-}
-
-/** Bundles all of src/ at once, so that the answer does not depend on how the build cuts it into chunks. */
-async function bundledPackages(): Promise<string[]> {
-  const contents = readdirSync(join(ROOT, 'src'), { recursive: true, encoding: 'utf8' })
-    .filter((file) => /(?<!\.d)\.ts$/.test(file))
-    .map((file, index) => `export * as file${index} from ${JSON.stringify(`./src/${file}`)};`)
-    .join('\n');
-  const { outputs } = await bundle('', 'everything', { entryPoints: [], stdin: { contents, resolveDir: ROOT } });
-  rmSync(join(DIST, 'everything.js'));
-  const folders = Object.values(outputs)
-    .flatMap(({ inputs }) => Object.keys(inputs))
-    .flatMap((file) => /^.*node_modules\/(?:@[^/]+\/)?[^/]+/.exec(file) ?? []);
-  return [...new Set(folders)].map((folder) => resolve(ROOT, folder));
 }
 
 function packageNotice(folder: string): string {

@@ -1,1 +1,0 @@
-export { Composer, isAlias, isMap, isPair, isSeq, Lexer, Parser } from 'yaml';
