@@ -1,7 +1,7 @@
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { parseReference } from '../../src/reference/parse.js';
+import { chooseAzureLoginMethod } from '../../src/stores/azure/credentials.js';
 import { createKeyVaultStore } from '../../src/stores/azure/key-vault/store.js';
-import { chooseAzureLoginMethod } from '../../src/stores/azure/login-methods.js';
 import { expandObject, forTest, hydrateValues, problemOf } from '../support/cloud-fakes.js';
 import { fakeKeyVault, HOME_TENANT, standInAz } from '../support/fake-key-vault.js';
 import { httpProxy, resolveNamesToLoopback } from '../support/forward-proxies.js';

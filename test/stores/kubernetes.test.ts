@@ -3,7 +3,7 @@ import { expect, onTestFinished, test, vi } from 'vitest';
 import { stringify } from 'yaml';
 import { openClusterClient } from '../../src/stores/kubernetes/client.js';
 import { loadClusterContext } from '../../src/stores/kubernetes/kubeconfig.js';
-import { readKubernetesObject } from '../../src/stores/kubernetes/read.js';
+import { readKubernetesObject } from '../../src/stores/kubernetes/store.js';
 import { expandObject, forTest, hydrateValues, problemOf } from '../support/cloud-fakes.js';
 import { fakeKubernetes, KUBE_TOKEN } from '../support/fake-kubernetes.js';
 import { fakeOidcIssuer } from '../support/fake-oidc.js';

@@ -23,7 +23,7 @@ export interface AwsConfigFiles {
 }
 
 /** Matches what the SDK misreads: a heading such as `[profile "my dev"]`, and a name with capitals or before a colon. */
-const CLI_ONLY_SPELLING = /^[ \t]*(?:\[(?!(?:[\w-]+ )?[\w@+.%:/-]+\])|\[profile default\]|[a-z_]*(?:[A-Z]| *:))/m;
+const CLI_ONLY_SPELLING = /^[ \t\uFEFF]*(?:\[(?!(?:[\w-]+ )?[\w@+.%:/-]+\])|\[profile default\]|[a-z_]*(?:[A-Z]| *:))/m;
 
 /** The SDK's own reader is not public, and takes fewer spellings than the AWS CLI writes. */
 export function readAwsConfigFiles(): AwsConfigFiles {

@@ -1,6 +1,6 @@
 import { createServer, get } from 'node:https';
 import { expect, test } from 'vitest';
-import { createAgent } from '../../../src/stores/http/agent.js';
+import { createRoute } from '../../../src/stores/http/agent.js';
 import { forTest } from '../../support/cloud-fakes.js';
 import { fakeVault } from '../../support/fake-vault.js';
 import { httpProxy } from '../../support/forward-proxies.js';
@@ -30,12 +30,12 @@ test('a store with no TLS settings of its own trusts SSL_CERT_FILE, and says so'
   expect((await run({})).stderr).toContain('a private CA goes in SSL_CERT_FILE');
 });
 
-test("a library's request gets the trust and the proxy from the agent alone", async () => {
+test('a request gets the trust and the proxy from the agent alone', async () => {
   const service = await forTest(serveTls((_, response) => response.end(), server));
   const proxy = await httpProxy();
   const url = new URL(service.url);
   const statusWith = async (options) => {
-    const agent = await createAgent(url, options);
+    const { agent } = await createRoute(url, options);
     return new Promise((resolve, reject) => {
       get(url, { agent }, (response) => resolve(response.resume().statusCode)).on('error', reject);
     }).finally(() => agent.destroy());

@@ -8,6 +8,7 @@ import { formatDocument } from '../../shared/document.js';
 import { requireWithinSize } from '../../shared/size-limit.js';
 import { parseTags } from '../../shared/tags.js';
 import type {
+  EntryLookup,
   EntrySelection,
   ListedSecret,
   Store,
@@ -17,7 +18,7 @@ import type {
   WriteRequest,
 } from '../../store.js';
 import { AWS_ACCESS_PARAMS, AWS_ACCOUNT_PARAMS, parseAwsAccess } from '../access.js';
-import { isAwsRefusal, isPermissionDenied } from '../errors.js';
+import { isAwsRefusal, isPermissionDenied, unexpectedAnswerError } from '../errors.js';
 import { requireExistingProfile } from '../open-client.js';
 import { AWS_TAG_RULES, AWS_WRITE_PARAMS, GOVERNANCE_ADVICE, parseAwsWriteOptions } from '../write-options.js';
 import { BucketRouter, type S3Client } from './client.js';
@@ -29,7 +30,6 @@ import {
   type S3Location,
   withObjectVersion,
 } from './names.js';
-import { type ObjectEncryption, type ObjectRevision, readObject } from './read.js';
 
 const OBJECT_TAG_RULES = { ...AWS_TAG_RULES, maxCount: 10 };
 
@@ -162,5 +162,48 @@ async function putObject(
   } catch (error) {
     if (isAwsRefusal(error, 'PreconditionFailed', 'ConditionalRequestConflict', 'NoSuchKey')) return 'conflict';
     throw error;
+  }
+}
+
+/** A version may also be malformed, or be the marker that a deletion leaves. */
+const MISSING_VERSION_ERRORS = ['NoSuchVersion', 'InvalidArgument', 'MethodNotAllowed'];
+
+type ObjectEncryption = Pick<PutObjectRequest, 'ServerSideEncryption' | 'SSEKMSKeyId' | 'BucketKeyEnabled'>;
+
+/** What a write needs from the read before it. A lookup's `revision` holds it as JSON. */
+interface ObjectRevision {
+  readonly etag?: string;
+  readonly encryption?: ObjectEncryption;
+  readonly hasTags?: boolean;
+}
+
+async function readObject(s3: S3Client, location: S3Location, version?: string): Promise<EntryLookup> {
+  requireObjectKey(location);
+  const name = `${location.Bucket}/${location.Key}`;
+  const action = version ? 's3:GetObjectVersion' : 's3:GetObject';
+  const permission = `${action}; without s3:ListBucket, an absent object is denied too`;
+  try {
+    const object = await s3.send('GetObject', name, { ...location, VersionId: version }, permission);
+    if (!object.Body) throw unexpectedAnswerError(s3.where);
+    const { ETag, TagCount, ServerSideEncryption, SSEKMSKeyId, BucketKeyEnabled } = object;
+    const revision: ObjectRevision = {
+      etag: ETag,
+      encryption: { ServerSideEncryption, SSEKMSKeyId, BucketKeyEnabled },
+      hasTags: Boolean(TagCount),
+    };
+    const value = await object.Body.transformToByteArray();
+    return { found: true, value, version: pinnableVersion(object.VersionId), revision: JSON.stringify(revision) };
+  } catch (error) {
+    // This is no missing entry, or `optional=true` would turn a misspelled bucket into an empty value.
+    if (isAwsRefusal(error, 'NoSuchBucket')) {
+      throw new SecretRefError(
+        'failed',
+        `${s3.where} has no bucket ${location.Bucket}; check its name and the account`,
+      );
+    }
+    const isMissing = isAwsRefusal(error, 'NoSuchKey', ...(version ? MISSING_VERSION_ERRORS : []));
+    if (!isMissing) throw error;
+    const versionClause = version ? ` with version ${version}` : '';
+    return { found: false, message: `${s3.where} has no object ${name}${versionClause}` };
   }
 }

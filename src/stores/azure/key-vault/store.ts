@@ -4,9 +4,8 @@ import type { Reference } from '../../../reference/reference.js';
 import { appendVersion, findNewerVersion } from '../../shared/append-version.js';
 import { formatDocument } from '../../shared/document.js';
 import { fillFlatPath } from '../../shared/flat-names.js';
-import { MANAGED_BY_TAG } from '../../shared/ownership.js';
 import { requireWithinSize } from '../../shared/size-limit.js';
-import { parseTags, TAG_PARAMS, type TagRules } from '../../shared/tags.js';
+import { MANAGED_BY_TAG, parseTags, TAG_PARAMS, type TagRules } from '../../shared/tags.js';
 import type {
   EntryLocator,
   EntrySelection,
