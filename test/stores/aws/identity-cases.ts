@@ -67,6 +67,10 @@ export const IDENTITY_CASES = Object.entries({
     'sso',
     { config: `[profile p]\n${SSO}${SSO_SESSION}`.replace(/"?my org"?/g, 'org'), profile: 'p', env: ENV_KEYS },
   ],
+  'SSO with a token that has to be renewed': [
+    'sso',
+    { config: `[default]\n${SSO}${SSO_SESSION}`.replaceAll('my org', 'my stale org') },
+  ],
   'a process whose setting is in capitals': [
     'process',
     { config: `[default]\n${PROCESS.replace('credential_process =', 'CREDENTIAL_PROCESS:')}`, env: CONTAINER },
@@ -142,6 +146,7 @@ function answerAsAws({ url, headers }, response, body) {
   if (url === '/container') {
     return sendJson(response, 200, { AccessKeyId: 'container', SecretAccessKey: 'secret', Token: 't', Expiration });
   }
+  if (url === '/token') return sendJson(response, 200, { accessToken: 'sso-token', expiresIn: 3600 });
   if (url.startsWith('/federation/') && headers['x-amz-sso_bearer_token'] === 'sso-token') {
     const granted = {
       accessKeyId: 'sso',
@@ -173,9 +178,11 @@ export async function identitySandbox({ config = '', credentials = '', env = {},
   box.write(`${box.home}/.aws/config`, config);
   box.write(`${box.home}/.aws/credentials`, credentials);
   const ssoToken = { accessToken: 'sso-token', expiresAt: '2099-01-01T00:00:00Z' };
-  for (const session of ['my org', 'org']) {
+  const client = { clientId: 'client', clientSecret: 's', registrationExpiresAt: ssoToken.expiresAt };
+  const stale = { ...client, accessToken: 'stale', expiresAt: '2001-01-01T00:00:00Z', refreshToken: 'refresh' };
+  for (const [session, token] of Object.entries({ 'my org': ssoToken, org: ssoToken, 'my stale org': stale })) {
     const tokenFile = `${createHash('sha1').update(session).digest('hex')}.json`;
-    box.write(`${box.home}/.aws/sso/cache/${tokenFile}`, JSON.stringify(ssoToken));
+    box.write(`${box.home}/.aws/sso/cache/${tokenFile}`, JSON.stringify(token));
   }
   const accessToken = {
     accessKeyId: 'login',
