@@ -11,6 +11,7 @@ import * as sopsProgram from './sops-program.js';
 const PLUGIN_RECIPIENT = /^age1(?!(?:pq|tag|tagpq)1[^1]+$)(.+)1[^1]+$/;
 
 const identityCache = new PerRunCache<AgeIdentities>();
+const recipientCache = new PerRunCache<readonly (string | undefined)[]>();
 
 export async function unwrap(key: MasterKey, { context }: KeyAccess): Promise<Uint8Array> {
   const recipient = keyField(key, 'recipient');
@@ -55,8 +56,23 @@ export async function ownAgeRecipient(context: SopsContext): Promise<string | un
 /** The public halves of all of the user's age keys that can be read. */
 export async function ownAgeRecipients(context: SopsContext): Promise<string[]> {
   const { native } = await identitiesFor('', context);
-  const recipients = await Promise.all(native.map(({ secretKey }) => ageRecipientOf(secretKey)));
-  return recipients.filter((recipient) => recipient !== undefined);
+  const derive = (): Promise<(string | undefined)[]> =>
+    Promise.all(native.map((each) => ageRecipientOf(each.secretKey)));
+  return (await recipientCache.get(context, '', derive)).filter((recipient) => recipient !== undefined);
+}
+
+/**
+ * Moves the entries that name one of the user's keys to the front, since trying somebody else's takes as long as
+ * opening one's own. SOPS_AGE_KEY_CMD may prompt, so it is not asked for this.
+ */
+export async function withOwnAgeKeysFirst(
+  group: readonly MasterKey[],
+  context: SopsContext,
+): Promise<readonly MasterKey[]> {
+  if (process.env.SOPS_AGE_KEY_CMD || group.filter(({ kind }) => kind === 'age').length < 2) return group;
+  const own = await ownAgeRecipients(context);
+  const rankOf = (key: MasterKey): number => (own.includes(keyField(key, 'recipient')) ? 0 : 1);
+  return group.toSorted((a, b) => rankOf(a) - rankOf(b));
 }
 
 /** The user's first age key of any kind. A passphrase hides its `recipient`, and a plugin may. */
