@@ -12,8 +12,6 @@ import { type ResolverRun, withResolver } from './with-resolver.js';
 interface ReportedRun extends Omit<ResolverRun, 'report'> {
   /** A report that already holds findings, such as those from reading the input. */
   readonly report?: Report;
-  /** The commands of vals and flux-repo only warn where those tools give a doubtful value. */
-  readonly isLenient?: boolean;
   /** The model that the input was read with. */
   readonly model?: ProjectModel;
   /** By default the findings go to stderr as text. */

@@ -16,13 +16,15 @@ export interface ResolverRun {
   readonly workspace?: Workspace;
   /** The commands of vals and flux-repo let a reference choose a cloud role. */
   readonly allowsRoles?: boolean;
+  /** The commands of vals and flux-repo only warn where those tools give a doubtful value. */
+  readonly isLenient?: boolean;
   /** The Argo CD plugin fits the operator's rules to the app that it renders. */
   readonly adaptPolicy?: (policy: PolicyOptions) => PolicyOptions;
 }
 
 /** Runs `work` with a resolver that logs to stderr, shows progress on a terminal and stops on a signal. */
 export async function withResolver<T>(
-  { options, report, workspace, allowsRoles, adaptPolicy = (policy) => policy }: ResolverRun,
+  { options, report, workspace, allowsRoles, isLenient, adaptPolicy = (policy) => policy }: ResolverRun,
   work: (resolver: Resolver) => Promise<T>,
 ): Promise<T> {
   enableProgress(options);
@@ -33,6 +35,7 @@ export async function withResolver<T>(
       ...settings,
       policy: adaptPolicy({ ...settings.policy, allowsRoles }),
       workspace,
+      isLenient,
       signal,
       log: options.verbose ? (message) => printFindings([{ severity: 'info', message }]) : undefined,
       warn: (message) => report.warn('failed', message),

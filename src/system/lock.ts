@@ -5,7 +5,6 @@ import { dirname, join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { SecretRefError, systemErrorCode, toSafeError } from '../core/errors.js';
 import { withProgress } from '../core/progress.js';
-import { lockSync } from './lock.sdk.js';
 import { withSignalsHandled, yieldToSignals } from './signals.js';
 
 /** A holder renews its lock while it waits, so one this old was left by a run that was killed. */
@@ -54,14 +53,16 @@ export async function withMachineLock<T>(name: string, work: () => Promise<T>): 
 }
 
 async function waitForLock(path: string): Promise<ReleaseLock> {
+  // Loading the package installs signal handlers, so a run that writes nothing must not load it.
+  const { lockSync } = (await import('proper-lockfile')).default;
   const deadline = Date.now() + LONGEST_WAIT_MS;
   while (Date.now() < deadline) {
     try {
       mkdirSync(dirname(path), { recursive: true });
       // Two runs that find a stale lock could each remove it and both go ahead, so they take turns to try.
-      const endTurn = takeLock(`${path}.turn`);
+      const endTurn = takeLock(lockSync, `${path}.turn`);
       try {
-        return takeLock(path);
+        return takeLock(lockSync, path);
       } finally {
         endTurn();
       }
@@ -75,7 +76,7 @@ async function waitForLock(path: string): Promise<ReleaseLock> {
 }
 
 /** Takes the lock at once, or throws ELOCKED. */
-function takeLock(path: string): ReleaseLock {
+function takeLock(lockSync: typeof import('proper-lockfile').lockSync, path: string): ReleaseLock {
   const release = lockSync(path, { realpath: false, stale: STALE_AFTER_MS, onCompromised: () => {} });
   return () => {
     try {

@@ -1,4 +1,5 @@
 import { createSecretKey, type KeyObject } from 'node:crypto';
+import { split } from 'shamir-secret-sharing';
 import { SecretRefError } from '../../core/errors.js';
 import { Literal, type ValueMap } from '../../core/value.js';
 import type { KeyAccess } from '../context.js';
@@ -6,7 +7,6 @@ import { listSetting, mapListSetting, sortSettings, toPrintable } from '../docum
 import { loadKeyService } from './key-service.js';
 import { type KeyGroups, keyGroupsOf, keysMissingFrom, MASTER_KEY_KINDS, type MasterKey } from './master-key.js';
 import { generateDataKey } from './own-data-key.js';
-import { split } from './shamir.sdk.js';
 
 /** The fields of the metadata that hold wrapped data keys. */
 const KEY_FIELDS: readonly string[] = [...MASTER_KEY_KINDS, 'key_groups', 'shamir_threshold'];
