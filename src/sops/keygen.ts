@@ -1,4 +1,4 @@
-import { closeSync, fsyncSync, mkdirSync, openSync, rmSync, writeFileSync } from 'node:fs';
+import { closeSync, existsSync, fsyncSync, mkdirSync, openSync, rmSync, writeFileSync } from 'node:fs';
 import { dirname, resolve } from 'node:path';
 import { SecretRefError, systemErrorCode, toSafeError } from '../core/errors.js';
 import { withSignalsHandled } from '../system/signals.js';
@@ -10,17 +10,20 @@ import { defaultAgeKeyFile, namedAgeKeyFile, readAgeKeyFile } from './key-servic
 
 export interface AgeKeyFile {
   readonly path: string;
-  readonly recipient: string;
+  /** A dry run has none for a new key, since whatever was encrypted for it would be lost. */
+  readonly recipient?: string;
   /** It is false if the file already had a key. */
   readonly created: boolean;
 }
 
 /** Makes an age key where sops looks for one. It never overwrites. */
-export async function generateAgeKey(): Promise<AgeKeyFile> {
+export async function generateAgeKey(dryRun = false): Promise<AgeKeyFile> {
   const path = resolve(namedAgeKeyFile() ?? defaultAgeKeyFile());
+  if (dryRun && !existsSync(path)) return { path, created: true };
   const { identity, recipient } = await generateAgeKeyPair();
   const content = `# created: ${currentTimestamp()}\n# public key: ${recipient}\n${identity}\n`;
-  if (await withSignalsHandled(() => createPrivateFile(path, content))) return { path, recipient, created: true };
+  if (!dryRun && (await withSignalsHandled(() => createPrivateFile(path, content))))
+    return { path, recipient, created: true };
 
   const text = (await readAgeKeyFile(path)) ?? '';
   const [existing] = parseAgeIdentities(text);

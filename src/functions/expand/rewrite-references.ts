@@ -10,7 +10,11 @@ import { attemptReference } from './attempt-reference.js';
 import { type ResourceSite, scanReferences } from './scan-references.js';
 
 /** Gives the new reference without its prefix, or undefined to keep the old one. */
-type RewriteReference = (match: ReferenceMatch, requester: Requester) => Promise<string | undefined>;
+type RewriteReference = (
+  match: ReferenceMatch,
+  requester: Requester,
+  site: ResourceSite,
+) => Promise<string | undefined>;
 
 /** Replaces references with other references. */
 export async function rewriteReferences(
@@ -21,7 +25,9 @@ export async function rewriteReferences(
   const rewriteSite = async (resourceSite: ResourceSite): Promise<void> => {
     const uris = new Map<ReferenceMatch, string>();
     const rewriting = resourceSite.site.references.map(async (match) => {
-      const uri = await attemptReference(context, resourceSite, match, (requester) => rewrite(match, requester));
+      const uri = await attemptReference(context, resourceSite, match, (requester) =>
+        rewrite(match, requester, resourceSite),
+      );
       if (uri !== undefined) uris.set(match, uri);
     });
     await Promise.all(rewriting);

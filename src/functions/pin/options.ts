@@ -1,4 +1,5 @@
 import type { OptionDefinitions, OptionValues } from '../../core/options/option.js';
+import { DRY_RUN_OPTION } from '../../core/options/run-options.js';
 import type { FunctionDescription } from '../definition.js';
 import { NAMESPACE_FLAG } from '../definition.js';
 
@@ -7,6 +8,7 @@ const OPTIONS = {
     type: 'boolean',
     description: 'also move pinned references whose value has changed or whose version is gone',
   },
+  ...DRY_RUN_OPTION,
   ...NAMESPACE_FLAG,
 } as const satisfies OptionDefinitions;
 
@@ -23,5 +25,5 @@ export const PIN: FunctionDescription<typeof OPTIONS> = {
   examples: ['-f manifests --in-place', '-f manifests --update --in-place'],
   guide: 'stores/README.md#pins',
   sampleSpec: 'update: true',
-  behaviour: ({ namespace }) => ({ isOutputForGit: true, namespace, kustomizations: 'input' }),
+  behaviour: ({ namespace, dryRun }) => ({ isOutputForGit: true, dryRun, namespace, kustomizations: 'input' }),
 };

@@ -1,3 +1,4 @@
+import { maskReference } from '../../core/mask-reference.js';
 import { isSameValue } from '../../core/value.js';
 import { mayHoldReferences } from '../../manifest/parse-filters.js';
 import { type ReferenceMatch, unnestedUri } from '../../reference/find.js';
@@ -10,17 +11,23 @@ import { resolveInText } from '../../resolver/resolve-in-text.js';
 import type { Resolver } from '../../resolver/resolver.js';
 import { unpinnedReference } from '../../resolver/versions.js';
 import { rewriteReferences } from '../expand/rewrite-references.js';
+import { siteLocation } from '../expand/scan-references.js';
 import { unignoredResources } from '../pipeline/select-resources.js';
 import type { Stage } from '../pipeline/stage.js';
 import type { PinSettings } from './options.js';
 
-export function createPinStage({ update = false }: PinSettings): Stage {
+export function createPinStage({ update = false, dryRun }: PinSettings): Stage {
   return {
     parseFilter: mayHoldReferences,
     async run(context) {
-      await rewriteReferences(context, unignoredResources(context), (match, requester) =>
-        pinReference(context.resolver, match, requester, update),
-      );
+      const { resolver, report } = context;
+      await rewriteReferences(context, unignoredResources(context), async (match, requester, site) => {
+        const pinned = await pinReference(resolver, match, requester, update);
+        if (!dryRun || pinned === undefined) return pinned;
+        report.info(`would become ${maskReference(`${match.prefix}+${pinned}`)}`, siteLocation(site, match));
+        return undefined;
+      });
+      if (dryRun) report.nextStep('dry run: nothing was written');
       return undefined;
     },
   };
