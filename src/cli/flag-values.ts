@@ -11,7 +11,7 @@ export function findValueProblem(name: string, definition: OptionDefinition, tex
   // With NAME unset, `-n $NAME --dry-run` would otherwise write to the store.
   if (/^-\D/.test(text)) return `${flag} needs a value, but a flag follows it`;
   if (choices && !choices.includes(text)) return `${short ? `-${short}` : flag} must be ${choices.join(' or ')}`;
-  if (type === 'integer' && !/^[1-9]\d{0,5}$/.test(text)) return `${flag} must be a whole number above 0`;
+  if (type === 'integer' && !/^[1-9]\d{0,5}$/.test(text)) return `${flag} must be a whole number from 1 to 999999`;
   return findProblem?.(text);
 }
 

@@ -13,10 +13,10 @@ import { reportClashingObjects } from '../hosts/sinks/same-object.js';
 import { toStream } from '../hosts/sinks/stream.js';
 import { type Input, STDIN } from '../project/input.js';
 import type { WrittenEntry } from '../resolver/writer.js';
-import { writeStderr, writeStdout } from '../system/standard-streams.js';
+import { isTerminal, writeStderr, writeStdout } from '../system/standard-streams.js';
 import { describeInput } from './io/describe-input.js';
 import type { FindingsFormat, InputOutput } from './io/options.js';
-import { printFindings, printResult } from './io/print.js';
+import { paint, printFindings, printResult } from './io/print.js';
 import { adviseExclusions, foldRepeatedFindings } from './io/summarize-findings.js';
 import { toInputOutput } from './io/validate-flags.js';
 import { answerResourceList } from './krm/answer-resource-list.js';
@@ -63,7 +63,10 @@ export async function runFunctionCommand(
       await (await import('../operations/edit-files.js')).movePinsOfTree(services, versioned, input.sources);
     return printed;
   });
-  if (configured.judgesInput && !options.quiet) writeStderr(`${describeInput(opened)}\n`);
+  if (configured.judgesInput && !options.quiet) {
+    const verdict = output !== undefined && isTerminal(2) ? `${paint('green', 'passed', 'stderr')}: ` : '';
+    writeStderr(`${verdict}${describeInput(opened)}\n`);
+  }
   return printResult(output);
 }
 

@@ -45,7 +45,7 @@ function parseGoFlagValue({ type }: OptionDefinition, flag: string, text: string
   if (type === 'integer' && /^[1-9]\d{0,5}$/.test(text)) return Number(text);
   const truth = type === 'boolean' ? parseGoBoolean(text) : undefined;
   if (truth !== undefined) return truth;
-  const wanted = type === 'boolean' ? 'true or false' : 'a whole number above 0';
+  const wanted = type === 'boolean' ? 'true or false' : 'a whole number from 1 to 999999';
   throw new SecretRefError('usage', `-${flag} must be ${wanted}`);
 }
 

@@ -32,7 +32,7 @@ test('one run names every wrong flag', async () => {
     `error: unknown option '--dryrun'; did you mean "--dry-run"?`,
     "error: unknown option '--token'",
     'error: --quiet takes no value but true or false',
-    'error: --concurrency must be a whole number above 0',
+    'error: --concurrency must be a whole number from 1 to 999999',
     'error: the timeout must be a duration between 1ms and 24h, such as 500ms, 10s or 2m',
     'error: -o must be yaml or json',
     'error: --namespace needs a value, but it is empty',

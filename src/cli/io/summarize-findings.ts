@@ -1,8 +1,8 @@
 import { dirname, posix } from 'node:path';
 import type { Finding } from '../../core/finding.js';
 import { PROJECT_FILE, pathBelow } from '../../core/project.js';
+import { containsSopsCiphertext } from '../../core/sops-ciphertext.js';
 import { formatNames } from '../../core/util/format-names.js';
-import { getOrCreate } from '../../core/util/get-or-create.js';
 import { groupBy } from '../../core/util/group-by.js';
 import type { PreparedInput } from '../../hosts/prepare-input.js';
 import { isTemplateText } from '../../manifest/placeholders.js';
@@ -11,29 +11,37 @@ import { withSlashes } from '../../system/paths.js';
 
 /** More findings than this, alike in all but their place, become one line. */
 const MOST_FINDINGS_APART = 3;
+const CONFLICT_MARKER = /^(?:<{7}|>{7})(?: |$)/m;
 
-/** Tells the way on for each file of a tree that cannot be read as a manifest. Many templates become one error. */
+/** Tells the way on for each file of a tree that cannot be read as a manifest. A folder of templates becomes one error. */
 export function adviseExclusions(findings: readonly Finding[], { input, model }: PreparedInput): Finding[] {
   // A fault of a resource may be its store's, and excluding a file that is a manifest would leave its values in clear.
-  const isUnreadable = ({ severity, code, file, resource }: Finding): boolean =>
-    severity === 'error' && code === 'invalid-input' && file !== undefined && !resource;
+  const isUnreadable = ({ severity, code, file, resource, message }: Finding): boolean =>
+    severity === 'error' &&
+    code === 'invalid-input' &&
+    file !== undefined &&
+    !resource &&
+    !/merge conflict/.test(message);
   if (!findings.some(isUnreadable)) return [...findings];
-  const excludeAdvice = (globs: readonly string[]): string => {
+  const excludeAdvice = (glob: string): string => {
     const firstStep = model.workspace.projectRootOf(input.folders[0]) === undefined ? 'run init and ' : '';
-    return `${firstStep}add to ${PROJECT_FILE}: exclude: [${globs.map((glob) => JSON.stringify(glob)).join(', ')}]`;
+    return `${firstStep}add to ${PROJECT_FILE}: exclude: [${JSON.stringify(glob)}]`;
   };
 
   const sourcesByName = new Map(input.sources.map((source) => [source.name, source]));
   const advisedFiles = new Set<string>();
-  const templates = new Map<string, string>();
+  const templatesByPath = new Map<string, string>();
 
   const advised = findings.flatMap((finding) => {
     const { file = '' } = finding;
     if (!isUnreadable(finding) || file.startsWith('<')) return [finding];
     const path = pathBelow(model.projectAt(dirname(file)).root, model.workspace.resolveBeside(file));
     if (path === undefined) return [finding];
-    if (isTemplateText(sourcesByName.get(file)?.text ?? '')) {
-      templates.set(file, path);
+    const text = sourcesByName.get(file)?.text ?? '';
+    // A merge has to be finished and a SOPS file to be mended. Excluding either would only hide the fault.
+    if (CONFLICT_MARKER.test(text) || containsSopsCiphertext(text)) return [finding];
+    if (isTemplateText(text)) {
+      templatesByPath.set(path, file);
       return [];
     }
     if (advisedFiles.has(file)) return [finding];
@@ -41,24 +49,24 @@ export function adviseExclusions(findings: readonly Finding[], { input, model }:
     return [
       {
         ...finding,
-        message: `${finding.message}; or, if this file is never deployed, ${excludeAdvice([escapeGlob(path)])}`,
+        message: `${finding.message}; or, if this file is never deployed, ${excludeAdvice(escapeGlob(path))}`,
       },
     ];
   });
-  if (templates.size === 0) return advised;
-  const subject = templates.size === 1 ? 'this file is a template' : 'these files are templates';
-  const message = `${subject} with a Secret that cannot be made out: ${formatNames([...templates.keys()])}; make sure that no value stands there, then ${excludeAdvice(globsFor([...templates.values()], input))}`;
-  return [{ severity: 'error', code: 'invalid-input', message }, ...advised];
+  const ofTemplates = globsFor([...templatesByPath.keys()], input).map(([glob, paths]): Finding => {
+    const subject = paths.length === 1 ? 'this template has' : `this template and ${paths.length - 1} more here have`;
+    const message = `${subject} a Secret that cannot be made out; make sure that no value stands there, then ${excludeAdvice(glob)}`;
+    return { severity: 'error', code: 'invalid-input', message, file: templatesByPath.get(paths[0] ?? '') };
+  });
+  return [...ofTemplates, ...advised];
 }
 
-/** A folder stands for its templates if the input has no other file in it. */
-function globsFor(templates: readonly string[], { sources }: Input): string[] {
-  const byFolder = new Map<string, string[]>();
-  for (const path of templates) getOrCreate(byFolder, posix.dirname(path), () => []).push(path);
-  return [...byFolder].flatMap(([folder, paths]) => {
+/** Gives each glob with the paths that it stands for. It is a folder's if the input has no other file in that. */
+function globsFor(templates: readonly string[], { sources }: Input): [string, string[]][] {
+  return [...groupBy(templates, posix.dirname)].flatMap(([folder, paths]): [string, string[]][] => {
     const inFolder = sources.filter(({ realPath: real = '' }) => withSlashes(dirname(real)).endsWith(`/${folder}`));
     const standsForAll = paths.length > 1 && folder !== '.' && inFolder.every(({ text }) => isTemplateText(text));
-    return standsForAll ? [`${escapeGlob(folder)}/*.*`] : paths.map(escapeGlob);
+    return standsForAll ? [[`${escapeGlob(folder)}/*.*`, paths]] : paths.map((path) => [escapeGlob(path), [path]]);
   });
 }
 
@@ -75,9 +83,9 @@ export function foldRepeatedFindings(findings: readonly Finding[]): Finding[] {
   return [...groups.values()].flatMap((group) => {
     const [first, ...others] = group;
     if (!first || group.length <= MOST_FINDINGS_APART) return group;
-    if (first.resource) return [{ ...first, field: group.map(({ field }) => field).join(', ') }];
+    if (first.resource) return [{ ...first, field: formatNames(group.map(({ field = '' }) => field)) }];
     const places = others.map(({ file, line }) => `${file}:${line}`);
-    return [{ ...first, message: `${first.message} (also at ${places.join(', ')})` }];
+    return [{ ...first, message: `${first.message} (also at ${formatNames(places, 60)})` }];
   });
 }
 

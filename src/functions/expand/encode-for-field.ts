@@ -1,5 +1,6 @@
 import { SecretRefError } from '../../core/errors.js';
 import type { FieldPath } from '../../core/field-path.js';
+import { formatNames } from '../../core/util/format-names.js';
 import { decodeBase64, encodeBase64, Literal, type Value } from '../../core/value.js';
 import { fieldEncodingAt } from '../../manifest/reference-sites.js';
 import { isConfigMap, isSecret, type Resource } from '../../manifest/resource.js';
@@ -35,7 +36,7 @@ function encodeTypedValue(value: Value, path: FieldPath, rules: EncodingRules): 
   if (value instanceof Map) {
     const invalid = holdsKeys ? [...value.keys()].filter((key) => !isValidSecretKey(key)) : [];
     if (invalid.length > 0) {
-      const names = invalid.map((key) => JSON.stringify(key.slice(0, 64))).join(', ');
+      const names = formatNames(invalid.map((key) => JSON.stringify(key.slice(0, 64))));
       throw new SecretRefError(
         'invalid-value',
         `Kubernetes would refuse the key ${names}: only letters, digits, "-", "_" and "." may be used`,

@@ -20,20 +20,19 @@ import {
 import { MOVED_CIPHERTEXT_MESSAGE, ResourceDecryption } from './resource-decryption.js';
 
 const MERGED_ENV_FILES =
-  'the value does not decrypt with the sops_ keys beside it. If a generator has merged two encrypted env files, ' +
-  'the data key of one is lost; build with `kubectl secretref hydrate -k DIR`, which opens each file with its own';
+  'the value does not decrypt with the sops_ keys beside it; if a generator has merged two encrypted env files, ' +
+  'build with `kubectl secretref hydrate -k DIR`, which opens each with its own key';
 const REFERENCE_IN_FILE =
   'this encrypted file has a reference in clear, and its MAC covers that, so it cannot be resolved; put the value there with sops';
 
 const MERGED_FILES =
-  'If kustomize has merged two encrypted files here, the data key of one is lost; ' +
-  'build with `kubectl secretref hydrate -k DIR`, which opens each file with its own. ' +
-  'If not, the value was changed or moved without sops';
-const CHANGED_BY_HAND = 'It was changed, added or moved without sops; restore it from version control';
+  'the value does not decrypt: it was changed or moved without sops, or kustomize has merged two encrypted files here; ' +
+  'for the latter, build with `kubectl secretref hydrate -k DIR`';
+const CHANGED_BY_HAND =
+  "the value does not decrypt with this resource's data key. It was changed, added or moved without sops; restore it from version control";
 const NO_METADATA =
-  'this is SOPS ciphertext without the metadata that opens it, as when helm or kustomize reads an encrypted file; ' +
-  'decrypt that file first, with `hydrate -k DIR` or `hydrate -f FILE`. ' +
-  'If the cluster is to get ciphertext, annotate the resource secretref.dev/ignore: "true"';
+  'this is SOPS ciphertext without the metadata that opens it; decrypt its file first, with `hydrate -k DIR` or `-f FILE`. ' +
+  'To deploy ciphertext, annotate the resource secretref.dev/ignore: "true"';
 
 /** Puts the plaintext in the place of all SOPS ciphertext and takes its metadata away, or reports why it cannot. */
 export async function decryptResources(
@@ -123,7 +122,7 @@ function explainUndecrypted(resource: Resource, { leaf }: CiphertextSite): strin
   if (resource.source.builtFrom) return MOVED_CIPHERTEXT_MESSAGE;
   if (!isSopsEncrypted(resource) || !isSopsCiphertext(leaf.node.text)) return NO_METADATA;
   const mayBeBuilt = resource.source.path === undefined || resource.inResourceList;
-  return `the value does not decrypt with this resource's data key. ${mayBeBuilt ? MERGED_FILES : CHANGED_BY_HAND}`;
+  return mayBeBuilt ? MERGED_FILES : CHANGED_BY_HAND;
 }
 
 /**

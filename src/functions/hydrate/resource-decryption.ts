@@ -10,8 +10,8 @@ import { standInFor } from './stand-ins.js';
 
 /** Under `-k` the data key of every local file is at hand, so only these causes are left. */
 export const MOVED_CIPHERTEXT_MESSAGE =
-  'this SOPS ciphertext does not decrypt here. It opens only under the key that it was encrypted for, so no replacement, ' +
-  'JSON patch or chart can put it elsewhere, and it cannot be edited without sops; write the value under its own key, or keep it in a store';
+  'this SOPS ciphertext does not decrypt here: a replacement, JSON patch or chart has moved it, or it was edited ' +
+  'without sops; write the value under its own key, or keep it in a store';
 
 /** Keeps count of one resource's ciphertext, so that none is left without either its plaintext or an error. */
 export class ResourceDecryption {

@@ -237,7 +237,7 @@ function summarize(
     getOrCreate(keysByLabel, label, () => []).push(value.plain.entry.key);
   }
   for (const [resource, keysByLabel] of keysByResource) {
-    report.info([...keysByLabel].map(([label, keys]) => `${label}: ${keys.join(', ')}`).join('; '), { resource });
+    report.info([...keysByLabel].map(([label, keys]) => `${label}: ${formatNames(keys)}`).join('; '), { resource });
   }
   if (values.length === 0) report.info('no plain values to move');
 
@@ -248,7 +248,7 @@ function summarize(
   const reencrypted = entries
     .filter(({ isReencrypted }) => isReencrypted)
     .map(({ destination }) => destination.reference.path);
-  if (reencrypted.length > 0) report.info(`now encrypted for every recipient: ${reencrypted.join(', ')}`);
+  if (reencrypted.length > 0) report.info(`now encrypted for every recipient: ${formatNames(reencrypted)}`);
   else if (recipient?.length && written.length === 0) {
     report.info("no recipient was added: each is there already, or --to does not name these Secrets' store");
   }

@@ -52,7 +52,7 @@ function refusalOfKeys(keys: readonly string[]): string | undefined {
     const format = fluxFormatOf(key);
     if (format === undefined) continue;
     const command = `sops encrypt --in-place --input-type ${format} --output-type ${format}`;
-    return `Flux decrypts the key ${key} as ${format} and prints it anew, so its bytes could change; if that does no harm, run \`${command}\` on this file, or else write the key into a Secret`;
+    return `Flux parses ${key} and prints it anew, so its bytes may change; write it into a Secret, or if that is harmless, run \`${command}\` on the file`;
   }
   return undefined;
 }

@@ -1,6 +1,7 @@
 import { formatSize, LIMITS } from '../../core/limits.js';
 import { isSopsCiphertext } from '../../core/sops-ciphertext.js';
 import { isLostBySopsEdit } from '../../core/sops-manifests.js';
+import { formatNames } from '../../core/util/format-names.js';
 import { getOrCreate } from '../../core/util/get-or-create.js';
 import { groupBy } from '../../core/util/group-by.js';
 import { outermostResource } from '../../manifest/kustomization/nested-yaml.js';
@@ -167,7 +168,7 @@ function summarize({ report }: StageContext, plans: readonly SecretPlan[], done:
   for (const plan of plans) {
     const { resource, values, plain } = plan;
     const named = isSopsEncrypted(resource) ? plain : values.filter(({ entry }) => !entry.shadowed);
-    report.info(`${done}: ${named.map(({ entry }) => entry.key).join(', ')}${describeNamesakes(plan)}`, { resource });
+    report.info(`${done}: ${formatNames(named.map(({ entry }) => entry.key))}${describeNamesakes(plan)}`, { resource });
   }
 }
 
@@ -180,7 +181,7 @@ function describeNamesakes(plan: SecretPlan): string {
       node.text !== '' && !isSopsCiphertext(node.text) && path.some((key) => keys.includes(String(key))),
   );
   return selected.length > plain.length
-    ? `, and all else under the key ${keys.join(' or ')}, since sops goes by a key's name`
+    ? `, and all else under the key ${formatNames(keys, 40)}, since sops goes by a key's name`
     : '';
 }
 

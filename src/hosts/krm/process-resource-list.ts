@@ -18,10 +18,8 @@ export type RunFunction = (invocation: FunctionInvocation, report: Report) => Pr
 
 /** The variable reaches only an exec function under `render`, which is why the advice has --allow-exec. */
 const KPT_REFUSAL =
-  'kpt writes in place unless told otherwise, which would put values into your package, and it cannot tell us whether it will. ' +
-  'Run: SECRETREF_ALLOW_PLAINTEXT_OUTPUT=true kpt fn render -o unwrap --allow-exec ' +
-  '(kpt fn eval takes the same variable and -o unwrap; for an image, pass the variable with -e). ' +
-  'A pipeline that renders a throw-away copy can set allowPlaintextOutput: true in the function config';
+  'kpt writes in place by default, which would put values into your package; run ' +
+  '`SECRETREF_ALLOW_PLAINTEXT_OUTPUT=true kpt fn render -o unwrap --allow-exec`, or see docs/hosts/kpt.md';
 
 /** Runs the function that a ResourceList asks for. After a failure the items go back as they came, with `results`. */
 export async function processResourceList(

@@ -38,10 +38,8 @@ export interface HelmfileRequest {
 }
 
 const RESOLVES_ITSELF =
-  'this helmfile does not honour HELMFILE_DISABLE_VALS, so it resolves the references in its own values, outside our ' +
-  'policy, and they reach us as plain values';
-const WAY_OUT =
-  "keep references in the charts' own files and pass --allow-helmfile-vals, or use a helmfile that honours it";
+  'this helmfile does not honour HELMFILE_DISABLE_VALS, so references in its values arrive as plain values, outside ' +
+  "our policy; keep them in the charts' own files and pass --allow-helmfile-vals";
 
 /** Fails on purpose, showing what became of a reference. That needs no helm, no chart and no environment. */
 const PROBE = 'releases:\n  - name: {{ fail (print "<" (fetchSecretValue "ref+echo://probe") ">") }}\n';
@@ -55,13 +53,8 @@ export async function templateHelmfile({ path, args, onVals }: HelmfileRequest, 
   }
   const isResolvedByHelmfile = onVals !== 'accept' && !(await passesReferencesThrough());
   if (isResolvedByHelmfile) {
-    if (onVals === 'refuse') {
-      throw new SecretRefError(
-        'refused',
-        `${RESOLVES_ITSELF} that could land in the output, as in a ConfigMap; ${WAY_OUT}`,
-      );
-    }
-    report.warn('refused', `${RESOLVES_ITSELF}; ${WAY_OUT}`);
+    if (onVals === 'refuse') throw new SecretRefError('refused', RESOLVES_ITSELF);
+    report.warn('refused', RESOLVES_ITSELF);
   }
 
   const invocation = { args: [`--file=${path}`, 'template', ...args], env: process.env };

@@ -271,7 +271,7 @@ class Judge {
     const drop = `\`kubectl secretref merge --drop ${shellWord(name)}\``;
     const finding = { store: store.path, key, file: path, isCertain };
     if (!isCertain) {
-      const advice = `run \`kubectl secretref check --resolve\` with access to both values, or discard it with ${drop}`;
+      const advice = `run \`check --resolve\` with access to both values, or discard it with ${drop}`;
       return { ...finding, message: `was moved away from ${name}, which may hold a newer value; ${advice}` };
     }
 

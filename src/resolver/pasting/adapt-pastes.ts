@@ -128,7 +128,7 @@ function describeFault(paste: Paste, syntaxes: readonly SurroundingSyntax[]): st
   if (!firstBroken) return undefined;
   const advice = chooseAdvice(paste, syntaxes, broken);
   const wayOut = encode ? `write encode=raw-${encode}` : 'add encode=raw';
-  return `the ${firstBroken.name} around it would change the value; ${advice}, or if it is stored ready for this place, ${wayOut}`;
+  return `the ${firstBroken.name} around it would change the value; ${advice}, or if it is stored ready for this, ${wayOut}`;
 }
 
 function chooseAdvice(
@@ -136,7 +136,7 @@ function chooseAdvice(
   syntaxes: readonly SurroundingSyntax[],
   broken: readonly SurroundingSyntax[],
 ): string {
-  if (paste.chartEncoding) return `have the chart encode it for that place too, or ${OWN_KEY}`;
+  if (paste.chartEncoding) return `have the chart encode it for that too, or ${OWN_KEY}`;
   const [{ escaping, advice = OWN_KEY } = {}] = broken;
   if (paste.encode) return advice;
   // A value that is escaped for a URL is also safe in whatever holds that URL.

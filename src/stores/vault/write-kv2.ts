@@ -126,8 +126,8 @@ class RetentionWarner {
     const secret = formatVaultPath(mount.path + name);
     if (latestIsDeleted) {
       this.session.warnOnce(
-        `${where}: version ${latest} of ${secret} is deleted, so version ${latest + 1} holds only the keys written now; ` +
-          `unless it was destroyed, "${product.command} kv undelete -versions=${latest} ${secret}" makes it readable again`,
+        `${where}: version ${latest} of ${secret} is deleted, so the next holds only the keys written now; ` +
+          `if not destroyed, "${product.command} kv undelete -versions=${latest} ${secret}" restores it`,
       );
     }
     await this.warnOfErasedVersions(mount, revision);
@@ -166,7 +166,7 @@ class RetentionWarner {
       oldest !== undefined && lastErased > oldest ? `versions ${oldest} to ${lastErased}` : `version ${lastErased}`;
     this.session.warnOnce(
       `${this.session.where} ${isCertain ? 'keeps' : 'probably keeps'} ${limit} versions of ${secret}, so this write erases ${erased}; ` +
-        `run "pin --update" on manifests elsewhere that still pin it, and ${advice}`,
+        `run "pin --update" wherever else it is pinned, and ${advice}`,
     );
   }
 
