@@ -1,4 +1,5 @@
 import { secretText, valueFor } from './secrets.js';
+import type { Files } from './workload.js';
 
 const BASE_COMPONENTS = ['web', 'worker', 'cache', 'proxy'];
 const OVERLAY_COMPONENTS = ['metrics', 'backup'];
@@ -21,7 +22,7 @@ export function applicationFiles(name: string, values: Readonly<Record<string, s
   };
 }
 
-function inFolder(folder: string, files: Readonly<Record<string, string>>): Record<string, string> {
+export function inFolder(folder: string, files: Files): Files {
   return Object.fromEntries(Object.entries(files).map(([name, text]) => [`${folder}/${name}`, text]));
 }
 
@@ -33,7 +34,7 @@ function componentFiles(name: string, components: readonly string[]): Record<str
   return Object.fromEntries(files);
 }
 
-function kustomizationText(resources: readonly string[]): string {
+export function kustomizationText(resources: readonly string[]): string {
   const items = resources.map((resource) => `  - ${resource}\n`).join('');
   return `apiVersion: kustomize.config.k8s.io/v1beta1\nkind: Kustomization\nresources:\n${items}`;
 }
@@ -68,7 +69,7 @@ function serviceText(name: string): string {
 `;
 }
 
-function deploymentText(name: string, secretName: string): string {
+export function deploymentText(name: string, secretName: string): string {
   return `${headText('apps/v1', 'Deployment', name)}spec:
   selector:
     matchLabels:

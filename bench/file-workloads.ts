@@ -1,20 +1,24 @@
+import { HYDRATE, LIBRARY } from './check-output.js';
 import { mapText, secretsInput, valuesFor } from './secrets.js';
 import type { Workload, WorkloadInput } from './workload.js';
 
 export const FILE_WORKLOADS: readonly Workload[] = [
-  { name: 'small', description: 'one Secret', prepare: withFileEach },
-  { name: 'dense', description: '5,000 Secrets, one file', prepare: (scale) => withOneFile(5000 * scale) },
+  { ...HYDRATE, name: 'small', description: 'one Secret', prepare: withFileEach },
+  { ...HYDRATE, name: 'small-library', description: 'through the library', command: LIBRARY, prepare: withFileEach },
+  { ...HYDRATE, name: 'dense', description: '5,000 Secrets, one file', prepare: (scale) => withOneFile(5000 * scale) },
   {
+    ...HYDRATE,
     name: 'styled',
     description: '`dense` with `{}` and `\\|`',
     prepare: (scale) => addStyles(withOneFile(5000 * scale)),
   },
-  { name: 'dense-files', description: 'a file each', prepare: (scale) => withFileEach(5000 * scale) },
-  { name: 'many-keys', description: '5,000 keys', prepare: (scale) => withManyKeys(5000 * scale, false) },
+  { ...HYDRATE, name: 'dense-files', description: 'a file each', prepare: (scale) => withFileEach(5000 * scale) },
+  { ...HYDRATE, name: 'many-keys', description: '5,000 keys', prepare: (scale) => withManyKeys(5000 * scale, false) },
   {
+    ...HYDRATE,
     name: 'one-string',
     description: '5,000 references',
-    args: ['hydrate', '-f', 'input.yaml'],
+    peer: undefined,
     prepare: (scale) => withManyKeys(5000 * scale, true),
   },
 ];

@@ -1,128 +1,96 @@
-import { mkdtempSync, rmSync } from 'node:fs';
-import { tmpdir } from 'node:os';
-import { join } from 'node:path';
-import { checkOutput } from './check-output.js';
+import { existsSync, rmSync } from 'node:fs';
+import { delimiter, join } from 'node:path';
 import type { Services } from './services.js';
-import { OUTPUT_FILE, type Run, timeRun, timeRunWithMemory } from './time-run.js';
-import { createWorkFolder, type WorkEnvironment } from './work-folder.js';
-import type { Values, WorkFolder, Workload } from './workload.js';
+import { timeRun, timeRunWithMemory } from './time-run.js';
+import { createWorkFolder } from './work-folder.js';
+import type { Job, Workload } from './workload.js';
 
-/** A program is timed until it has used this long, so that short and noisy runs are repeated most often. */
-const ENOUGH_MS = 2500;
+/** A command is timed until it has used this long, so that short and noisy runs are repeated most often. */
+const ENOUGH_MS = 1500;
 const FEWEST_RUNS = 3;
+/** A command that has used this long is not run again, however few its runs. */
+const TOO_LONG_MS = 4000;
+const READY_FILE = '../ready';
 
 export interface Setting {
-  /** The command that starts our program. */
-  readonly program: readonly string[];
-  /** The command that starts another build of it, which is then the peer of every workload. */
-  readonly otherBuild: readonly string[] | undefined;
-  readonly vals: string | undefined;
+  /** For each of our programs, a folder in which it is named `kubectl-secretref`. */
+  readonly programFolders: readonly string[];
+  readonly withPeers: boolean;
   readonly services: Services;
   readonly scale: number;
-  /** Whether the folder gets a project file. */
-  readonly inProject: boolean;
   /** A fixed number of timed runs. With 0, the run that is checked gives the time too. */
   readonly runs: number | undefined;
-  /** A folder in which the workloads' files stay afterwards. */
-  readonly keepIn: string | undefined;
+  /** The folder for the workloads' files. Those that it already has are used again. */
+  readonly inputs: string;
 }
 
 export interface Figures {
   readonly ms: number;
-  readonly mib: number | undefined;
+  readonly mib?: number;
 }
 
 export interface Measurement {
-  readonly ours: Figures;
-  /** The figures of the other build, the workload's baseline or vals. */
+  /** The figures of each of our programs. */
+  readonly ours: readonly Figures[];
   readonly peer: Figures | undefined;
 }
 
-/** A program that is being timed. */
-interface Contender {
-  readonly run: Run;
-  readonly first: Partial<Figures>;
-  readonly samples: number[];
-}
-
-/** Writes a workload's files, and times our program and its peer on them in turn. */
+/** Writes a workload's files, and times our programs and the peer on them in turn. */
 export async function measure(workload: Workload, setting: Setting): Promise<Measurement> {
-  const { keepIn } = setting;
-  const base = keepIn ? join(keepIn, `${workload.name}-x${setting.scale}`) : mkdtempSync(join(tmpdir(), 'bench-'));
-  try {
-    return await measureIn(base, workload, setting);
-  } finally {
-    if (!keepIn) rmSync(base, { recursive: true, force: true });
+  const { programFolders, services, scale } = setting;
+  const base = join(setting.inputs, `${workload.name}-x${scale}`);
+  const cwd = join(base, 'work');
+  const environments = programFolders.map((each) => createEnvironment(join(base, 'home'), each, services));
+  const [mainEnvironment = {}] = environments;
+
+  const isReady = existsSync(join(cwd, READY_FILE));
+  if (!isReady) rmSync(base, { recursive: true, force: true });
+  const folder = createWorkFolder(cwd, mainEnvironment);
+  const { files, expected } = workload.prepare(scale, services);
+  if (!isReady) {
+    folder.write(files);
+    await workload.setUp?.(folder, scale);
+    folder.write({ [READY_FILE]: '' });
   }
-}
+  const reset = (): unknown => workload.reset && folder.run(workload.reset);
 
-async function measureIn(base: string, workload: Workload, setting: Setting): Promise<Measurement> {
-  const { program, services } = setting;
-  const env = createEnvironment(join(base, 'home'), services);
-  const folder = createWorkFolder(join(base, 'work'), program, env);
-  const { files, expected } = workload.prepare(setting.scale, services);
-  if (setting.inProject) folder.write({ '.secretref': 'version: 1\ndestinations:\n  - to: "sops://{file}.enc"\n' });
-  folder.write(files);
-  workload.setUp?.(folder);
-
-  const args = workload.args ?? ['hydrate', '-f', 'input.yaml'];
-  const toRun = (command: readonly string[]): Run => ({ command, cwd: folder.path, env });
-  const contenders = [await runFirstTime(toRun([...program, ...args]), workload, folder, expected)];
-  const peerCommand = choosePeer(workload, setting, args);
-  try {
-    if (peerCommand) contenders.push(await runFirstTime(toRun(peerCommand), workload, folder, expected));
-  } catch (error) {
-    // An older build lacks the newer commands, which must not end the comparison of the rest.
-    if (!setting.otherBuild) throw error;
-    console.error(`The other build cannot do ${workload.name}, so it is left out. ${String(error).trim()}`);
+  const jobs = environments.map((env): [Job, NodeJS.ProcessEnv] => [workload, env]);
+  if (workload.peer && setting.withPeers) jobs.push([workload.peer, mainEnvironment]);
+  const contenders = [];
+  for (const [{ command, check }, env] of jobs) {
+    // The first run warms the caches, has its output checked and gives the memory.
+    const run = { command, cwd, env };
+    reset();
+    contenders.push({ run, first: await timeRunWithMemory(run), samples: [] as number[] });
+    check(folder, expected);
   }
-
   while (contenders.some(({ samples }) => needsAnotherRun(samples, setting.runs))) {
-    for (const { run, samples } of contenders) {
-      if (!needsAnotherRun(samples, setting.runs)) continue;
-      workload.reset?.(folder);
+    for (const { run, samples } of contenders.filter(({ samples }) => needsAnotherRun(samples, setting.runs))) {
+      reset();
       samples.push(await timeRun(run));
     }
   }
-  const [ours, peer] = contenders.map(({ first, samples }) => ({
-    ms: median(samples) ?? first.ms ?? 0,
-    mib: first.mib,
-  }));
-  if (!ours) throw new Error('nothing was measured');
-  return { ours, peer };
-}
-
-function choosePeer(workload: Workload, setting: Setting, args: readonly string[]): readonly string[] | undefined {
-  if (setting.otherBuild) return [...setting.otherBuild, ...args];
-  if (workload.baseline) return workload.baseline.command;
-  if (setting.vals && !workload.args) return [setting.vals, 'eval', '-s', '-f', 'input.yaml'];
-  return undefined;
-}
-
-/** The first run of a program warms the file cache, has its output checked and gives the memory. */
-async function runFirstTime(run: Run, workload: Workload, folder: WorkFolder, expected: Values): Promise<Contender> {
-  workload.reset?.(folder);
-  const contender = { run, first: await timeRunWithMemory(run), samples: [] };
-  if (run.command === workload.baseline?.command) return contender;
-  if (workload.check) workload.check(folder, expected);
-  else checkOutput(folder.read(OUTPUT_FILE), folder.read('input.yaml'), expected);
-  return contender;
+  const figures = contenders.map(({ first, samples }) => ({ ms: median(samples) ?? first.ms, mib: first.mib }));
+  return { ours: figures.slice(0, environments.length), peer: figures[environments.length] };
 }
 
 /** Takes only PATH from the user, since NODE_EXTRA_CA_CERTS alone adds tens of milliseconds to each start of Node. */
-function createEnvironment(home: string, services: Services): WorkEnvironment {
+function createEnvironment(home: string, programFolder: string, services: Services): NodeJS.ProcessEnv {
   return {
     ...services.env,
-    PATH: process.env.PATH,
+    PATH: `${programFolder}${delimiter}${process.env.PATH}`,
     HOME: home,
     KUBECONFIG: join(home, 'kubeconfig'),
     METADATA_SERVER_DETECTION: 'none',
+    SOPS_DISABLE_VERSION_CHECK: 'true',
+    HELMFILE_UPGRADE_NOTICE_DISABLED: 'true',
   };
 }
 
 function needsAnotherRun(samples: readonly number[], fixedRuns: number | undefined): boolean {
   if (fixedRuns !== undefined) return samples.length < fixedRuns;
-  return samples.length < FEWEST_RUNS || samples.reduce((sum, sample) => sum + sample, 0) < ENOUGH_MS;
+  const total = samples.reduce((sum, sample) => sum + sample, 0);
+  return total < (samples.length < FEWEST_RUNS ? TOO_LONG_MS : ENOUGH_MS);
 }
 
 function median(samples: readonly number[]): number | undefined {

@@ -1,7 +1,9 @@
 import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { deploymentText } from './application-files.js';
+import { HYDRATE, LIBRARY } from './check-output.js';
 import { withFileEach } from './file-workloads.js';
-import type { Workload, WorkloadInput } from './workload.js';
+import type { Files, Workload, WorkloadInput } from './workload.js';
 
 const PLATFORM_BYTES = 5_600_000;
 
@@ -9,17 +11,20 @@ const PLATFORM_BYTES = 5_600_000;
 export function platformWorkloads(manifests: string | undefined): Workload[] {
   const prepare = (scale: number): WorkloadInput => {
     const { files, expected } = withFileEach(50 * scale);
-    const others = manifests ? readFolder(manifests) : generatePlatform();
+    const others = manifests ? readFolder(manifests).join('---\n') : generatePlatform();
     return { files: { ...files, 'input.yaml': `${others}---\n`.repeat(scale) + files['input.yaml'] }, expected };
   };
   return [
-    { name: 'platform', description: '5.6 MB, 50 Secrets', prepare },
+    { ...HYDRATE, name: 'platform', description: '5.6 MB, 50 Secrets', prepare },
     {
+      ...HYDRATE,
       name: 'platform-list',
       description: 'as a ResourceList',
-      args: ['hydrate'],
+      command: 'kubectl-secretref hydrate < input.yaml',
+      peer: undefined,
       prepare: (scale) => asResourceList(prepare(scale)),
     },
+    { ...HYDRATE, name: 'platform-library', description: 'through the library', command: LIBRARY, prepare },
   ];
 }
 
@@ -32,12 +37,17 @@ function asResourceList({ files, expected }: WorkloadInput): WorkloadInput {
   };
 }
 
-function readFolder(folder: string): string {
+/** The platform's manifests without its CRDs, by the names of their files. */
+export function platformFiles(manifests: string | undefined): Files {
+  const generated = Array.from({ length: 100 }, (_, index) => deploymentText(`platform-${index}`, 'app-0'));
+  const texts = manifests ? readFolder(manifests) : generated;
+  const kept = texts.filter((text) => !/^kind: CustomResourceDefinition$/m.test(text));
+  return Object.fromEntries(kept.map((text, index) => [`platform-${index}.yaml`, text]));
+}
+
+function readFolder(folder: string): string[] {
   const names = readdirSync(folder, { recursive: true, encoding: 'utf8' }).filter((name) => /\.ya?ml$/.test(name));
-  return names
-    .sort()
-    .map((name) => `${readFileSync(join(folder, name), 'utf8').trimEnd()}\n`)
-    .join('---\n');
+  return names.sort().map((name) => `${readFileSync(join(folder, name), 'utf8').trimEnd()}\n`);
 }
 
 function generatePlatform(): string {

@@ -1,15 +1,25 @@
-import { rmSync } from 'node:fs';
-import { join } from 'node:path';
 import { applicationFiles } from './application-files.js';
-import { secretText, valuesFor } from './secrets.js';
+import { checkAppsAreStored, checkCount, checkNoFindings, countKeys, countSecrets } from './check-output.js';
+import { ADD_TEAMMATE } from './job-workloads.js';
+import { secretText, valuesFor, withManifestEach } from './secrets.js';
 import { ERRORS_FILE, OUTPUT_FILE } from './time-run.js';
-import type { Baseline, Values, WorkFolder, Workload, WorkloadInput } from './workload.js';
+import { adopt, COMMIT_ALL, RESTORE_COMMIT, START_PROJECT } from './work-folder.js';
+import type { WorkFolder, Workload, WorkloadInput } from './workload.js';
 
-const BARE_NODE: Baseline = { name: '`node -e 0`', command: [process.execPath, '-e', '0'] };
-const READING_FILES: Baseline = {
-  name: 'reading the files',
-  command: [process.execPath, join(__dirname, 'read-files.cjs')],
+const CHECK = { command: 'kubectl-secretref check', setUp: adoptAndDropKey, check: checkNoFindings };
+const LIST = {
+  command: 'kubectl-secretref ls',
+  setUp: adoptAndDropKey,
+  check: checkCount(OUTPUT_FILE, /\.yaml:\d+$/gm, countKeys),
 };
+const PRUNE = {
+  command: 'kubectl-secretref prune --yes',
+  setUp: adoptAndDropTokens,
+  reset: RESTORE_COMMIT,
+  check: checkCount(ERRORS_FILE, /^removed .*\/token$/gm, countSecrets),
+};
+const MANY_STORES = { prepare: (scale: number) => withManifestEach(500 * scale) };
+const ONE_STORE = { prepare: (scale: number) => withOneManifest(1000 * scale) };
 
 const ROUTES: Record<string, { readonly description: string; readonly routeTo?: (name: string) => string }> = {
   'apps-check': { description: '500 apps, each a Secret and a kustomization' },
@@ -27,103 +37,60 @@ const ROUTES: Record<string, { readonly description: string; readonly routeTo?: 
 
 export const PROJECT_WORKLOADS: readonly Workload[] = [
   {
+    ...CHECK,
     name: 'project-check',
     description: '5,000 files, 500 kustomizations',
-    args: ['check'],
-    baseline: READING_FILES,
     prepare: (scale) => withApplications(250 * scale),
-    setUp: adoptAndDropKey,
-    check: checkNoFindings,
   },
-  ...Object.entries(ROUTES).map(
-    ([name, { description, routeTo }]): Workload => ({
-      name,
-      description,
-      args: ['check'],
-      baseline: READING_FILES,
-      prepare: (scale) => withRouteEach(500 * scale, routeTo),
-      setUp: adoptAndDropKey,
-      check: checkNoFindings,
-    }),
-  ),
+  ...Object.entries(ROUTES).map(([name, { description, routeTo }]) => ({
+    ...CHECK,
+    name,
+    description,
+    prepare: (scale: number) => withRouteEach(500 * scale, routeTo),
+  })),
   {
-    name: 'stores-check',
-    description: '500 stores, no key',
-    args: ['check'],
-    baseline: BARE_NODE,
-    prepare: (scale) => withManifestEach(500 * scale),
-    setUp: adoptAndDropKey,
-    check: checkNoFindings,
+    ...MANY_STORES,
+    name: 'stores-sanitize',
+    description: '500 Secrets, into a store each',
+    setUp: (folder) => void folder.run(START_PROJECT),
+    reset: RESTORE_COMMIT,
+    command: 'kubectl-secretref sanitize --in-place',
+    check: checkAppsAreStored,
   },
+  { ...MANY_STORES, ...CHECK, name: 'stores-check', description: 'those, without a key' },
+  { ...MANY_STORES, ...LIST, name: 'stores-ls', description: 'those, without a key' },
   {
-    name: 'stores-ls',
-    description: '500 stores, no key',
-    args: ['ls'],
-    baseline: BARE_NODE,
-    prepare: (scale) => withManifestEach(500 * scale),
-    setUp: adoptAndDropKey,
-    check: checkEveryKeyIsListed,
-  },
-  {
+    ...MANY_STORES,
     name: 'stores-set',
     description: 'one value of those',
-    args: ['set', '-f', 'apps/app-0.yaml', 'password', '--generate', '32', '--overwrite', '--verbose'],
-    baseline: BARE_NODE,
-    prepare: (scale) => withManifestEach(500 * scale),
     setUp: adopt,
-    check: checkOneStoreIsOpened,
+    command: 'kubectl-secretref set -f apps/app-0.yaml password --generate 32 --overwrite --verbose',
+    check: checkCount(ERRORS_FILE, /SOPS: opened \S+app-0\.enc/g, () => 1),
   },
-  {
-    name: 'stores-prune',
-    description: '500 stores, each with an unused key',
-    args: ['prune', '--yes'],
-    baseline: BARE_NODE,
-    prepare: (scale) => withManifestEach(500 * scale),
-    setUp: adoptAndDropTokens,
-    reset: restoreCommit,
-    check: checkTokensAreRemoved,
-  },
-  {
-    name: 'keys-ls',
-    description: '5,000 keys in one store',
-    args: ['ls'],
-    baseline: BARE_NODE,
-    prepare: (scale) => withOneManifest(1000 * scale),
-    setUp: adoptAndDropKey,
-    check: checkEveryKeyIsListed,
-  },
-  {
-    name: 'keys-prune',
-    description: 'a fifth of those unused',
-    args: ['prune', '--yes'],
-    baseline: BARE_NODE,
-    prepare: (scale) => withOneManifest(1000 * scale),
-    setUp: adoptAndDropTokens,
-    reset: restoreCommit,
-    check: checkTokensAreRemoved,
-  },
-  {
-    name: 'keys-move',
-    description: 'all of them to another store',
-    args: ['move', '--in-place', '--to', 'sops://moved.enc'],
-    baseline: BARE_NODE,
-    prepare: (scale) => withOneManifest(1000 * scale),
-    setUp: adopt,
-    reset: restoreCommit,
-    check: checkEveryKeyIsMoved,
-  },
+  { ...MANY_STORES, ...ADD_TEAMMATE, name: 'stores-keys-add', description: 'a second reader', setUp: adopt },
+  { ...MANY_STORES, ...PRUNE, name: 'stores-prune', description: 'an unused key in each' },
+  { ...MANY_STORES, ...moveTo('sops://moved/{name}.enc'), name: 'stores-move', description: 'each to another store' },
+  { ...ONE_STORE, ...LIST, name: 'keys-ls', description: '5,000 keys in one store' },
+  { ...ONE_STORE, ...PRUNE, name: 'keys-prune', description: 'a fifth of those unused' },
+  { ...ONE_STORE, ...moveTo('sops://moved.enc'), name: 'keys-move', description: 'all of them to another store' },
 ];
+
+function moveTo(destination: string): Pick<Workload, 'setUp' | 'reset' | 'command' | 'check'> {
+  return {
+    setUp: adopt,
+    reset: RESTORE_COMMIT,
+    command: `kubectl-secretref move --in-place --to '${destination}'`,
+    check(folder, expected) {
+      folder.run("find apps -name '*.enc' -delete");
+      checkAppsAreStored(folder, expected);
+    },
+  };
+}
 
 function withOneManifest(count: number): WorkloadInput {
   const expected = valuesFor(count);
   const secrets = Object.entries(expected).map(([name, values]) => secretText(name, values));
   return { files: { 'apps/all.yaml': secrets.join('---\n') }, expected };
-}
-
-function withManifestEach(count: number): WorkloadInput {
-  const expected = valuesFor(count);
-  const files = Object.entries(expected).map(([name, values]) => [`apps/${name}.yaml`, secretText(name, values)]);
-  return { files: Object.fromEntries(files), expected };
 }
 
 function withRouteEach(count: number, routeTo: ((name: string) => string) | undefined): WorkloadInput {
@@ -142,59 +109,13 @@ function withApplications(count: number): WorkloadInput {
   return { files: Object.fromEntries(files), expected };
 }
 
-/** Makes the folder a committed project, in which each file that had values has a store. */
-function adopt(folder: WorkFolder): void {
-  folder.git('init', '--quiet');
-  folder.run('init');
-  folder.run('sanitize', '--in-place');
-  folder.git('add', '--all');
-  // Otherwise git would pack the objects in the background, while the program is timed.
-  folder.git('-c', 'gc.auto=0', 'commit', '--quiet', '--message', 'Adopt');
-}
-
 function adoptAndDropKey(folder: WorkFolder): void {
   adopt(folder);
-  rmSync(folder.home, { recursive: true });
+  folder.run('rm ~/.config/sops/age/keys.txt');
 }
 
 /** Leaves one stored key of each Secret unused. */
 function adoptAndDropTokens(folder: WorkFolder): void {
   adopt(folder);
-  const manifests = folder.git('ls-files', 'apps/*.yaml').trim().split('\n');
-  folder.write(
-    Object.fromEntries(manifests.map((name) => [name, folder.read(name).replace(/^ {2}token: .*\n/gm, '')])),
-  );
-  folder.git('-c', 'gc.auto=0', 'commit', '--quiet', '--all', '--message', 'Drop the tokens');
-}
-
-function restoreCommit(folder: WorkFolder): void {
-  folder.git('checkout', '--quiet', '.');
-  folder.git('clean', '--quiet', '--force', '*.enc');
-}
-
-function checkTokensAreRemoved(folder: WorkFolder, expected: Values): void {
-  const removed = folder.read(ERRORS_FILE).match(/^removed .*$/gm) ?? [];
-  const isRight = removed.length === Object.keys(expected).length && removed.every((line) => line.endsWith('/token'));
-  if (!isRight) throw new Error('other keys than the unused ones were removed');
-}
-
-function checkEveryKeyIsMoved(folder: WorkFolder, expected: Values): void {
-  const keyCount = Object.values(expected).flatMap((values) => Object.keys(values)).length;
-  if (folder.read('apps/all.yaml').split('sops://moved.enc').length !== keyCount + 1)
-    throw new Error('keys were left behind');
-}
-
-function checkNoFindings(folder: WorkFolder): void {
-  if (/\b(?:warning|error):/.test(folder.read(ERRORS_FILE))) throw new Error('the project has findings');
-}
-
-function checkEveryKeyIsListed(folder: WorkFolder, expected: Values): void {
-  const keyCount = Object.values(expected).flatMap((values) => Object.keys(values)).length;
-  const usedKeys = folder.read(OUTPUT_FILE).match(/\.yaml:\d+$/gm) ?? [];
-  if (usedKeys.length !== keyCount) throw new Error('the listing lacks keys');
-}
-
-function checkOneStoreIsOpened(folder: WorkFolder): void {
-  const opened = new Set(folder.read(ERRORS_FILE).match(/SOPS: opened \S+/g));
-  if (opened.size !== 1) throw new Error(`${opened.size} stores were opened`);
+  folder.run(`sed -i '/^  token: /d' apps/*.yaml && ${COMMIT_ALL}`);
 }

@@ -1,15 +1,18 @@
+import { HYDRATE } from './check-output.js';
 import { secretsInput, valuesFor } from './secrets.js';
 import type { Services } from './services.js';
 import type { Workload, WorkloadInput } from './workload.js';
 
 export const REMOTE_WORKLOADS: readonly Workload[] = [
-  { name: 'small-aws', description: 'one Secret', prepare: withEntryEach },
+  { ...HYDRATE, name: 'small-aws', description: 'one Secret', prepare: withEntryEach },
   {
+    ...HYDRATE,
     name: 'fleet',
     description: '200 AWS entries',
     prepare: (scale, services) => withEntryEach(200 * scale, services),
   },
   {
+    ...HYDRATE,
     name: 'shared',
     description: '200 Secrets, one entry',
     prepare(scale, { secretsManager }) {
@@ -19,6 +22,7 @@ export const REMOTE_WORKLOADS: readonly Workload[] = [
     },
   },
   {
+    ...HYDRATE,
     name: 'vault-pinned',
     description: '200 entries',
     prepare(scale, { vault }) {

@@ -1,34 +1,37 @@
-import { existsSync } from 'node:fs';
-import { cpus } from 'node:os';
-import { delimiter, join, resolve } from 'node:path';
+import { mkdirSync, mkdtempSync, rmSync, symlinkSync } from 'node:fs';
+import { cpus, tmpdir } from 'node:os';
+import { join, resolve } from 'node:path';
 import { parseArgs } from 'node:util';
+import { FILE_WORKLOADS } from './file-workloads.js';
+import { HISTORY_WORKLOADS } from './history-workloads.js';
+import { hostWorkloads } from './host-workloads.js';
+import { jobWorkloads } from './job-workloads.js';
 import { measure, type Setting } from './measure.js';
+import { platformWorkloads } from './platform-workloads.js';
+import { PROJECT_WORKLOADS } from './project-workloads.js';
+import { REMOTE_WORKLOADS } from './remote-workloads.js';
 import { startServices } from './services.js';
-import { BUILDS_TABLE, formatGrowth, formatRow, type Row, type Table, tableFor } from './table.js';
+import { SOPS_WORKLOADS } from './sops-workloads.js';
+import { formatTable, type Row } from './table.js';
 import type { Workload } from './workload.js';
-import { listWorkloads } from './workloads.js';
 
-const USAGE = `npm run bench -- [FLAG...] [WORKLOAD...]
+const USAGE = `npm run bench -- [FLAG...] [TABLE | WORKLOAD]...
 
-  --manifests DIR  real manifests for the platform workloads, instead of generated ones
-  --program PATH   measure a single executable, or the kubectl-secretref.js of another build
-  --against PATH   time this other build in turn with ours, instead of vals and the baselines
-  --project        put a project file into each workload's folder
-  --alone          leave out vals, which is otherwise taken from PATH
-  --no-growth      leave out the run at ten times the size
-  --scale N        multiply each workload's size
-  --runs N         time each program this often, instead of for a few seconds
-  --keep DIR       leave the workloads' files in this new folder, for a profiler`;
+The tables are jobs, hosts, history, streams and projects.
+
+  --manifests DIR         real manifests, instead of generated ones
+  --program [LABEL=]PATH  measure this executable or kubectl-secretref.js; repeat it to time several in turn
+  --alone                 leave out the peers, which are otherwise taken from PATH
+  --scale N               multiply each workload's size
+  --runs N                time each command this often, instead of for a few seconds
+  --keep DIR              keep the workloads' files here, for a profiler or the next run`;
 
 const { values: flags, positionals: names } = parseArgs({
   allowPositionals: true,
   options: {
     manifests: { type: 'string' },
-    program: { type: 'string', default: join(__dirname, '../dist/kubectl-secretref.js') },
-    against: { type: 'string' },
-    project: { type: 'boolean', default: false },
+    program: { type: 'string', multiple: true, default: [join(__dirname, '../dist/kubectl-secretref.js')] },
     alone: { type: 'boolean', default: false },
-    'no-growth': { type: 'boolean', default: false },
     scale: { type: 'string', default: '1' },
     runs: { type: 'string' },
     keep: { type: 'string' },
@@ -38,57 +41,65 @@ const { values: flags, positionals: names } = parseArgs({
 
 async function main(): Promise<void> {
   if (flags.help) return console.log(USAGE);
-  const workloads = selectWorkloads();
+  const tables = selectTables();
+  const scratch = mkdtempSync(join(tmpdir(), 'bench-'));
+  const programs = flags.program.map((text, index) => linkProgram(text, join(scratch, `program-${index}`)));
+  const labels = programs.map(({ label }) => label);
   const setting: Setting = {
-    program: toCommand(flags.program),
-    otherBuild: flags.against === undefined ? undefined : toCommand(flags.against),
-    vals: flags.alone || flags.against ? undefined : findOnPath('vals'),
+    programFolders: programs.map(({ folder }) => folder),
+    withPeers: !flags.alone,
     services: await startServices(),
     scale: Number(flags.scale),
-    inProject: flags.project,
     runs: flags.runs === undefined ? undefined : Number(flags.runs),
-    keepIn: flags.keep && resolve(flags.keep),
+    inputs: resolve(flags.keep ?? scratch),
   };
-  console.log(`Node ${process.version}, ${cpus().length} x ${cpus()[0]?.model}, vals: ${setting.vals ?? 'none'}`);
-  const rows: Row[] = [];
-  let currentTable: Table | undefined;
+  console.log(`Node ${process.version}, ${cpus().length} x ${cpus()[0]?.model}`);
   try {
-    for (const workload of workloads) {
-      const table = setting.otherBuild ? BUILDS_TABLE : tableFor(workload);
-      if (table !== currentTable) console.log(`\n${table.head}`);
-      currentTable = table;
-      const row = await measureRow(workload, setting);
-      console.log(formatRow(row, table));
-      rows.push(row);
-    }
+    for (const [name, workloads] of tables)
+      console.log(`\n${name}\n\n${formatTable(await measureRows(workloads, setting), labels)}`);
   } finally {
     await setting.services.stop();
+    rmSync(scratch, { recursive: true, force: true });
   }
-  console.log(`\n${formatGrowth(rows)}`);
 }
 
-function selectWorkloads(): Workload[] {
-  const workloads = listWorkloads(flags.manifests);
-  const known = workloads.map(({ name }) => name);
+function selectTables(): [string, Workload[]][] {
+  const tables = Object.entries({
+    jobs: jobWorkloads(flags.manifests),
+    hosts: hostWorkloads(flags.manifests),
+    history: HISTORY_WORKLOADS,
+    streams: [...platformWorkloads(flags.manifests), ...FILE_WORKLOADS, ...REMOTE_WORKLOADS, ...SOPS_WORKLOADS],
+    projects: PROJECT_WORKLOADS,
+  });
+  const known = tables.flatMap(([table, workloads]) => [table, ...workloads.map(({ name }) => name)]);
   const unknown = names.find((name) => !known.includes(name));
-  if (unknown) throw new Error(`there is no workload ${unknown}; there are ${known.join(', ')}`);
-  return workloads.filter(({ name }) => names.length === 0 || names.includes(name));
+  if (unknown) throw new Error(`there is no table or workload ${unknown}; there are ${known.join(', ')}`);
+  const isWanted = (name: string): boolean => names.length === 0 || names.includes(name);
+  return tables
+    .map(([table, all]): [string, Workload[]] => [table, all.filter(({ name }) => isWanted(table) || isWanted(name))])
+    .filter(([, workloads]) => workloads.length > 0);
 }
 
-async function measureRow(workload: Workload, setting: Setting): Promise<Row> {
-  const measurement = await measure(workload, setting);
-  const larger = { ...setting, scale: setting.scale * 10, vals: undefined, otherBuild: undefined, runs: 3 };
-  return { workload, ...measurement, tenfold: flags['no-growth'] ? undefined : await measure(workload, larger) };
+/** Gives the program its installed name in a new folder, since kustomize, helm and kpt seek it on PATH. */
+function linkProgram(labelAndPath: string, folder: string): { label: string; folder: string } {
+  const [, label = 'Other', path = ''] = /^(?:([^=]*)=)?(.*)$/.exec(labelAndPath) ?? [];
+  mkdirSync(folder);
+  symlinkSync(resolve(path), join(folder, 'kubectl-secretref'));
+  return { label, folder };
 }
 
-function toCommand(program: string): string[] {
-  const path = resolve(program);
-  return path.endsWith('.js') ? [process.execPath, path] : [path];
-}
-
-function findOnPath(name: string): string | undefined {
-  const candidates = (process.env.PATH ?? '').split(delimiter).map((folder) => join(folder, name));
-  return candidates.find((path) => existsSync(path));
+/** A workload that fails gets no row and fails the run, but the others are still measured. */
+async function measureRows(workloads: readonly Workload[], setting: Setting): Promise<Row[]> {
+  const rows: Row[] = [];
+  for (const workload of workloads) {
+    try {
+      rows.push({ workload, ...(await measure(workload, setting)) });
+    } catch (error) {
+      console.error(`${workload.name} is left out. ${String(error).trim()}`);
+      process.exitCode = 1;
+    }
+  }
+  return rows;
 }
 
 main().catch((error: unknown) => {

@@ -1,6 +1,6 @@
 import type { Values, WorkloadInput } from './workload.js';
 
-const KEYS = ['username', 'password', 'token', 'host', 'dsn'];
+export const KEYS = ['username', 'password', 'token', 'host', 'dsn'];
 
 export function valueFor(name: string, key: string): string {
   return `${key}-of-${name}`;
@@ -25,6 +25,13 @@ export function secretsInput(expected: Values, written: (name: string, key: stri
     secretText(name, Object.fromEntries(Object.keys(values).map((key) => [key, written(name, key)]))),
   );
   return { files: { 'input.yaml': secrets.join('---\n') }, expected };
+}
+
+/** Makes `count` Secrets with plain values, each in a file of its own in `apps/`. */
+export function withManifestEach(count: number): WorkloadInput {
+  const expected = valuesFor(count);
+  const files = Object.entries(expected).map(([name, values]) => [`apps/${name}.yaml`, secretText(name, values)]);
+  return { files: Object.fromEntries(files), expected };
 }
 
 export function mapText(values: Readonly<Record<string, string>>, margin = ''): string {

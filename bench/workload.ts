@@ -3,46 +3,43 @@ import type { Services } from './services.js';
 /** The name of each Secret, with its keys and their values. */
 export type Values = Record<string, Record<string, string>>;
 
+/** The text of each file, by its path. */
+export type Files = Readonly<Record<string, string>>;
+
 /** The folder that a workload runs in. */
 export interface WorkFolder {
   readonly path: string;
-  /** The home directory of what runs there, which holds the age key. */
-  readonly home: string;
-  /** Runs our program there without timing it, and returns what it printed. */
-  run(...args: string[]): string;
-  /** Runs git there, as a user who has no settings but a name. */
-  git(...args: string[]): string;
+  /** Runs a shell command there without timing it, and returns what it printed. */
+  run(command: string): string;
   read(name: string): string;
-  write(files: Readonly<Record<string, string>>): void;
+  write(files: Files): void;
 }
 
 /** The input of a workload at one size. */
 export interface WorkloadInput {
-  /** The files of the folder. `input.yaml` is also stdin. */
-  readonly files: Readonly<Record<string, string>>;
+  readonly files: Files;
   /** What the hydrated Secrets must hold. */
   readonly expected: Values;
 }
 
-/** What a command that vals lacks is measured against. */
-export interface Baseline {
-  readonly name: string;
-  readonly command: readonly string[];
+/** One way to do a workload's job. */
+export interface Job {
+  /** A shell command, in which `kubectl-secretref` is the program that is measured. */
+  readonly command: string;
+  /** Throws if the command did its job wrong. It finds what was printed in `OUTPUT_FILE` and `ERRORS_FILE`. */
+  check(folder: WorkFolder, expected: Values): void;
 }
 
 /** One row of the benchmark. */
-export interface Workload {
+export interface Workload extends Job {
   readonly name: string;
-  /** What the input is, in a few words for the table. */
+  /** The job or its input, in a few words for the table. */
   readonly description: string;
-  /** Our arguments. Only a workload without any is compared with vals, and runs `hydrate -f input.yaml`. */
-  readonly args?: readonly string[];
-  readonly baseline?: Baseline;
+  /** The same job, done without our program. */
+  readonly peer?: Job & { readonly name: string };
   prepare(scale: number, services: Services): WorkloadInput;
   /** Runs once, after the files are written. */
-  setUp?(folder: WorkFolder): void;
-  /** Runs before each run, to undo what the last one changed. */
-  reset?(folder: WorkFolder): void;
-  /** Throws if a run went wrong. By default its stdout, which is in `OUTPUT_FILE`, must be the hydrated input. */
-  check?(folder: WorkFolder, expected: Values): void;
+  setUp?(folder: WorkFolder, scale: number): void | Promise<void>;
+  /** A shell command that undoes what the last run changed. */
+  readonly reset?: string;
 }
