@@ -33,7 +33,8 @@ const KPT: SizelessWorkload = {
       'apps/Kptfile': kptfileText('kubectl-secretref sanitize', 'kubectl-secretref check'),
       '../Kptfile': kptfileText('cat', 'cat'),
     });
-    folder.run(`rm -f apps/kustomization.yaml && ${START_PROJECT}`);
+    // kpt takes neither a kustomization nor a List, since they have no name.
+    folder.run(`rm -f $(grep -lE '^kind: (Kustomization|.*List)$' apps/*) && ${START_PROJECT}`);
   },
   reset: RESTORE_COMMIT,
   command: RENDER,
