@@ -2,7 +2,7 @@
 # --target; without it you get the whole command line.
 
 # Any base will do that has glibc, libstdc++, CA certificates and the user nobody.
-ARG BASE=gcr.io/distroless/cc-debian12
+ARG BASE=gcr.io/distroless/cc-debian13
 # For the target argocd, name the image that your Argo CD runs, so that the plugin has the same helm and kustomize.
 ARG ARGOCD=quay.io/argoproj/argocd:v3.4.3
 

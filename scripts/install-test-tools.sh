@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Installs the real tools that `npm run test:e2e` drives, pinned, into a cache outside the repository.
+# Installs the real tools that `npm run test:e2e` and .ci/run drive, pinned, into a cache outside the repository.
 # Needs micromamba, Go, Python 3 and npm. Debian's packages go into the system, and only if they are absent.
 set -euo pipefail
 
@@ -65,6 +65,14 @@ debian_tool() { # program, its package if the name differs
   apt_updated=true
   DEBIAN_FRONTEND=noninteractive apt-get install -qq --yes --no-install-recommends "${2:-$1}" >/dev/null
 }
+
+# The executables embed Node 24. It is called `node` only in a folder of its own, which .ci/run puts on PATH.
+once conda_tool node24 nodejs=24.16.0 node
+mkdir -p "$tools/node24"
+ln -sf "$tools/bin/node24" "$tools/node24/node"
+# actionlint has shellcheck read the workflows' scripts.
+once conda_tool actionlint actionlint=1.7.12
+once conda_tool shellcheck shellcheck=0.11.0
 
 # Stores.
 once conda_tool sops go-sops=3.13.1

@@ -8,7 +8,7 @@ jobs:
   check:
     runs-on: ubuntu-latest
     steps:
-      - uses: actions/checkout@v4
+      - uses: actions/checkout@v7
       - name: Install
         # A repository variable with the git URL of your copy of kubectl-secretref, pinned with #COMMIT.
         env:
@@ -18,6 +18,6 @@ jobs:
         run: kubectl-secretref check -f . -o sarif > secretref.sarif
       - name: Show the findings in the pull request
         if: ${{ !cancelled() && hashFiles('secretref.sarif') != '' }}
-        uses: github/codeql-action/upload-sarif@v3
+        uses: github/codeql-action/upload-sarif@v4
         with:
           sarif_file: secretref.sarif

@@ -3,11 +3,12 @@ import { lstatSync, readdirSync, readFileSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { MOTO, startMoto } from '../support/moto.js';
-import { copyCheckout, expectRoundTrip, npm, scratchFolder, VERSION } from '../support/packaging.js';
+import { copyCheckout, expectMainJob, expectRoundTrip, npm, scratchFolder, VERSION } from '../support/packaging.js';
 import { isolatedEnv, ROOT, readTree, sandbox, succeeded } from '../support/sandbox.js';
 import { tool } from '../support/tools.js';
 
 const KUBECTL = tool('kubectl');
+const KUSTOMIZE = tool('kustomize');
 
 /** Each makes what `npm install -g` is given, from a copy of the checkout. */
 const SOURCES = {
@@ -46,6 +47,12 @@ describe.each(Object.keys(SOURCES))('npm install -g from %s', (source) => {
     box.env.PATH = `${join(prefix, 'bin')}:${box.bin}`;
     return { box, run: (args) => box.exec('kubectl-secretref', args) };
   }
+
+  test.skipIf(!KUSTOMIZE)("does the README's main job", async () => {
+    const { box, run } = installedBox();
+    for (const name of ['git', 'sh']) box.link(name, tool(name));
+    await expectMainJob(box, run, KUSTOMIZE);
+  });
 
   test('sanitizes and hydrates on the embedded store', async () => {
     const { box, run } = installedBox();

@@ -5,7 +5,7 @@ import { delimiter, join } from 'node:path';
 import { promisify } from 'node:util';
 import { expect } from 'vitest';
 import { secretsIn, secretYaml } from './manifests.js';
-import { ROOT, succeeded } from './sandbox.js';
+import { ROOT, readTree, succeeded } from './sandbox.js';
 
 export const VERSION = JSON.parse(readFileSync(join(ROOT, 'package.json'), 'utf8')).version;
 
@@ -37,6 +37,27 @@ export function npm(args, cwd) {
     npm_config_update_notifier: 'false',
   };
   return promisify(execFile)('npm', args, { cwd, env });
+}
+
+/** Does the README's example with `run(args)`: moves a project's values into stores, builds it, and rotates one. */
+export async function expectMainJob(box, run, kustomize) {
+  const ok = async (command) => succeeded(await run(command.split(' '))).stdout;
+  for (const [name, text] of Object.entries(readTree(join(ROOT, 'examples/quickstart/shop')))) box.write(name, text);
+  box.link('kustomize', kustomize);
+  succeeded(await box.exec('git', ['init', '-q']));
+  const { stdout: plain } = succeeded(await box.exec(kustomize, ['build', 'overlays/prod']));
+
+  await ok('init');
+  await ok('sanitize --in-place --found');
+  await ok('check');
+  expect(JSON.stringify(box.tree())).not.toMatch(/fake-prod-token|ZmFrZS1wcm9k/);
+  const deployed = secretsIn(await ok('hydrate -k overlays/prod'));
+  expect(Object.values(deployed)).toEqual(Object.values(secretsIn(plain)));
+
+  await ok('set -f overlays/prod/api.env TOKEN --generate 32 --overwrite');
+  const token = await ok('get -f overlays/prod/api.env TOKEN');
+  expect(token).toMatch(/^[A-Za-z0-9]{32}$/);
+  expect(await ok('hydrate -k overlays/prod')).toContain(btoa(token));
 }
 
 const VALUES = { password: 'hunter2 $& 0123\r\n', blob: Buffer.from([0xff, 0, 0xfe, 10]) };

@@ -30,7 +30,7 @@ export function archiveTests(release) {
 
     const notices = box.read('THIRD-PARTY-NOTICES.txt');
     const titles = [...notices.matchAll(/^={80}\n(\S+) \d/gm)].map(([, name]) => name);
-    // One of the main chunk, one of a lazy chunk, and one that only another package needs.
+    // One of the program, one of an SDK's file, and one that only another package needs.
     expect(titles).toEqual(expect.arrayContaining(['commander', '@aws-sdk/client-ssm', '@noble/hashes', 'Node.js']));
     expect(titles).not.toContain('vitest');
     expect(notices).toContain(readFileSync(join(ROOT, 'node_modules/commander/LICENSE'), 'utf8').trim());

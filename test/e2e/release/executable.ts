@@ -1,8 +1,13 @@
+import { rmSync } from 'node:fs';
+import { join } from 'node:path';
 import { expect, onTestFinished, test } from 'vitest';
 import { fakeVault } from '../../support/fake-vault.js';
-import { expectRoundTrip, VERSION } from '../../support/packaging.js';
+import { expectMainJob, expectRoundTrip, VERSION } from '../../support/packaging.js';
 import { sandbox, succeeded } from '../../support/sandbox.js';
 import { sendJson, serve } from '../../support/servers.js';
+import { tool } from '../../support/tools.js';
+
+const KUSTOMIZE = tool('kustomize');
 
 export function executableTests(release) {
   const runner =
@@ -14,6 +19,21 @@ export function executableTests(release) {
     const run = runner(sandbox());
     expect((await run(['--version'], { env: { NODE_OPTIONS: '--require=./absent.js' } })).stdout).toBe(`${VERSION}\n`);
     expect(await run(['--eval', '1'])).toMatchObject({ status: 2, stderr: expect.stringContaining('unknown option') });
+  });
+
+  test.skipIf(!KUSTOMIZE)("does the README's main job with no Node on PATH", async () => {
+    const box = sandbox();
+    for (const name of ['node', 'kubectl-secretref']) rmSync(join(box.bin, name));
+    box.link('kubectl-secretref', release.program);
+    for (const name of ['git', 'sh']) box.link(name, tool(name));
+    await expectMainJob(box, (args) => runner(box)(args, { env: { PATH: box.bin } }), KUSTOMIZE);
+  });
+
+  test('reads from AWS, with the SDK that it carries', async () => {
+    const aws = await serve((_request, response) => sendJson(response, 200, { Name: 'db', SecretString: 'hunter2' }));
+    onTestFinished(aws.stop);
+    const result = await runner(sandbox({ env: { AWS_ENDPOINT_URL: aws.url } }))(['get', 'ref+awssecrets://db']);
+    expect(result).toMatchObject({ status: 0, stdout: 'hunter2', stderr: '' });
   });
 
   test('sanitizes into Vault and hydrates from it', async () => {
