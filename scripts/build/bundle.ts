@@ -48,9 +48,7 @@ export function saveCodeCache(node: string, cacheFile: string): void {
 const separateSdks: Plugin = {
   name: 'separate-sdks',
   setup({ onResolve }) {
-    onResolve({ filter: /\.sdk\.js$/ }, ({ path, kind }) =>
-      kind === 'dynamic-import' ? { path: `./${basename(path)}`, external: true } : undefined,
-    );
+    onResolve({ filter: /\.sdk\.js$/ }, ({ path }) => ({ path: `./${basename(path)}`, external: true }));
   },
 };
 
@@ -60,7 +58,7 @@ const compiledSchemas: Plugin = {
   setup({ onResolve, onLoad }) {
     onResolve({ filter: /^secretref:compiled-schemas$/ }, ({ path }) => ({ path, namespace: 'schemas' }));
     onLoad({ filter: /./, namespace: 'schemas' }, () => {
-      const ajv = new Ajv({ allErrors: true, allowUnionTypes: true, code: { source: true } });
+      const ajv = new Ajv({ allErrors: true, allowUnionTypes: true, messages: false, code: { source: true } });
       const schemas = allSchemas();
       for (const [kind, schema] of Object.entries(schemas)) ajv.addSchema(schema, kind);
       const kinds = Object.fromEntries(Object.keys(schemas).map((kind) => [kind, kind]));

@@ -22,7 +22,7 @@ async function boxWithDebugLogs() {
 test('a child program gets the debug variables after the packages have been kept from them', async () => {
   const box = await boxWithDebugLogs();
   const command = ['sh', '-c', 'echo "$a $DEBUG $LOG_TOKENS"'];
-  box.write('env.yaml', 'a: &a ref+vault://kv/s#/a\n');
+  box.write('env.yaml', `a: &a ${/ref\+vault:[^\s"]+/.exec(box.read('s.yaml'))[0]}\n`);
   expect(await box.ok(['vals', 'exec', '-i', '-f', 'env.yaml', '--', ...command])).toMatchObject({
     stdout: 'hunter2 * 1\n',
     stderr: '',

@@ -20,7 +20,8 @@ export function copyCheckout(folder, { withPackages }) {
   const listing = execFileSync('git', ['ls-files', '-z', '--cached', '--others', '--exclude-standard'], { cwd: ROOT });
   mkdirSync(folder, { recursive: true });
   for (const file of listing.toString().split('\0'))
-    if (file && existsSync(join(ROOT, file))) cpSync(join(ROOT, file), join(folder, file), { verbatimSymlinks: true });
+    if (file && existsSync(join(ROOT, file)))
+      cpSync(join(ROOT, file), join(folder, file), { recursive: true, verbatimSymlinks: true });
   if (withPackages) symlinkSync(realpathSync(join(ROOT, 'node_modules')), join(folder, 'node_modules'));
   return folder;
 }

@@ -11,10 +11,15 @@ interface DocumentVocabulary {
   readonly specName?: string;
 }
 
-/**
- * Throws `usage` with every problem. ajv's messages hold names and expected types, never the data.
- * `subject` names the document in the message.
- */
+const TYPE_NAMES: Readonly<Record<string, string>> = {
+  object: 'a map of `name: value` lines',
+  array: 'a list, such as [a, b]',
+  string: 'text',
+  boolean: 'true or false',
+  integer: 'a whole number',
+};
+
+/** Throws `usage` with a line for each problem, which holds names and never data. `subject` names the document. */
 export function validateDocument(
   kind: string,
   document: unknown,
@@ -25,18 +30,23 @@ export function validateDocument(
   if (!validator) throw new RangeError(`no schema for ${kind}`);
   if (validator(document)) return;
   const problems = (validator.errors ?? []).map((error) => describeProblem(error, vocabulary));
-  throw new SecretRefError('usage', `${subject} is not valid: ${problems.join(', and ')}`);
+  throw new SecretRefError('usage', problems.map((problem) => `${subject} is not valid: ${problem}`).join('\n'));
 }
 
 function describeProblem(error: ErrorObject, vocabulary: DocumentVocabulary): string {
-  const { keyword, instancePath, params, message } = error;
+  const { keyword, instancePath, params } = error;
   const path = instancePath
     .slice(1)
     .replace(/^spec/, vocabulary.specName ?? 'spec')
     .replaceAll('/', '.');
   if (keyword === 'const') return `${path} must be ${describeConstant(params.allowedValue)}`;
   if (keyword === 'enum') return `${path} must be ${params.allowedValues.join(' or ')}`;
-  if (keyword !== 'additionalProperties') return `${path || 'it'} ${message}`;
+  const place = path || 'it';
+  if (keyword === 'type') return `${place} must be ${TYPE_NAMES[[params.type].flat()[0]]}`;
+  if (keyword === 'required') return `${place} lacks the field "${params.missingProperty}"`;
+  if (keyword === 'minimum') return `${place} must be at least ${params.limit}`;
+  if (keyword === 'minLength' || keyword === 'minItems') return `${place} must not be empty`;
+  if (keyword !== 'additionalProperties') return `${place} has a form that is not allowed`;
   const field = String(params.additionalProperty).slice(0, 64);
   const fullName = path ? `${path}.${field}` : field;
   return `the field "${fullName}" is unknown${adviceForUnknownField(field, path === '', vocabulary)}`;

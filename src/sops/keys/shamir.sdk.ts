@@ -1,1 +1,0 @@
-export { combine, split } from 'shamir-secret-sharing';

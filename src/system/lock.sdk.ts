@@ -1,3 +1,0 @@
-import type { lockSync as LockSync } from 'proper-lockfile';
-
-export const lockSync: typeof LockSync = (...args) => require('proper-lockfile').lockSync(...args);
