@@ -16,7 +16,7 @@ export async function ageEncrypt(recipient: string, secret: Uint8Array): Promise
   try {
     const encrypter = new Encrypter();
     encrypter.addRecipient(recipient);
-    return armor.encode(await encrypter.encrypt(secret));
+    return armor.encode(await readAll(await encrypter.encrypt(streamOf(secret))));
   } catch {
     throw new SecretRefError('invalid-input', `${toPrintable(recipient)} is not a valid age recipient; copy it again`);
   }
@@ -30,10 +30,26 @@ export async function ageDecrypt(
   const { armor } = await import('age-encryption');
   try {
     const decrypter = await getOrCreate(decrypters, identity, () => createDecrypter(identity.secretKey));
-    return await decrypter.decrypt(armor.decode(armored));
+    return await readAll(await decrypter.decrypt(streamOf(armor.decode(armored))));
   } catch {
     return undefined;
   }
+}
+
+/** Given bytes, the package reads its own result through `Response`, and loading that takes a fifth of a short run. */
+function streamOf(bytes: Uint8Array): ReadableStream<Uint8Array> {
+  return new ReadableStream({
+    start(controller) {
+      controller.enqueue(bytes);
+      controller.close();
+    },
+  });
+}
+
+async function readAll(stream: ReadableStream<Uint8Array>): Promise<Uint8Array> {
+  const chunks: Uint8Array[] = [];
+  for await (const chunk of stream) chunks.push(chunk);
+  return Buffer.concat(chunks);
 }
 
 async function createDecrypter(secretKey: string): Promise<Decrypter> {
