@@ -81,8 +81,12 @@ credential_process = echo hunter2
     expect(fake.calls).toEqual([]);
     expect(await signedBy('?profile=laptop', { SECRETREF_AWS_PROFILES: 'other, laptop' })).toBe('testing in us-east-1');
 
-    // A profile that exists is always itself.
+    const asVals = ['vals', 'get', reference];
+    expect((await box.ok(asVals)).stderr).toContain('no AWS profile laptop; using the default credentials');
+
+    // A profile that exists is always itself, and beside it the name may be a slip.
     box.write(`${box.home}/.aws/config`, PROFILES);
+    expect(failed(await box.run(asVals))).toContain('correct profile=');
     expect(await signedBy('?profile=dev', { SECRETREF_AWS_PROFILES: 'dev' })).toBe('dev in us-east-1');
   });
 
