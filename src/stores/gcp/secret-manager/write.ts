@@ -152,7 +152,7 @@ async function tryToCreateSecret(
   if (status !== 'FAILED_PRECONDITION') return client.responseError(request, response, 'secretmanager.secrets.create');
   return new SecretRefError(
     'failed',
-    `${SECRET_MANAGER} will not create ${project}/${secret}: a policy may demand a location or a key, or the service ` +
-      'may not use the key; check kms_key_id= in --to, or create it with `gcloud secrets create` and run this again',
+    `${SECRET_MANAGER} will not create ${project}/${secret}: a policy may demand a location or a key, or deny the key; ` +
+      'check kms_key_id= in --to, or first run `gcloud secrets create`',
   );
 }
