@@ -56,7 +56,9 @@ function fillManifestPath(template: string, manifestPath: string, hasFlatNames: 
   const parts = { dir, file: posix.join(dir, name) };
   // At the root `{dir}` is empty, and takes its slash away with it.
   const trimmed = dir === '' ? template.replace(/(?<=^|\/)\{dir\}\/|\/\{dir\}$/g, '') : template;
-  return trimmed.replace(/\{(dir|file)\}/g, (_placeholder, part: keyof typeof parts) =>
+  // The store of `db.enc.yaml` is `db.enc`.
+  const once = name.endsWith('.enc') ? trimmed.replace(/(?<=\{file\})\.enc$/, '') : trimmed;
+  return once.replace(/\{(dir|file)\}/g, (_placeholder, part: keyof typeof parts) =>
     // Braces in a file's name must not be taken for a placeholder.
     hasFlatNames ? parts[part].replace(/[^A-Za-z0-9]/g, '-') : parts[part].replace(/[{}]/g, '_'),
   );

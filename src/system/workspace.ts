@@ -18,6 +18,8 @@ export interface HelmfileReader {
   /** helmfile seeks the file of a reference from here, and nowhere else. */
   readonly workingFolder: string;
   readonly isCertain: boolean;
+  /** Whether it lists the file under `secrets`, and so has helm-secrets decrypt it. */
+  readonly decrypts?: boolean;
 }
 
 export interface HelmfileReaders {

@@ -18,6 +18,14 @@ export interface Routes {
   goesWithLoneRelease(file: string): boolean;
   /** The lines of scripts, Makefiles and CI files that name the file, its folder, or a kustomization that takes it. */
   scriptLinesNaming(file: string): readonly ScriptLine[];
+  /** The other tools that decrypt the file on its way to the cluster, and resolve no reference. */
+  decryptorsOf(file: string): readonly Decryptor[];
+  /** The other tools that fill in placeholders of the file before any reference in it is resolved. */
+  substitutersOf(file: string): readonly Substituter[];
+  /** The generators of ksops in the builds of the file's tree. */
+  ksopsAround(file: string): readonly KsopsGenerator[];
+  /** The resources that a build has gathered by the time that it applies its patches. */
+  resourcesBuiltBy(kustomization: Kustomization): Resource[];
   /** Whether any script of the file's tree runs `hydrate`. */
   hasScriptThatHydrates(file: string): boolean;
   /** The helm chart that the file is a part of. */
@@ -36,6 +44,8 @@ export interface DeployRoute {
   readonly isCertain: boolean;
   /** Whether Flux has `spec.decryption`, or Argo CD a plugin. It is true too where that cannot be ruled out. */
   readonly isEquipped: boolean;
+  /** The name of Argo CD's plugin, and what the tree shows of the command that it runs. */
+  readonly plugin?: { readonly name: string; readonly command: string };
 }
 
 export interface Delivery extends BuildPart {
@@ -58,6 +68,29 @@ export interface BuildPart {
   readonly steps: readonly Kustomization[];
   /** The field on the way to the file that Flux does not follow when it decrypts files before the build. */
   readonly blindSpot?: BlindSpot;
+  /** Whether ksops decrypts the file for the build. */
+  readonly isThroughKsops?: boolean;
+}
+
+export interface Decryptor {
+  readonly tool: 'ksops' | 'helm-secrets' | 'sops';
+  /** The file and line that hand the file to the tool. */
+  readonly place: string;
+  /** What to change, so that references are resolved instead. It is absent where `move` makes the change. */
+  readonly edit?: string;
+}
+
+export interface Substituter {
+  readonly tool: 'envsubst' | 'argocd-vault-plugin';
+  readonly place: string;
+  /** It is false for a command that does not show which files it reads. */
+  readonly isCertain: boolean;
+}
+
+export interface KsopsGenerator {
+  readonly generator: Kustomization;
+  /** The kustomization that lists it. */
+  readonly owner: Kustomization;
 }
 
 export interface BlindSpot {
@@ -88,7 +121,7 @@ export function nameOfRoute({ tool, resource: { kind, name } }: DeployRoute): st
   return `${tool === 'flux' ? 'Flux' : 'Argo CD'} ${kind} ${name}`;
 }
 
-export function positionOf({ resource: { source }, node }: DeployRoute): string {
+export function positionOf({ resource: { source }, node }: Pick<DeployRoute, 'resource' | 'node'>): string {
   return `${source.name}:${lineNumberAt(source.text, node.start)}`;
 }
 

@@ -3,9 +3,10 @@ import type { FindingLocation } from '../../core/finding-location.js';
 import { PROJECT_FILE } from '../../core/project.js';
 import { holdsSopsValue, isDecryptedByOperator } from '../../core/sops-manifests.js';
 import type { Change } from '../../manifest/kustomization/changes.js';
+import { leavesOf } from '../../manifest/leaves.js';
+import { VAULT_PATH_ANNOTATION, withoutVaultPlaceholders } from '../../manifest/placeholders.js';
 import { readResourcesAhead } from '../../manifest/read.js';
-import type { Resource } from '../../manifest/resource.js';
-import { isIgnored, isSopsEncrypted } from '../../manifest/resource.js';
+import { annotationOf, isIgnored, isSopsEncrypted } from '../../manifest/resource.js';
 import type { Source } from '../../manifest/source.js';
 import type { InspectedReference } from '../expand/inspect-references.js';
 import type { ResourceSite } from '../expand/scan-references.js';
@@ -13,10 +14,11 @@ import { siteLocation } from '../expand/scan-references.js';
 import type { Delivery } from '../pipeline/routes.js';
 import { describeRoute } from '../pipeline/routes.js';
 import type { StageContext } from '../pipeline/stage.js';
-import { mayHoldCiphertext } from '../secrets/ciphertext.js';
-import { selectedKeysOf, whyFileStaysShut, whyResourceStaysShut } from './flux-decryption.js';
+import { contentOfLeaf, mayHoldCiphertext } from '../secrets/ciphertext.js';
+import { opensInTarget, selectedKeysOf, whyFileStaysShut, whyResourceStaysShut } from './flux-decryption.js';
 import type { SiteRoutes } from './site-routes.js';
 import {
+  describeDecryptor,
   describeEquipping,
   describeSubchart,
   describeWayToFlux,
@@ -24,6 +26,11 @@ import {
   routesOfFile,
   routesOfSite,
 } from './site-routes.js';
+
+/** Matches the names and commands of Argo CD plugins that are known to resolve no reference. */
+const OTHER_PLUGIN = /argocd-vault-plugin|\bavp\b|sops\b|helm[- ]secrets/;
+/** The last is the base64 of the first. */
+const MAY_HOLD_VAULT_PLACEHOLDER = /<path:|avp\.kubernetes\.io\/path|PHBhdGg6/;
 
 /** Reports each file whose references or ciphertext would certainly reach a cluster as they stand. */
 export function checkRoutes(context: StageContext, references: readonly InspectedReference[]): void {
@@ -77,8 +84,15 @@ export function checkRoutes(context: StageContext, references: readonly Inspecte
         location,
       );
     }
-    for (const delivery of reaching.deliveries.filter(lacksPlugin))
-      tellOfRoute(delivery, 'a reference', embedded?.host ?? resourceSite.resource.source);
+    const source = embedded?.host ?? resourceSite.resource.source;
+    const [decryptor] = told.has(site.file) || holdsSopsValue(source.text) ? [] : site.routes.decryptorsOf(site.file);
+    const edit = decryptor?.edit ?? 'run `kubectl secretref move --in-place`';
+    tell(
+      site.file,
+      decryptor && `${describeDecryptor(decryptor)}; ${edit}, or list it under resolved: in ${PROJECT_FILE}`,
+      location,
+    );
+    for (const delivery of reaching.deliveries.filter(lacksPlugin)) tellOfRoute(delivery, 'a reference', source);
   }
 
   for (const source of [...context.sources, ...surroundingFiles.readOnlySources].filter(({ text }) =>
@@ -90,10 +104,12 @@ export function checkRoutes(context: StageContext, references: readonly Inspecte
     for (const resource of encrypted) {
       const site = routesOfFile(context, source, resource);
       if (!site || (resource && (isIgnored(resource) || isDecryptedByOperator(resource.kind)))) continue;
-      for (const delivery of site.deliveries.filter(({ route }) => route.isCertain)) {
+      for (const delivery of site.deliveries.filter(
+        ({ route, isThroughKsops }) => route.isCertain && !isThroughKsops,
+      )) {
         const changes = resource && delivery.role === 'resource' ? site.routes.changesTo(resource, delivery.steps) : [];
         if (changes.some(({ path }) => path.length === 0)) continue;
-        const cause = delivery.route.tool === 'flux' ? whyStaysShut(delivery, resource, changes) : undefined;
+        const cause = delivery.route.tool === 'flux' ? whyStaysShut(site, delivery, changes) : undefined;
         tell(resource ?? source, cause && `${describeRoute(delivery.route)} would not decrypt this: ${cause}`, {
           source,
           resource,
@@ -104,21 +120,48 @@ export function checkRoutes(context: StageContext, references: readonly Inspecte
       }
     }
   }
+  for (const source of context.sources) reportLeftPlaceholder(context, source);
   const skipped = surroundingFiles.routes.describeSkipped();
   if (skipped) report.info(skipped);
 }
 
-function lacksPlugin({ route }: Delivery): boolean {
-  return route.tool === 'argocd' && route.isCertain && !route.isEquipped;
+function lacksPlugin({ route: { tool, isCertain, isEquipped, plugin } }: Delivery): boolean {
+  const shown = `${plugin?.name} ${plugin?.command}`;
+  return (
+    tool === 'argocd' && isCertain && (!isEquipped || (OTHER_PLUGIN.test(shown) && !/secretref|\bvals\b/.test(shown)))
+  );
+}
+
+/** An Application that has gone over to our plugin would deploy a placeholder of argocd-vault-plugin as the password. */
+function reportLeftPlaceholder(context: StageContext, source: Source): void {
+  if (!MAY_HOLD_VAULT_PLACEHOLDER.test(source.text)) return;
+  for (const resource of readResourcesAhead(source, ({ text }) => MAY_HOLD_VAULT_PLACEHOLDER.test(text)).resources) {
+    const { route } =
+      routesOfFile(context, source, resource)?.deliveries.find(
+        ({ route: { isCertain, plugin } }) =>
+          isCertain && plugin?.name === 'secretref' && !OTHER_PLUGIN.test(plugin.command),
+      ) ?? {};
+    const hasVaultPath = annotationOf(resource, VAULT_PATH_ANNOTATION) !== undefined;
+    for (const leaf of route && !isIgnored(resource) ? leavesOf(resource.root) : []) {
+      const text = contentOfLeaf(resource, leaf).toString();
+      if (!route || withoutVaultPlaceholders(text, hasVaultPath) === text) continue;
+      context.report.error(
+        'invalid-value',
+        `${describeRoute(route)} would deploy this placeholder of argocd-vault-plugin as it stands; write a reference instead (docs/guides/arriving.md)`,
+        { resource, offset: leaf.node.start, path: leaf.path },
+      );
+    }
+  }
 }
 
 function whyStaysShut(
+  { routes, owner: resource }: SiteRoutes,
   delivery: Delivery,
-  resource: Resource | undefined,
   changes: readonly Change[],
 ): string | undefined {
   // After the build, Flux still finds a whole encrypted file in a Secret, and a patch's `sops` field in its target.
-  if (delivery.role === 'secret-file' || delivery.role === 'patch') return undefined;
+  if (delivery.role === 'secret-file') return undefined;
+  if (delivery.role === 'patch' && resource && opensInTarget(resource, delivery, routes)) return undefined;
   if (!resource || delivery.role !== 'resource') return whyFileStaysShut(delivery);
   return whyResourceStaysShut(
     resource,

@@ -1,9 +1,10 @@
+import type { FieldPath } from '../../core/field-path.js';
 import type { Change } from '../../manifest/kustomization/changes.js';
 import { leavesOf } from '../../manifest/leaves.js';
 import type { Resource } from '../../manifest/resource.js';
 import { annotationOf, isSecret } from '../../manifest/resource.js';
 import { textAt } from '../../yaml/tree.js';
-import type { BlindSpot, BuildPart } from '../pipeline/routes.js';
+import type { BlindSpot, BuildPart, Routes } from '../pipeline/routes.js';
 
 /*
  * Flux decrypts twice. Before the build it opens the files of `secretGenerator` and `patches`, as far as `resources` and
@@ -30,6 +31,24 @@ export function whyFileStaysShut({ role, blindSpot }: BuildPart): string | undef
   if (!blindSpot || role === 'resource' || role === 'kustomization') return undefined;
   const { field, kustomization } = blindSpot;
   return `Flux does not decrypt a file that it reaches through ${field}:; in ${kustomization.resource.source.name}, ${BLIND_SPOT_EDITS[field]}`;
+}
+
+/**
+ * Whether a patch that Flux has not decrypted before the build still opens after it. Its `sops` field has then gone into
+ * the target, where it opens nothing but the patch's own values, so nothing else may stand under the keys that it selects.
+ */
+export function opensInTarget(patch: Resource, { steps }: BuildPart, routes: Routes): boolean {
+  const keys = selectedKeysOf(patch);
+  const isSelected = (path: FieldPath): boolean => path.some((key) => keys.includes(String(key)));
+  const own = new Set(leavesOf(patch.root).map(({ path }) => path.join('\0')));
+  const isNamesake = ({ kind, name }: Resource): boolean => kind === patch.kind && name === patch.name;
+  const targets = steps.flatMap((step) => routes.resourcesBuiltBy(step)).filter(isNamesake);
+  const written = targets.flatMap((target) => [
+    ...leavesOf(target.root).filter(({ path }) => path[0] !== 'sops'),
+    ...routes.changesTo(target, steps).filter(({ action }) => action === 'set'),
+  ]);
+  const clashes = written.some(({ path }) => isSelected(path) && !own.has(path.join('\0')));
+  return keys.length > 0 && targets.length > 0 && !clashes;
 }
 
 /** Why Flux would not decrypt a resource after the build, if the values under these keys are ciphertext. */

@@ -6,7 +6,7 @@ import { isKubectlApplicable } from '../../manifest/resource.js';
 import type { Source } from '../../manifest/source.js';
 import { nodeAt } from '../../yaml/tree.js';
 import { isListedAsResolved } from '../pipeline/project-view.js';
-import type { Delivery, Routes } from '../pipeline/routes.js';
+import type { Decryptor, Delivery, Routes } from '../pipeline/routes.js';
 import { describeRoute, isFluxResource } from '../pipeline/routes.js';
 import type { StageContext } from '../pipeline/stage.js';
 
@@ -63,12 +63,17 @@ export function mayGoToFlux({ routes, file, owner, deliveries }: SiteRoutes): bo
   return routes.signOfFlux(file) !== undefined && !isForHelm && !routes.hasScriptThatHydrates(file);
 }
 
+export function describeDecryptor({ tool, place }: Decryptor): string {
+  return `${place} gives this file to ${tool}, which resolves no reference`;
+}
+
 /** The edit after which the route opens what we leave in its files. */
-export function describeEquipping({ route: { tool, node }, role }: Delivery): string {
+export function describeEquipping({ route: { tool, node, plugin }, role }: Delivery): string {
   if (tool === 'flux')
     return 'add `decryption: {provider: sops, secretRef: {name: sops-age}}` to its spec, and give Flux a key (docs/hosts/flux.md)';
   if (role === 'foreign-values')
     return 'Argo CD shows a plugin only one source, so make that chart a dependency of a chart here (docs/hosts/argocd.md)';
+  if (plugin) return `name the plugin secretref instead of ${plugin.name} (docs/hosts/argocd.md)`;
   const block = ['helm', 'kustomize', 'directory'].find((name) => nodeAt(node, name));
   const moving = block ? `, and move its ${block}: block into the plugin's parameter "${block}"` : '';
   return `add \`plugin: {name: secretref}\` to its source${moving} (docs/hosts/argocd.md)`;

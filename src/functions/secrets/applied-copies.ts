@@ -13,7 +13,7 @@ export interface AppliedCopy {
   readonly pair: Pair;
 }
 
-const COPY_ANNOTATIONS = [
+export const COPY_ANNOTATIONS = [
   'kubectl.kubernetes.io/last-applied-configuration',
   'kapp.k14s.io/original',
   // Rancher, k3s and Fleet compress this one, so no search for leftovers would find a value in it.

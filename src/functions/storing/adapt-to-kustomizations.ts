@@ -1,7 +1,7 @@
 import { formatFieldPath } from '../../core/field-path.js';
+import type { FindingLocation } from '../../core/finding-location.js';
 import type { FieldChoice } from '../../core/project.js';
 import { PROJECT_FILE } from '../../core/project.js';
-import type { Report } from '../../core/report.js';
 import { getOrCreate } from '../../core/util/get-or-create.js';
 import { encodeBase64 } from '../../core/value.js';
 import type { EmbeddedSecret } from '../../manifest/embedded/embedded-secret.js';
@@ -15,13 +15,12 @@ import {
 } from '../../manifest/kustomization/scalar-text.js';
 import { SecretInBuilds } from '../../manifest/kustomization/secret-in-builds.js';
 import { leavesOf } from '../../manifest/leaves.js';
-import { containsSubstitution } from '../../manifest/placeholders.js';
 import type { Resource } from '../../manifest/resource.js';
 import { IGNORE_ANNOTATION, isIgnored, isKubectlApplicable, isSecret } from '../../manifest/resource.js';
 import { folderOf } from '../../manifest/resource-file.js';
 import { resolveAlias } from '../../yaml/tree.js';
 import type { StageContext } from '../pipeline/stage.js';
-import { keysToEncrypt, noteDeploySteps, refusalOfRoutes } from '../routes/plan-on-routes.js';
+import { keysToEncrypt, noteDeploySteps, refusalOfRoutes, reportSubstitutions } from '../routes/plan-on-routes.js';
 import { mayGoToFlux, routesOfSite } from '../routes/site-routes.js';
 import type { SecretValue } from '../secrets/secret-values.js';
 import { embeddedValueOf, entryLocation } from '../secrets/secret-values.js';
@@ -51,13 +50,13 @@ export function adaptPlanToKustomizations(
   const plain = isForKustomize && !embedded ? plan.plain.map((value) => asKustomizeReads(resource, value)) : plan.plain;
   const refusalOfAll =
     embedded?.refusal ?? (site && refusalOfRoutes(context, plan, site)) ?? refusalOfSecret(context, plan, file, builds);
-  if (site) noteDeploySteps(context, plan, site);
+  if (site) noteDeploySteps(context, embedded?.host ?? resource.source, site);
   if (refusalOfAll) report.error('refused', refusalOfAll, { resource });
   for (const value of refusalOfAll ? [] : plain) {
     const refusal = refusalOfValue(plan, value, builds);
     if (refusal) report.error('refused', refusal, entryLocation(resource, value.entry));
   }
-  if (plan.route?.kind === 'store') warnOfSubstitutions(resource, plain, report);
+  if (plan.route?.kind === 'store') reportSubstitutions(context, resource, site, visibleTextsOf(plan));
 
   const chosenField = request.field ?? context.model.projectAt(folderOf(resource)).field;
   const mustKeepFields = embedded?.role === 'patch' || builds?.dependsOnFields === true;
@@ -190,14 +189,13 @@ function refusalOfValue(plan: SecretPlan, value: SecretValue, builds: SecretInBu
   );
 }
 
-/** The other tool runs on the manifests, and will no longer see the text. */
-function warnOfSubstitutions(resource: Resource, plain: readonly SecretValue[], report: Report): void {
-  for (const { entry, content } of plain) {
-    if (typeof content !== 'string' || !containsSubstitution(content)) continue;
-    report.warn(
-      'invalid-value',
-      'part of this value looks like a placeholder for Flux, envsubst or Argo CD, and is stored as it is; if one of them fills it in, run that after hydrate',
-      entryLocation(resource, entry),
-    );
-  }
+/** The values that another tool reads in the manifest today. That leaves out base64, and a new value that `set` brings. */
+function visibleTextsOf({ resource, embedded, plain }: SecretPlan): { text: string; location: FindingLocation }[] {
+  return plain.flatMap(({ entry, content }) => {
+    const written = resource.source.text.slice(entry.pair.value.start, entry.pair.value.end);
+    const isVisible = (embedded || entry.field !== 'data') && /[$<]|ENC\[|^\*/.test(written);
+    return isVisible && typeof content === 'string'
+      ? [{ text: content, location: entryLocation(resource, entry) }]
+      : [];
+  });
 }

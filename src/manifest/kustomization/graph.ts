@@ -9,7 +9,7 @@ import { isList } from '../split/header.js';
 import type { RawDocument } from '../split/raw-document.js';
 import { kustomizeField } from './fields.js';
 import type { Kustomization, KustomizeGenerator } from './kustomization.js';
-import { isKustomizationFile, KUSTOMIZATION_FILE_NAMES, readKustomization } from './kustomization.js';
+import { isKsops, isKustomizationFile, KUSTOMIZATION_FILE_NAMES, readKustomization } from './kustomization.js';
 
 /** The files that a graph is made from, as a host has read them. */
 export interface KustomizationFiles {
@@ -32,7 +32,7 @@ const kustomizationsByResource = new WeakMap<Resource, Map<string, Kustomization
 
 /** The kustomizations of a tree, and which of them build on which. */
 export class KustomizationGraph {
-  /** The configs of built-in plugins count as kustomizations of their own, in the folder of the one that lists them. */
+  /** The configs of built-in plugins and of ksops count as kustomizations of their own, in the folder of the one that lists them. */
   readonly kustomizations: Kustomization[] = [];
   private readonly sourcesByPath = new Map<string, Source>();
   private readonly pluginsOf = new Map<Kustomization, Kustomization[]>();
@@ -192,5 +192,5 @@ function isConfigType(type: TypeMeta): boolean {
 }
 
 function isPluginConfig({ apiVersion, kind }: TypeMeta): boolean {
-  return apiVersion === 'builtin' || kind === 'SecretGenerator';
+  return apiVersion === 'builtin' || kind === 'SecretGenerator' || isKsops({ apiVersion, kind });
 }

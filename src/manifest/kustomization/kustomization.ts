@@ -1,7 +1,7 @@
 import { basename, resolve } from 'node:path';
 import type { Node, ScalarNode } from '../../yaml/tree.js';
 import { textAt } from '../../yaml/tree.js';
-import type { Resource } from '../resource.js';
+import type { Resource, TypeMeta } from '../resource.js';
 import { IGNORE_ANNOTATION } from '../resource.js';
 import { kustomizeField, kustomizeList, kustomizeScalars, kustomizeText } from './fields.js';
 import { parseNestedYaml } from './nested-yaml.js';
@@ -16,7 +16,7 @@ export interface Kustomization {
   readonly file: string | undefined;
   /** Its paths are taken from here. */
   readonly folder: string;
-  /** The files and folders under `resources` and `bases`. */
+  /** The files and folders under `resources` and `bases`, or the manifests that a ksops generator decrypts. */
   readonly resources: readonly string[];
   readonly components: readonly string[];
   /** The files and folders under `generators` and `transformers`. */
@@ -75,6 +75,11 @@ export function isKustomizationFile(path: string): boolean {
   return KUSTOMIZATION_FILE_NAMES.some((name) => path.endsWith(name) && basename(path) === name);
 }
 
+/** Whether it is the config of ksops, a plugin that decrypts SOPS files during the build. */
+export function isKsops({ apiVersion, kind }: TypeMeta): boolean {
+  return kind === 'ksops' && apiVersion?.startsWith('viaduct.ai/') === true;
+}
+
 export function readKustomization(resource: Resource, file: string | undefined, folder: string): Kustomization {
   const { root, kind } = resource;
   const pathsIn = (field: string): string[] =>
@@ -90,7 +95,7 @@ export function readKustomization(resource: Resource, file: string | undefined, 
     resource,
     file,
     folder,
-    resources: [...pathsIn('resources'), ...pathsIn('bases')],
+    resources: isKsops(resource) ? pathsIn('files') : [...pathsIn('resources'), ...pathsIn('bases')],
     components: pathsIn('components'),
     pluginPaths: [...pathsIn('generators'), ...pathsIn('transformers')],
     inlinePlugins: pluginEntries.filter(isInlineYaml).flatMap((node) => parseInline(resource, node)),

@@ -28,7 +28,7 @@ export const HARMLESS_VALUES: Readonly<Record<string, RegExp>> = {
   'a path':
     /^(?:~|\.{1,2})?\/(?:[a-z\d_.-]+(?:\/[\w.@%*-]+)*\/?)$|^[A-Z]:\\|^[\w./-]+\.(?:key|pem|crt|cer|pub|json|ya?ml|txt|conf|properties|env|p8|p12|pfx|jks|keytab|gpg|asc|sh|html|file)$/,
   ciphertext:
-    /^ENC[[(]|^\$ANSIBLE_VAULT|^\{cipher\}|^\{AQA|^Ag[A-D][\w+/]{300}|^AQIC|^-----BEGIN (?:PGP MESSAGE|AGE ENC|ENCRYPTED)/,
+    /^ENC[[(]|^\$ANSIBLE_VAULT|^\{cipher\}|^\{AQA|^A[QYg][A-P][\w+/]{300}|^AQIC|^-----BEGIN (?:PGP MESSAGE|AGE ENC|ENCRYPTED)/,
   'a hash':
     /\$(?:2[abxy]?|apr1|argon2\w{1,2}|pbkdf2[\w-]{0,9}|scrypt|[156y])\$|^\{(?:S?SHA\d{0,3}|MD5|CRYPT|bcrypt)\}|^(?:sha\d{1,3}|pbkdf2)[:$_-]|^SCRAM-SHA-\d+\$|^md5[\da-f]{32}$|^\*[\dA-F]{40}$|^JDJ[hi5]J/,
   'a public key or certificate':

@@ -47,9 +47,9 @@ export async function initProject(options: InitOptions, services: OperationServi
   const tree = needsSopsConfig(writer) ? (await surveySopsFiles(root, { paths: [] }, services)).tree : undefined;
   const recipient = await ensureAgeKey(writer, services.resolver.stores.context);
   const config = tree && draftFirstConfig(tree, recipient);
-  if (rule) writer.write(PROJECT_FILE, formatProjectFile(rule), describeRule(rule));
+  if (rule) await writer.write(PROJECT_FILE, formatProjectFile(rule), describeRule(rule));
   else report.info(`${writer.shown(PROJECT_FILE)} is there already, and was kept.`);
-  if (config) writeSopsConfig(config, recipient, writer);
+  if (config) await writeSopsConfig(config, recipient, writer);
   await setUpMerging(writer);
 
   report.info(project ? 'Next: kubectl secretref check --resolve' : 'Next: kubectl secretref sanitize --in-place');
@@ -72,15 +72,23 @@ function needsSopsConfig(writer: NewFileWriter): boolean {
   return false;
 }
 
-function writeSopsConfig(config: FirstConfig, recipient: string | undefined, writer: NewFileWriter): void {
+async function writeSopsConfig(
+  config: FirstConfig,
+  recipient: string | undefined,
+  writer: NewFileWriter,
+): Promise<void> {
   const { text, describedFiles, readersOfNewFiles } = config;
   if (describedFiles === 0) {
     if (recipient !== undefined || writer.isDryRun)
-      writer.write(SOPS_CONFIG_NAME, text, 'new stores are encrypted for your key');
+      await writer.write(SOPS_CONFIG_NAME, text, 'new stores are encrypted for your key');
     else writer.report.info('To name it in .sops.yaml, run `kubectl secretref keys add YOUR_PUBLIC_KEY`.');
     return;
   }
-  writer.write(SOPS_CONFIG_NAME, text, `its rules name the keys that open the SOPS files here (${describedFiles})`);
+  await writer.write(
+    SOPS_CONFIG_NAME,
+    text,
+    `its rules name the keys that open the SOPS files here (${describedFiles})`,
+  );
   if (recipient !== undefined && !readersOfNewFiles.includes(recipient)) {
     writer.report.info(
       `To let your age key in, have one of their readers run \`kubectl secretref keys add ${recipient}\`.`,
@@ -197,9 +205,9 @@ class NewFileWriter {
     return relative(this.workspace.cwd, join(this.workspace.root, name));
   }
 
-  write(name: string, content: string, effect: string): void {
+  async write(name: string, content: string, effect: string): Promise<void> {
     if (!this.isDryRun)
-      writeFilesAtomically([{ path: join(this.workspace.root, name), content: Buffer.from(content) }]);
+      await writeFilesAtomically([{ path: join(this.workspace.root, name), content: Buffer.from(content) }]);
     this.report.info(`${this.isDryRun ? 'Would write' : 'Wrote'} ${this.shown(name)}: ${effect}.`);
   }
 }

@@ -5,8 +5,11 @@ import { isDecryptedByOperator } from '../../core/sops-manifests.js';
 import { formatNames } from '../../core/util/format-names.js';
 import { getOrCreate } from '../../core/util/get-or-create.js';
 import { encodeBase64, Literal, valueAt } from '../../core/value.js';
+import { reportUnfitForHelmfile } from '../../functions/pipeline/helmfiles.js';
 import { valueKeysOf } from '../../functions/pipeline/project-view.js';
 import type { StageContext } from '../../functions/pipeline/stage.js';
+import { noteDeploySteps, refusalToStore, reportSubstitutions } from '../../functions/routes/plan-on-routes.js';
+import { routesOfSite } from '../../functions/routes/site-routes.js';
 import { holdsOnlyMetadata, removeSopsMetadata } from '../../functions/secrets/ciphertext.js';
 import { findDestinationFor } from '../../functions/storing/route.js';
 import type { SiteValue } from '../../functions/storing/store-values.js';
@@ -93,6 +96,10 @@ async function planDocument(
   const { source } = resource;
   const route = routeOf(context, resource, request);
   if (route?.kind !== 'store') return undefined;
+  const site = routesOfSite(context, resource);
+  const refusal = site && refusalToStore(source, site);
+  if (refusal) throw new SecretRefError('refused', refusal);
+  if (site) noteDeploySteps(context, source, site);
   const values = sops && (await openDocument(context, { source, sops })).values;
   const name = storedNameOf(resource, source.realPath);
   const destination = await findDestinationFor(context, resource, route, { name });
@@ -114,6 +121,7 @@ async function planDocument(
         location,
       );
     }
+    if (typeof content === 'string') reportSubstitutions(context, resource, site, [{ text: content, location }]);
     const decode = value instanceof Literal ? value.type : typeof content !== 'string' && 'base64';
     const placement: SiteValue = {
       resource: { ...resource, name },
@@ -123,8 +131,18 @@ async function planDocument(
       location,
       ...slotRulesOf(request),
     };
-    return { leaf: leafAt({ resource, node }), params: new Map(decode ? [['decode', decode]] : []), placement };
+    return {
+      leaf: leafAt({ resource, node }),
+      params: new Map<string, string>(decode ? [['decode', decode]] : []),
+      placement,
+    };
   });
+  const forms = planned.map(({ params: [param], placement: { location } }) => ({
+    destination,
+    form: { param },
+    location,
+  }));
+  reportUnfitForHelmfile(context, forms);
   return {
     placements: planned.map(({ placement }) => placement),
     rewrite(placedOf) {

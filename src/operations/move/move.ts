@@ -28,9 +28,11 @@ import { mayHoldKeys } from '../sites/find-key.js';
 import { type Departure, withoutEncryptedComments } from './departure.js';
 import { readSecretsToEncrypt } from './encrypt-referenced.js';
 import { planTakenValues, type TakenValues, takeValuesOfFiles } from './encrypted-files.js';
+import { createRevealStage } from './encrypted-names.js';
 import { planEncryptedSecrets, rewriteDecryptedDocument } from './encrypted-secrets.js';
 import { planEncryptedValues } from './encrypted-values.js';
 import { findMovableReferences } from './find-references.js';
+import { leaveKsops } from './ksops.js';
 import { type PlannedCopy, planCopies } from './plan-copies.js';
 import { createRelinkStage } from './relink.js';
 import type { MoveRequest } from './request.js';
@@ -69,8 +71,10 @@ export async function moveValues(
     if (request.overwrite) await reportStrandedValues(prepared.input.folders, services);
     const { sources } = prepared.input;
     const job: MoveJob = { paths, request, relinks: [] };
-    if (report.failed || !(await edits.run(createRelinkStage(request, createMoveStage(job, sources)), prepared)))
-      return false;
+    const copying = createMoveStage(job, sources);
+    const takesEncrypted = !request.from?.length && sources.some(({ text }) => containsSopsCiphertext(text));
+    const stage = createRelinkStage(request, takesEncrypted ? createRevealStage(request, copying) : copying);
+    if (report.failed || !(await edits.run(stage, prepared)) || !(await leaveKsops(edits, prepared))) return false;
     edits.relink(job.relinks);
     return edits.movePins(sources);
   });

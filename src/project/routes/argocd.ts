@@ -1,4 +1,5 @@
 import { basename, join } from 'node:path';
+import { getOrCreate } from '../../core/util/get-or-create.js';
 import type { DeployRoute } from '../../functions/pipeline/routes.js';
 import { findChanges } from '../../manifest/kustomization/changes.js';
 import { kustomizeList, kustomizeScalars, kustomizeText } from '../../manifest/kustomization/fields.js';
@@ -16,10 +17,15 @@ import type { RouteTree } from './route-tree.js';
 import { compileLenientGlobs } from './route-tree.js';
 
 const ARGO_GROUP = 'argoproj.io/';
+/** With `vals!` in it, such a URL has helm-secrets resolve references. */
+const HELM_SECRETS_URL = /^secrets(?:\+[\w-]+)?:\/\/(?!.*vals!)/;
 
 /** The Applications and ApplicationSets of a tree, held to how Argo CD's repo server reads a source. */
 export class ArgoRoutes {
+  /** The values files that a route hands to helm-secrets. `list` fills it. */
+  readonly throughHelmSecrets = new Map<string, DeployRoute>();
   private readonly applications: readonly Resource[];
+  private readonly commandsByPlugin = new Map<string, string>();
 
   constructor(
     private readonly tree: RouteTree,
@@ -101,12 +107,19 @@ export class ArgoRoutes {
     const overrides = tree.filesIn(folder ?? '').filter((file) => basename(file).startsWith('.argocd-source'));
     const isEquipped =
       nodeAt(node, 'plugin') !== undefined || overrides.some((file) => tree.read(file)?.text.includes('plugin'));
-    const route: DeployRoute = { ...declared, tool: 'argocd', isEquipped };
+    const route: DeployRoute = { ...declared, tool: 'argocd', isEquipped, plugin: this.pluginOf(node) };
     const named = kustomizeScalars(nodeAt(node, 'helm'), 'valueFiles').map(({ text }) => fill(text));
-    const foreign = named.flatMap((file) => {
-      const [, ref = '', inRef = ''] = /^\$([^/]+)\/(.*)/.exec(file) ?? [];
-      return (ownRefs.includes(ref) && tree.resolve(inRef)) || [];
+    const locate = (file: string): string | undefined => {
+      const [, ref, inRef = ''] = /^\$([^/]+)\/(.*)/.exec(file) ?? [];
+      if (ref !== undefined) return ownRefs.includes(ref) ? tree.resolve(inRef) : undefined;
+      return folder && tree.resolve(file, file.startsWith('/') ? tree.root : folder);
+    };
+    const byUrl = named.flatMap((url) => {
+      const file = url.includes('://') && locate(url.replace(/^.*(?::\/\/|[?!])/, ''));
+      if (file && HELM_SECRETS_URL.test(url) && declared.isCertain) this.throughHelmSecrets.set(file, route);
+      return file || [];
     });
+    const foreign = named.filter((file) => file.startsWith('$')).flatMap((file) => locate(file) ?? []);
     const foreignRoute = { route, files: takeAll(foreign, 'foreign-values') };
     if (folder === undefined) return [foreignRoute];
 
@@ -114,13 +127,8 @@ export class ArgoRoutes {
       nodeAt(node, 'helm') !== undefined ||
       (!walker.hasKustomization(folder) && tree.hasFile(join(folder, 'Chart.yaml')));
     if (isChart) {
-      const local = named
-        .filter((file) => !/^\$|:\/\//.test(file))
-        .flatMap((file) => tree.resolve(file, file.startsWith('/') ? tree.root : folder) ?? []);
+      const local = named.filter((file) => !/^\$|:\/\//.test(file)).flatMap((file) => locate(file) ?? []);
       // A values file that is given by URL, as with `secretref://`, goes through a helm plugin, and overrides the chart's own.
-      const byUrl = named.flatMap(
-        (file) => (file.includes('://') && tree.resolve(file.replace(/^.*(?::\/\/|\?)/, ''), folder)) || [],
-      );
       const files = [...walker.filesOfChart(folder), ...local].filter((file) => !byUrl.includes(file));
       return [foreignRoute, { route, files: takeAll(files, 'chart') }];
     }
@@ -130,6 +138,23 @@ export class ArgoRoutes {
     return [
       { route, files: new Map([...files].filter(([, { steps }]) => !steps.some((step) => this.runsFunction(step)))) },
     ];
+  }
+
+  /** A plugin's definition may be a string in a ConfigMap or a part of helm values, so it is sought as text. */
+  private pluginOf(source: Node): DeployRoute['plugin'] {
+    const variables = kustomizeList(nodeAt(source, 'plugin'), 'env').map((each) => textAt(each, 'name'));
+    const isForVault = variables.some((variable) => variable?.startsWith('AVP_'));
+    const name = textAt(source, 'plugin', 'name') ?? (isForVault ? 'argocd-vault-plugin' : undefined);
+    if (name === undefined) return undefined;
+    const command = getOrCreate(this.commandsByPlugin, name, () => {
+      const parts = this.tree.sources
+        .map(({ text }) => text.split(/^\s*generate:/m))
+        .filter(({ length }) => length > 1);
+      const isNamed = (text = ''): boolean => text.split(/[\s"':]+/).includes(name);
+      const own = parts.flatMap((texts) => texts.filter((_, index) => isNamed(texts[index - 1])));
+      return own.map((text) => text.split(/^---|^\s*(?:- )?name:/m)[0]).join('\n');
+    });
+    return { name, command };
   }
 
   /** Argo CD can be set up to let kustomize run functions, and one of those may be ours. */

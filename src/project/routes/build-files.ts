@@ -3,7 +3,7 @@ import { getOrCreate } from '../../core/util/get-or-create.js';
 import type { BlindSpot, BuildPart, DeployRoute } from '../../functions/pipeline/routes.js';
 import { kustomizeField, kustomizeScalars } from '../../manifest/kustomization/fields.js';
 import type { Kustomization } from '../../manifest/kustomization/kustomization.js';
-import { readKustomization } from '../../manifest/kustomization/kustomization.js';
+import { isKsops, readKustomization } from '../../manifest/kustomization/kustomization.js';
 import type { Resource } from '../../manifest/resource.js';
 import { slashedRelative } from '../../system/paths.js';
 import type { Node } from '../../yaml/tree.js';
@@ -52,13 +52,16 @@ export class BuildWalker {
       path: string,
       role: BuildPart['role'],
       blindSpot?: BlindSpot,
-      below: readonly Kustomization[] = [],
+      { steps: below = [], isThroughKsops }: Partial<BuildPart> = {},
     ): void => {
       const real = tree.realPathOf(path);
       const earlier = files.get(real);
       const steps = [...new Set([...(earlier?.steps ?? []), ...below, ...ownSteps])];
       // Flux decrypts a file on disk, so one way to it that Flux follows is enough.
-      files.set(real, earlier && !earlier.blindSpot ? { ...earlier, steps } : { role, steps, blindSpot });
+      files.set(
+        real,
+        earlier && !earlier.blindSpot ? { ...earlier, steps } : { role, steps, blindSpot, isThroughKsops },
+      );
     };
     const lists = (field: string, path: string): boolean =>
       kustomizeScalars(kustomization.resource.root, field).some(({ text }) => resolve(folder, text) === path);
@@ -68,7 +71,7 @@ export class BuildWalker {
       if (!tree.isFolder(real)) take(real, 'resource');
       const blindSpot: BlindSpot | undefined = lists('bases', path) ? { kustomization, field: 'bases' } : undefined;
       for (const [inner, taken] of this.filesOfFolder(real))
-        take(inner, taken.role, taken.blindSpot ?? blindSpot, taken.steps);
+        take(inner, taken.role, taken.blindSpot ?? blindSpot, taken);
     }
     for (const step of tree.graph.withPlugins(kustomization)) {
       const behind = (own: BlindSpot['field'] | undefined, ofPlugin: BlindSpot['field']): BlindSpot | undefined => {
@@ -88,6 +91,8 @@ export class BuildWalker {
           behind(lists('patchesStrategicMerge', path) ? 'patchesStrategicMerge' : undefined, 'transformers'),
         );
       }
+      for (const path of isKsops(step.resource) ? step.resources : [])
+        take(path, 'resource', undefined, { isThroughKsops: true });
       if (step.file !== undefined) take(step.file, 'kustomization');
     }
     return files;

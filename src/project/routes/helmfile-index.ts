@@ -72,7 +72,13 @@ function indexReaders(helmfiles: readonly Helmfile[]): Omit<IndexedTree, keyof H
     for (const { path, role, isCertain } of takes) {
       if (role === 'chart' || role === 'other') continue;
       // An environment's value is resolved only if a template passes it on to a release.
-      const reader = { file, top, workingFolder, isCertain: isCertain && role !== 'environment' };
+      const reader = {
+        file,
+        top,
+        workingFolder,
+        isCertain: isCertain && role !== 'environment',
+        decrypts: isCertain && role === 'secrets',
+      };
       getOrCreate(readersByFile, path, () => []).push(reader);
       getOrCreate(foldersByFolder, dirname(path), () => new Set()).add(workingFolder);
     }

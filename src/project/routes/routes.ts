@@ -1,11 +1,23 @@
 import { basename, dirname, join } from 'node:path';
 import { getOrCreate } from '../../core/util/get-or-create.js';
-import type { BuildPart, ChartPart, Delivery, Routes, ScriptLine } from '../../functions/pipeline/routes.js';
+import type {
+  BuildPart,
+  ChartPart,
+  Decryptor,
+  Delivery,
+  DeployRoute,
+  KsopsGenerator,
+  Routes,
+  ScriptLine,
+  Substituter,
+} from '../../functions/pipeline/routes.js';
+import { positionOf } from '../../functions/pipeline/routes.js';
 import type { Change, ChangedResource } from '../../manifest/kustomization/changes.js';
 import { findChanges } from '../../manifest/kustomization/changes.js';
 import { kustomizeList } from '../../manifest/kustomization/fields.js';
 import type { Kustomization } from '../../manifest/kustomization/kustomization.js';
 import { readResourcesAhead } from '../../manifest/read.js';
+import type { Resource } from '../../manifest/resource.js';
 import type { Source } from '../../manifest/source.js';
 import { slashedRelative } from '../../system/paths.js';
 import { textAt } from '../../yaml/tree.js';
@@ -15,9 +27,13 @@ import type { TreeListing } from '../walk.js';
 import { ArgoRoutes } from './argocd.js';
 import { BuildWalker } from './build-files.js';
 import { FluxRoutes } from './flux.js';
+import { KsopsRoutes } from './ksops.js';
 import { createOwnRepositoryTest } from './own-repository.js';
 import { RouteTree } from './route-tree.js';
-import { Scripts } from './scripts.js';
+import { Scripts, substitutersIn } from './scripts.js';
+
+const VALS_BACKEND =
+  /(?:HELM_SECRETS_BACKEND\W+(?:value\W+)?|\s(?:-b|--backend)\W+)vals\b|EVALUATE_TEMPLATES\W+(?:value\W+)?true|--evaluate-templates/;
 
 /** The routes of some trees. Nothing is read until the first question, and then only for the tree that it is about. */
 export class ProjectRoutes implements Routes {
@@ -63,11 +79,50 @@ export class ProjectRoutes implements Routes {
 
   scriptLinesNaming(file: string): readonly ScriptLine[] {
     const routes = this.treeOf(file);
-    if (!routes || routes.scripts.isEmpty) return [];
-    const builds = routes.tree.graph.stepsActingOn(file).map(({ folder }) => folder);
-    const chart = this.chartOf(file);
-    const isOwn = chart?.role === 'template' || file === join(chart?.folder ?? '', 'values.yaml');
-    return routes.scripts.linesNaming(file, builds, isOwn ? (chart?.parent ?? chart)?.folder : undefined);
+    return !routes || routes.scripts.isEmpty ? [] : routes.scripts.linesNaming(file, ...routes.buildersOf(file));
+  }
+
+  decryptorsOf(file: string): readonly Decryptor[] {
+    const routes = this.treeOf(file);
+    if (!routes) return [];
+    const route = routes.throughHelmSecrets.get(file);
+    const helmfiles = this.model.workspace.helmfiles?.of(file).filter(({ decrypts }) => decrypts) ?? [];
+    const all: Decryptor[] = [
+      ...routes.ksops.decryptorsOf(file),
+      ...routes.scripts.decryptorsOf(file),
+      ...(route ? [route] : []).map((each) => ({
+        tool: 'helm-secrets' as const,
+        place: positionOf(each),
+        edit: 'drop secrets:// and name the plugin secretref (docs/hosts/argocd.md)',
+      })),
+      ...helmfiles.map((helmfile) => ({
+        tool: 'helm-secrets' as const,
+        place: slashedRelative(this.model.workspace.cwd, helmfile.file),
+        edit: 'move the file from secrets: to the end of values: there',
+      })),
+    ];
+    // Through vals, helm-secrets resolves references.
+    return all.filter(({ tool }) => tool !== 'helm-secrets' || !routes.hasValsBackend);
+  }
+
+  substitutersOf(file: string): readonly Substituter[] {
+    const routes = this.treeOf(file);
+    const plugins = this.deliveriesOf(file).flatMap(({ route }) => {
+      const { name = '', command = '' } = route.plugin ?? {};
+      const tools = substitutersIn(command || name.replace(/^avp\b/, 'argocd-vault-plugin'));
+      return tools.map((tool) => ({ tool, place: positionOf(route), isCertain: true }));
+    });
+    return [...plugins, ...(routes?.scripts.substitutersOf(file, ...routes.buildersOf(file)) ?? [])];
+  }
+
+  ksopsAround(file: string): readonly KsopsGenerator[] {
+    return this.treeOf(file)?.ksops.generators ?? [];
+  }
+
+  resourcesBuiltBy({ file = '', folder }: Kustomization): Resource[] {
+    const routes = this.treeOf(file);
+    const files = [...(routes?.walker.filesOfFolder(folder) ?? [])].filter(([, { role }]) => role === 'resource');
+    return files.flatMap(([path]) => routes?.tree.graph.resourcesAt(path) ?? []);
   }
 
   hasScriptThatHydrates(file: string): boolean {
@@ -108,7 +163,10 @@ class TreeRoutes {
   readonly loneReleases: ReadonlySet<string>;
   readonly charts: Charts;
   readonly walker: BuildWalker;
+  readonly throughHelmSecrets: ReadonlyMap<string, DeployRoute>;
   private knownScripts: Scripts | undefined;
+  private knownKsops: KsopsRoutes | undefined;
+  private knownValsBackend: boolean | undefined;
 
   constructor(readonly tree: RouteTree) {
     this.walker = new BuildWalker(tree);
@@ -119,6 +177,7 @@ class TreeRoutes {
     for (const { route, files } of [...flux.list(isOwn), ...argo.list(isOwn)]) {
       for (const [file, taken] of files) getOrCreate(this.deliveries, file, () => []).push({ ...taken, route });
     }
+    this.throughHelmSecrets = argo.throughHelmSecrets;
     // Where the tree has Kustomizations of its own, a release that none takes is switched off.
     const isSyncedFromElsewhere = !flux.resources.some(({ kind }) => kind === 'Kustomization');
     const releases = flux.resources.filter(({ kind }) => isSyncedFromElsewhere && kind === 'HelmRelease');
@@ -131,6 +190,26 @@ class TreeRoutes {
   /** The file's own folder, and those of the kustomizations that build on it. */
   foldersAround(file: string): string[] {
     return [dirname(file), ...this.tree.graph.stepsActingOn(file).map(({ folder }) => folder)];
+  }
+
+  /** The folders of the kustomizations that take the file, and that of the chart which renders it. */
+  buildersOf(file: string): [builds: string[], chart: string | undefined] {
+    const chart = this.charts.partOf(file);
+    const isOwn = chart?.role === 'template' || file === join(chart?.folder ?? '', 'values.yaml');
+    return [this.foldersAround(file).slice(1), isOwn ? (chart?.parent ?? chart)?.folder : undefined];
+  }
+
+  get ksops(): KsopsRoutes {
+    this.knownKsops ??= new KsopsRoutes(this.tree);
+    return this.knownKsops;
+  }
+
+  /** Whether a script or a manifest tells helm-secrets to use vals. */
+  get hasValsBackend(): boolean {
+    this.knownValsBackend ??= [...this.scripts.sources, ...this.tree.sources].some(({ text }) =>
+      VALS_BACKEND.test(text),
+    );
+    return this.knownValsBackend;
   }
 
   get scripts(): Scripts {

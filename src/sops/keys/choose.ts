@@ -116,7 +116,8 @@ export function requestedKeys(encryption: EncryptionSettings): MasterKey[] {
   return completeKeys(keys, encryption);
 }
 
-function keysInEnvironment(encryption: EncryptionSettings): MasterKey[] {
+/** The keys that sops' variables name for a new file. */
+export function keysInEnvironment(encryption: EncryptionSettings): MasterKey[] {
   const keys = Object.entries(RECIPIENT_VARIABLES).flatMap(([name, kind]) =>
     parseRecipients(process.env[name] ?? '', name, kind),
   );

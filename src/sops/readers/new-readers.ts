@@ -5,11 +5,14 @@ import { LIMITS } from '../../core/limits.js';
 import { isWithin } from '../../system/paths.js';
 import { readRegularFile } from '../../system/read-file.js';
 import { type SopsContext, shownPath } from '../context.js';
+import { textSetting } from '../document/settings.js';
 import { outlineSopsFile } from '../files/outline.js';
+import { compileGoRegex } from '../go-regex.js';
+import { keysInEnvironment } from '../keys/choose.js';
 import type { KeyGroups } from '../keys/master-key.js';
 import { spellRuleFor } from '../rules/add-to-config.js';
 import { rulesOfRun } from '../rules/config-finder.js';
-import { type CreationRule, pathForRules, patternMatches } from '../rules/creation-rules.js';
+import { type CreationRule, creationRulesOf, pathForRules, patternMatches } from '../rules/creation-rules.js';
 import { describeExtraAccess } from './compare.js';
 
 /** Values on their way into a SOPS file. All paths are real ones. */
@@ -26,6 +29,9 @@ type RuleScope = 'any-file' | 'extension' | 'place';
 
 /** A name that no rule is written for. */
 const NEUTRAL_PATH = 'q/q';
+/** Matches the end of a `path_regex` that asks for an extension, such as `\.ya?ml$`, with an `.enc` before it. */
+const MANIFEST_ENDING = /(?:\\?\.enc)?\\?\.\(?(?:\?:)?(?:(?:ya?\??ml|json|env)\|?)+\)?\$?$/;
+const NOBODY: KeyGroups = { groups: [[]], threshold: 1 };
 
 /** Throws, with the rule to add, if the values would get a reader whom the place that they come from does not have. */
 export function requireNoNewReaders({ from, to, decryptedFile }: ValueTransfer, context: SopsContext): void {
@@ -56,19 +62,53 @@ export function requireNoNewReaders({ from, to, decryptedFile }: ValueTransfer, 
   if (decryptedFile !== undefined) requireNoLostReaders(decryptedFile, to, context);
 }
 
-/** The reader who is lost is often the one who deploys. A rule for a store that exists would open its other values too. */
+/** Throws if a key that opens the encrypted `source` would not open `to`. The reader who is lost is often the one who deploys. */
 function requireNoLostReaders(source: string, to: string, context: SopsContext): void {
-  const lost = readersOnDisk(source).length > 0 && describeWiderRule(source, to, context);
+  const onDisk = readersOnDisk(source);
+  if (onDisk.length === 0) return;
   const finder = rulesOfRun(context);
-  const [rule, targetRule] = [finder.bindingRuleFor(source), finder.bindingRuleFor(to)];
-  if (!lost || !rule || !targetRule) return;
-  const [sourceName, targetName, configName] = [source, to, targetRule.config.path].map((path) =>
-    shownPath(path, context),
+  const [rule, targetRule, [config]] = [finder.bindingRuleFor(source), finder.ruleFor(to), finder.configsFor(to)];
+  const [sourceName, targetName] = [source, to].map((path) => shownPath(path, context));
+  const [kept = config ? NOBODY : readersWithoutConfig(onDisk)] = targetRule ? [targetRule] : readersOnDisk(to);
+  const losing = [rule ?? [], onDisk].flat().find((readers) => describeExtraAccess(readers, kept));
+  if (!losing) return;
+
+  const advise = (): string => {
+    if (!config) return 'run `kubectl secretref init`, which writes a .sops.yaml for the keys that open the files here';
+    if (rule && losing !== rule)
+      return 'its rule does not name that key, so let it in with `kubectl secretref keys add`, or shut it out with `keys sync`';
+    // A rule for a store that exists would open its other values too.
+    if (existsSync(to)) return 'choose a new store with --to';
+    const widened = rule && !targetRule && widenToStores(rule, to);
+    if (widened) return `in ${shownPath(rule.config.path, context)}, change its rule's path_regex to '${widened}'`;
+    const own = targetRule?.config ?? config;
+    return `put this rule first in ${shownPath(own.path, context)}, and run \`kubectl secretref keys sync\`: ${spellRuleFor(own, to, losing)}`;
+  };
+  const lost =
+    kept === NOBODY
+      ? `has readers, and no rule names any for ${targetName}`
+      : `opens ${describeExtraAccess(losing, kept)}, and ${targetName} would not`;
+  throw new SecretRefError('refused', `${sourceName} ${lost}; ${advise()}`);
+}
+
+/** A new file is then for the keys that variables name, or for the user's age key. A source's only key is the user's. */
+function readersWithoutConfig([source]: readonly KeyGroups[]): KeyGroups {
+  const [given, had] = [keysInEnvironment({ recipients: [] }), source?.groups.flat() ?? []];
+  const own = had.length === 1 ? had.filter(({ kind }) => kind === 'age') : [];
+  return { groups: [given.length > 0 ? given : own], threshold: 1 };
+}
+
+/**
+ * The rule's pattern, widened to the stores beside the manifests that it matches, so that one edit serves them all. It
+ * is undefined where that could take a store away from a later rule.
+ */
+function widenToStores({ config, index, settings }: CreationRule, store: string): string | undefined {
+  const [pattern = '', ...later] = [settings, ...creationRulesOf(config).slice(index + 1)].map(
+    (each) => textSetting(each, 'path_regex') ?? '',
   );
-  const advice = existsSync(to)
-    ? 'choose a new store with --to'
-    : `put this rule first in ${configName}, and run \`kubectl secretref keys sync\`: ${spellRuleFor(targetRule.config, to, rule)}`;
-  throw new SecretRefError('refused', `${sourceName} opens ${lost}, and ${targetName} would not; ${advice}`);
+  if (![pattern, ...later].every((each) => MANIFEST_ENDING.test(each)) || pattern.includes("'")) return undefined;
+  const widened = `${pattern}|${pattern.replace(MANIFEST_ENDING, () => '\\.enc$')}`;
+  return compileGoRegex(widened)?.(pathForRules(config, store)) ? widened : undefined;
 }
 
 /**
