@@ -1,4 +1,5 @@
 import { Argument, Command, CommanderError } from 'commander';
+import { shortenLongWords } from '../core/finding.js';
 import { toSentence } from '../core/util/sentence.js';
 import { VERSION } from '../core/version.js';
 import { enableSignalHandling } from '../system/signals.js';
@@ -47,7 +48,8 @@ function buildProgram(firstWord: string | undefined, setExitCode: (code: number)
     .configureOutput({
       writeOut: writeStdout,
       writeErr: writeStderr,
-      outputError: (text) => writeStderr(text.replace(/^error(?=:)/gm, (label) => paint('red', label, 'stderr'))),
+      outputError: (text) =>
+        writeStderr(shortenLongWords(text).replace(/^error(?=:)/gm, (label) => paint('red', label, 'stderr'))),
       // Left to itself, commander would take the colour out by rules of its own.
       getErrHasColors: () => true,
     })

@@ -29,10 +29,16 @@ export function formatFinding(
   const subject = [resource?.kind, qualifiedName, field].filter(Boolean).join(' ');
   const position = file && line !== undefined ? `${file}:${line}` : file;
   const label = severity === 'info' ? undefined : formatLabel(severity);
-  const [place, ...rest] = [position, subject, reference, message].map(
-    (part) => part && replaceControlCharacters(part),
-  );
+  const place = position && replaceControlCharacters(position);
+  const rest = [subject, reference, message].map((part) => part && shortenLongWords(replaceControlCharacters(part)));
   return [place, label, ...rest].filter(Boolean).join(': ');
+}
+
+/** A name that comes from the input may be of any length. A command or flag to copy stays whole. */
+export function shortenLongWords(message: string): string {
+  return message.replace(/`[^`]*`|--[a-z-]+ '[^']*'|(\S{60})\S{200,}(\S{20})/g, (whole, start, end) =>
+    start === undefined ? whole : `${start}…${end}`,
+  );
 }
 
 /** Replaces control characters by `?`. Names come from manifests, and must not drive the terminal or forge a line. */

@@ -11,7 +11,7 @@ const DB = { 'db.yaml': passwordSecret('hidden') };
 
 describe('a project file that is wrong stops the run', () => {
   test.each([
-    ['nothing in it', '', /required property 'version'/],
+    ['nothing in it', '', /lacks the field "version"/],
     ['a later version', 'version: 2\nnew: true\n', /version 2; upgrade/],
     ['a version in quotes', 'version: "1"\n', /version must be the number 1/],
     ['several documents', 'version: 1\n---\nversion: 1\n', /several documents/],

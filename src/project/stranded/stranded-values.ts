@@ -284,7 +284,7 @@ class Judge {
     const showsInGit = !site.reference || target?.reach === 'file' || target?.store.versions?.of(site.reference);
     const advice = showsInGit
       ? `take it with ${take}, or discard it with ${drop}`
-      : `take it with ${take}; then, or to discard it, run ${drop}`;
+      : `take it with ${take}; taken or not, run ${drop}`;
     return {
       ...finding,
       message: `lacks a value that a move left behind; ${advice}`,

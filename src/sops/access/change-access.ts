@@ -1,6 +1,6 @@
 import { SecretRefError, toSafeError } from '../../core/errors.js';
 import { mapWithProgress } from '../../core/progress.js';
-import { realPath } from '../../system/paths.js';
+import { realPath, slashedRelative } from '../../system/paths.js';
 import { readRegularFile } from '../../system/read-file.js';
 import { decodeText, encodeText } from '../../yaml/encoding.js';
 import { type FileReplacement, replaceUnchangedFiles } from '../files/replace-files.js';
@@ -76,7 +76,7 @@ async function forEachFile<File extends { readonly path: string }, Result>(
   work: (file: File) => Promise<Result>,
 ): Promise<Result[]> {
   const outcomes = await mapWithProgress(activity, files, (file) =>
-    withFileNameInErrors(file.path, () => work(file)).catch((error: unknown) =>
+    withFileNameInErrors(slashedRelative(process.cwd(), file.path), () => work(file)).catch((error: unknown) =>
       toSafeError(error, `changing ${file.path}`),
     ),
   );
