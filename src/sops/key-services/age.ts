@@ -25,7 +25,7 @@ export async function unwrap(key: MasterKey, { context }: KeyAccess): Promise<Ui
   }
   // Which plugin runs then is decided by the user's identity, never by the file.
   if (needSops) return sopsProgram.unwrap(key, { context });
-  const places = `SOPS_AGE_KEY, SOPS_AGE_KEY_FILE, SOPS_AGE_KEY_CMD or ${defaultAgeKeyFile()}`;
+  const places = `SOPS_AGE_KEY* or ${defaultAgeKeyFile()}`;
   const reason = native.length > 0 ? 'none of your age keys fits' : `you have no age key in ${places}`;
   throw new SecretRefError('denied', [reason, ...problems].join(', and '));
 }
