@@ -1,5 +1,6 @@
 import { SecretRefError } from '../core/errors.js';
 import type { FindingLocation } from '../core/finding-location.js';
+import { mapWithProgress, withProgress } from '../core/progress.js';
 import type { Report } from '../core/report.js';
 import { getOrCreate } from '../core/util/get-or-create.js';
 import type { Value, ValueMap } from '../core/value.js';
@@ -78,10 +79,10 @@ export async function writeValues<Own extends Placement>(
   for (const placement of job.placements) pendingFor(placement).placements.push(placement);
   for (const entry of job.idleEntries ?? []) pendingFor(entry);
 
-  const commits = await Promise.all([...pending.values()].map((entry) => entry.prepare()));
+  const commits = await mapWithProgress('opening stores', [...pending.values()], (entry) => entry.prepare());
   if (report.failed) return undefined;
   const placed = new Map<Own, PlacedValue>();
-  const entries = await Promise.all(commits.map((commit) => commit?.(placed)));
+  const entries = await mapWithProgress('writing stores', commits, async (commit) => commit?.(placed));
   if (!report.failed && !job.dryRun) await proveReferences(resolver, placed, report);
   return report.failed ? undefined : { placed, entries: entries.filter((entry) => entry !== undefined) };
 }
@@ -182,7 +183,7 @@ async function proveReferences(
   report: Report,
 ): Promise<void> {
   stores.workspace.clearCache();
-  for (const [{ destination, folder, location }, value] of placed) {
+  for (const [{ destination, folder, location }, value] of withProgress('checking references', [...placed])) {
     try {
       const reference = parseReference(formatPlacedReference(destination, value, new Map(), { noPin: true }));
       const found = await authorizeNewest(stores, withAccessParamsOf(destination.target, reference), {

@@ -51,6 +51,7 @@ const FILES = {
   'unreadable/json.json': `{"apiVersion": "v1", "kind": "Secret", "stringData": {"a": ${VALUE}"`,
   'plain.yaml': `${secretYaml('db', { password: VALUE })}# ${VALUE}\n`,
   'readable.yaml': stringSecretYaml('db', { password: 'ref+file://value.txt' }),
+  'steering.yaml': `${secretYaml('a', { PATH: VALUE, b: `${VALUE}\0` })}---\n${secretYaml('b', { PATH: `${VALUE}2` })}`,
   'kustomization.yaml': `secretGenerator:\n- literals: [a=${VALUE}]\n`,
 };
 
@@ -181,6 +182,7 @@ const FAILING_RUNS = [
   ['check', '-v', '-f', 'plain.yaml', '-f', 'kustomization.yaml'],
   ...['list', 'sync'].map((verb) => ['keys', verb, '-v', '-f', 'broken.enc']),
   ...['add', 'remove'].map((verb) => ['keys', verb, '-v', `AGE-SECRET-KEY-${CREDENTIAL}`]),
+  ['keys', 'add', '-v', 'age1a', '--name', `AGE-SECRET-KEY-${CREDENTIAL}`],
   ['merge', '-v', 'values.yaml', 'broken.enc', 'plain.yaml'],
   ['merge', '-v', 'broken.enc', 'values.yaml', 'value.txt'],
   ...['k0', 'k13', 'a'].map((key) => ['get', '-v', '--allow', '*', '-f', 'references.yaml', key]),
@@ -189,6 +191,11 @@ const FAILING_RUNS = [
   ['set', '-v', '-f', 'unreadable/syntax.yaml', 'a', '--from-file', 'value.txt'],
   ['unset', '-v', '-f', 'unreadable/syntax.yaml', 'a'],
   ...['values.yaml', 'plain.yaml', 'broken.enc'].map((file) => ['unset', '-v', '-f', file, 'list[name=b].c']),
+  ...['references.yaml', 'unreadable/base64.yaml', 'broken.yaml', 'broken.enc', 'steering.yaml'].map((file) => [
+    ...['exec', '-v', '--allow', '*', '-f', file, '--', 'failing'],
+  ]),
+  ['exec', '-v', '-k', '.', '--', 'failing'],
+  ['exec', '-v', '-f', 'readable.yaml', '--', 'absent-program'],
   ['ls', '-v', '--unused', '--allow', '*'],
   ['prune', '-v', '--yes'],
   ['move', '-v', 'unreadable', '--in-place', '--to', 'vault://kv/a'],

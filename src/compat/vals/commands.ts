@@ -139,7 +139,7 @@ export const VALS: CompatTool = {
         const own = Object.fromEntries(variables.map(({ name, value }) => [name, value]));
         // Without -f, vals leaves the environment as it is.
         const env = i || !f ? { ...process.env, ...own } : own;
-        return (await import('./run-command.js')).runCommand(program, call.operands.slice(1), env, input);
+        return (await import('../../system/run-command.js')).runCommand(program, call.operands.slice(1), env, input);
       },
     }),
 

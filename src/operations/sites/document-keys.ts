@@ -1,5 +1,12 @@
 import { SecretRefError } from '../../core/errors.js';
-import { type FieldPath, formatExactPath, formatFieldPath, type KeyPath, withIndexes } from '../../core/field-path.js';
+import {
+  type FieldPath,
+  formatExactPath,
+  formatFieldPath,
+  type KeyPath,
+  storedKeyOf,
+  withIndexes,
+} from '../../core/field-path.js';
 import { type KeyStep, namesField, parseKeyName } from '../../core/key-pattern.js';
 import { formatNames } from '../../core/util/format-names.js';
 import { isNullLiteral, Literal, type Value, type ValueMap } from '../../core/value.js';
@@ -116,6 +123,14 @@ export function fieldNamesOf(value: Value, path: FieldPath = []): string[] {
   const members = membersOf(value);
   if (members.length === 0) return [formatFieldPath(path)];
   return members.flatMap(([step, member]) => fieldNamesOf(member, withIndexes([...path, step])));
+}
+
+/** Each single value, under the name that a store gives it. */
+export function singleFieldsOf(value: Value, path: KeyPath = []): (DocumentField & { readonly name: string })[] {
+  if (isSingleValue(value)) return [{ name: storedKeyOf(path), path: withIndexes(path), value }];
+  return membersOf(value).flatMap(([step, member]) =>
+    singleFieldsOf(member, [...path, typeof step === 'object' ? { ...step, isKnownByName: true } : step]),
+  );
 }
 
 function follow(steps: readonly KeyStep[], from: Reach): Reach[] {

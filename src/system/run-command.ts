@@ -1,8 +1,8 @@
 import { spawn } from 'node:child_process';
 import { constants as system } from 'node:os';
-import { SecretRefError, toSafeError } from '../../core/errors.js';
-import { findProgram } from '../../system/run-program.js';
-import { isTerminal } from '../../system/standard-streams.js';
+import { SecretRefError, toSafeError } from '../core/errors.js';
+import { findProgram } from './run-program.js';
+import { isTerminal } from './standard-streams.js';
 
 const PASSED_ON = ['SIGHUP', 'SIGINT', 'SIGQUIT', 'SIGTERM', 'SIGUSR1', 'SIGUSR2'] as const;
 /** A terminal sends these to the command too, and many programs take a second one as an order to stop uncleanly. */
@@ -14,11 +14,11 @@ export async function runCommand(
   program: string,
   args: readonly string[],
   env: NodeJS.ProcessEnv,
-  input: string | undefined,
+  input?: string,
 ): Promise<number> {
   const path = findProgram(program);
   if (path === undefined) throw new SecretRefError('failed', `there is no program "${program}" on PATH`);
-  const atTerminal = (await Promise.all([0, 1, 2].map(isTerminal))).includes(true);
+  const atTerminal = [0, 1, 2].some(isTerminal);
   try {
     return await new Promise<number>((resolve, reject) => {
       for (const signal of PASSED_ON.filter((name) => name in system.signals))
