@@ -26,6 +26,8 @@ export interface Destination {
   readonly reference: Reference;
   /** helmfile resolves the references to it, so they must pass `findHelmfileFlaw`. */
   readonly isForHelmfile?: boolean;
+  /** It is a new SOPS file that the user may be unable to open, so only its maker can read it back. */
+  readonly isWriteOnly?: boolean;
   /** The keys that lead to one of the Secret's values. */
   slot(key: string): string[];
 }

@@ -80,7 +80,7 @@ export class EntryUpdate {
     for (let round = 0; round < QUICK_ROUNDS || Date.now() < deadline; round++) {
       const outcome = needsWrite(draft) ? await this.destination.writer.write(draft) : await this.confirmRead(draft);
       if (outcome !== 'conflict' && !('supersededBy' in outcome)) {
-        if (needsWrite(draft)) await this.readBack(draft, outcome.version);
+        if (needsWrite(draft) && !this.destination.isWriteOnly) await this.readBack(draft, outcome.version);
         return outcome.version;
       }
       await sleep(backoffMs(round < QUICK_ROUNDS ? Math.min(round, LONGEST_QUICK_BACKOFF_ROUND) : round));

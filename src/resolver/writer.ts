@@ -108,7 +108,7 @@ class PendingEntry<Own extends Placement> {
   async prepare(): Promise<Commit<Own> | undefined> {
     const { resolver, job } = this;
     const { destination } = this.first;
-    const encryption = job.encryption ?? { recipients: [] };
+    const encryption = job.encryption ?? { recipients: [], writeOnly: destination.isWriteOnly };
     const update = new EntryUpdate(resolver.stores, destination, encryption, (document) => this.fill(document));
     try {
       let draft = await update.draft();

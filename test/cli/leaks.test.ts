@@ -35,6 +35,8 @@ const secret = (body) => `apiVersion: v1\nkind: Secret\nmetadata:\n  name: s\n${
 
 const FILES = {
   'value.txt': VALUE,
+  'good.env': `A=${VALUE}\nB="${VALUE}"\n`,
+  'bad.env': `${VALUE}\nA=${VALUE}#b\nB="a"${VALUE}\nC=${VALUE}\nC=$${VALUE}\nD="\n${VALUE}=\n${VALUE}=a\n`,
   'failing.txt': `${VALUE} ref+file://none`,
   'broken.yaml': `a: "${VALUE}\nb: [ref+file://none`,
   'broken.json': `{"a": ${VALUE}"`,
@@ -189,6 +191,19 @@ const FAILING_RUNS = [
   ...DESTINATIONS.map((to) => ['set', '-v', '-f', 'plain.yaml', 'password', '--from-file', 'value.txt', '--to', to]),
   ['set', '-v', 'ref+vault://kv/a#/b', '--from-file', 'value.txt'],
   ['set', '-v', '-f', 'unreadable/syntax.yaml', 'a', '--from-file', 'value.txt'],
+  ...['vault://kv/a', 'sops://broken.enc'].map((to) => [
+    ...['set', '-v', '--write-only', '-f', 'plain.yaml', 'password', '--from-file', 'value.txt', '--to', to],
+  ]),
+  ...['good.env', 'bad.env'].map((file) => [
+    'set',
+    '-v',
+    '--from-dotenv',
+    file,
+    '-f',
+    'plain.yaml',
+    '--to',
+    'vault://kv/a',
+  ]),
   ['unset', '-v', '-f', 'unreadable/syntax.yaml', 'a'],
   ...['values.yaml', 'plain.yaml', 'broken.enc'].map((file) => ['unset', '-v', '-f', file, 'list[name=b].c']),
   ...['references.yaml', 'unreadable/base64.yaml', 'broken.yaml', 'broken.enc', 'steering.yaml'].map((file) => [
@@ -196,6 +211,9 @@ const FAILING_RUNS = [
   ]),
   ['exec', '-v', '-k', '.', '--', 'failing'],
   ['exec', '-v', '-f', 'readable.yaml', '--', 'absent-program'],
+  ['diff', '-v', 'nope'],
+  ['audit', '-v'],
+  ['get', '-v', '--rev', 'nope', '-f', 'plain.yaml', 'password'],
   ['ls', '-v', '--unused', '--allow', '*'],
   ['prune', '-v', '--yes'],
   ['move', '-v', 'unreadable', '--in-place', '--to', 'vault://kv/a'],

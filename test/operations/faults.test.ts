@@ -33,6 +33,20 @@ const COMMANDS = [
     writes: 1,
     after: withValue('password'),
   },
+  {
+    name: 'set --from-dotenv',
+    args: ['set', '-f', 'db.yaml', '--from-dotenv', '-'],
+    input: 'host=new-value\nport=new-value\n',
+    writes: 2,
+    after: (secrets) => withValue('port')(withValue('host')(secrets)),
+  },
+  {
+    name: 'set --write-only',
+    args: ['set', '-f', 'db.yaml', 'password', '--write-only'],
+    writes: 2,
+    after: withValue('password'),
+    leavesUnused: true,
+  },
   { name: 'prune', prepare: withUnusedKeys, args: ['prune', '--yes'], writes: 2 },
   {
     name: 'move between SOPS stores',
@@ -52,8 +66,8 @@ const COMMANDS = [
 
 describe.each(COMMANDS)(
   '$name loses nothing',
-  ({ files = FILES, prepare, args, writes, after = (same) => same, to }) => {
-    const options = { input: 'new-value' };
+  ({ files = FILES, prepare, args, writes, after = (same) => same, to, input = 'new-value', leavesUnused }) => {
+    const options = { input };
 
     /** Runs the command with each faulty script in turn, each time from the same commit, and then once without. */
     async function expectToSurvive(scripts, outcome) {
@@ -72,7 +86,7 @@ describe.each(COMMANDS)(
         await box.ok(args, options);
         expect(await box.deployed('.')).toEqual(after(before));
         if (to) for (const name of Object.keys(FILES)) expect(box.read(name)).toContain(to);
-        else expect(await box.list('--unused')).toEqual([]);
+        else if (!leavesUnused) expect(await box.list('--unused')).toEqual([]);
       }
     }
     const upTo = (count) => Array.from({ length: count }, (_, index) => index + 1);

@@ -121,7 +121,7 @@ describe('age keys', () => {
     await sanitize(box, SECRET, ['--to', 'sops://prod/my%20db.enc']);
     const get = ['get', 'ref+sops://prod/my%20db.enc#/prod/db/password'];
     const { stderr } = await box.run(get, { ...as(newcomer), cwd: 'prod' });
-    expect(stderr).toContain(`it is for age ${box.key.recipient}`);
+    expect(stderr).toContain(`it is for ${box.key.recipient.slice(0, 12)}…`);
     expect(stderr).toContain(`\`kubectl secretref keys add ${newcomer.recipient} 'prod/my db.enc'\``);
     expect((await box.run(get, as())).stderr).toMatch(/keygen.*keys add YOUR_KEY/);
   });

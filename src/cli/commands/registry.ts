@@ -3,6 +3,7 @@ import { ARGOCD_COMMAND } from './argocd.js';
 import { AUDIT_COMMAND } from './audit.js';
 import { COMPLETION_COMMAND } from './completion.js';
 import { DIFF_COMMAND } from './diff.js';
+import { EXEC_COMMAND } from './exec.js';
 import { FN_COMMAND } from './fn.js';
 import { FUNCTION_COMMANDS } from './function-command.js';
 import { GET_COMMAND } from './get.js';
@@ -21,7 +22,7 @@ import { VERSION_COMMAND } from './version.js';
 /** Help and the docs list the commands under these tasks, in this order. */
 export const COMMAND_GROUPS: Readonly<Record<string, readonly CommandDefinition[]>> = {
   'Set up': [INIT_COMMAND, functionCommand('sanitize'), KEYGEN_COMMAND],
-  'Work with values': [SET_COMMAND, GET_COMMAND, UNSET_COMMAND, LS_COMMAND],
+  'Work with values': [SET_COMMAND, GET_COMMAND, UNSET_COMMAND, LS_COMMAND, EXEC_COMMAND],
   Deploy: [functionCommand('hydrate')],
   Review: [functionCommand('check'), DIFF_COMMAND, AUDIT_COMMAND],
   'Work in a team': [...KEYS_COMMANDS, MERGE_COMMAND],

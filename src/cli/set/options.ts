@@ -9,6 +9,11 @@ export const SET_OPTIONS = {
     value: 'PATH',
     description: 'take the value from this file, or with - from stdin, byte for byte',
   },
+  fromDotenv: {
+    type: 'string',
+    value: 'PATH',
+    description: "set every variable of an application's .env, or with - of stdin, in one write",
+  },
   generate: { type: 'integer', value: 'LENGTH', description: 'make up a value of letters and digits' },
   overwrite: { type: 'boolean', description: 'let --generate replace a value' },
   allowEmpty: { type: 'boolean', description: 'accept an empty value' },
@@ -24,6 +29,10 @@ export const SET_OPTIONS = {
     description: 'say which key a reference belongs to that lies equally near two',
   },
   to: { type: 'string', value: 'URI', description: 'where a new or split key goes (default: as the project says)' },
+  writeOnly: {
+    type: 'boolean',
+    description: 'without a key for the store, put the value into a new one for the same readers',
+  },
   noPin: { type: 'boolean', description: 'write a new reference without a version' },
   ...DRY_RUN_OPTION,
   ...RUN_OPTIONS,
@@ -31,9 +40,17 @@ export const SET_OPTIONS = {
 
 export type SetOptions = OptionValues<typeof SET_OPTIONS>;
 
-export function findSetConflicts({ generate, fromFile, shared, split, filename }: SetOptions): string[] {
+export function findSetConflicts(options: SetOptions, operands: readonly string[]): string[] {
+  const { generate, fromFile, fromDotenv, writeOnly, shared, split, filename } = options;
   const conflicts: string[] = [];
   if (generate !== undefined && fromFile !== undefined) conflicts.push('--generate and --from-file exclude each other');
+  if (fromDotenv === undefined && operands.length === 0) conflicts.push("missing required argument 'KEY'");
+  if (fromDotenv !== undefined && (operands.length > 0 || generate !== undefined || fromFile !== undefined)) {
+    conflicts.push('--from-dotenv gives the keys and values, so it takes no KEY, --generate or --from-file');
+  }
+  if (filename === undefined && (fromDotenv !== undefined || writeOnly)) {
+    conflicts.push(`${writeOnly ? '--write-only' : '--from-dotenv'} goes with -f FILE`);
+  }
   if (shared && split) conflicts.push('--shared and --split exclude each other');
   if (filename === '-') conflicts.push('-f needs a file, since set rewrites it');
   return conflicts;

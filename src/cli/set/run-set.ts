@@ -5,7 +5,7 @@ import { flagName } from '../../core/options/option.js';
 import type { Report } from '../../core/report.js';
 import { textOrBytes } from '../../core/value.js';
 import { readInputBytes } from '../../hosts/sources/read-paths.js';
-import { setValue } from '../../operations/set/set-value.js';
+import { setKeys, setReference } from '../../operations/set/set-value.js';
 import { findReferences, unnestedUri } from '../../reference/find.js';
 import { toReference } from '../../reference/match.js';
 import type { Reference } from '../../reference/reference.js';
@@ -20,20 +20,31 @@ import type { SetOptions } from './options.js';
 const GENERATED_CHARACTERS = 'ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789';
 
 export async function runSet(operand: string, options: SetOptions): Promise<number> {
-  const selector = toKeySelector(operand, options);
+  const { fromDotenv, allowEmpty } = options;
+  const selector = toKeySelector(fromDotenv === undefined ? operand : 'KEY', options);
   const subject = selector ?? parseReferenceOperand(operand, options);
   const workspace = new Workspace(process.cwd(), selector ? [dirname(selector.file)] : []);
   const output = await runAndReport({ options, workspace }, async (services) => {
     let value: Promise<string | Uint8Array> | undefined;
-    const settings = {
-      ...options,
-      keepsExisting: options.generate !== undefined && !options.overwrite,
-      readValue: () => {
-        value ??= readNewValue(options, selector?.key ?? 'the reference', services.report);
-        return value;
-      },
+    const readValue = (): Promise<string | Uint8Array> => {
+      value ??= readNewValue(options, selector?.key ?? 'the reference', services.report);
+      return value;
     };
-    await setValue(subject, settings, services);
+    const settings = { ...options, keepsExisting: options.generate !== undefined && !options.overwrite };
+    if (!('file' in subject)) await setReference(subject, { ...settings, readValue }, services);
+    else if (fromDotenv === undefined) await setKeys([{ ...subject, readValue }], settings, services);
+    else {
+      const { readDotenv } = await import('../../operations/set/dotenv.js');
+      const variables = [...readDotenv(fromDotenv, subject.file, services.report)];
+      // An application's names are no typos, even where two are nearly the same.
+      const keys = variables.map(([key, content]) => ({
+        ...subject,
+        key,
+        create: true,
+        readValue: async () => content,
+      }));
+      if (!services.report.failed) await setKeys(keys, { ...options, keepsFilled: !allowEmpty }, services);
+    }
     return '';
   });
   return printResult(output);

@@ -45,6 +45,8 @@ export interface Uses {
   ofEntry(entry: AuthorizedReference): readonly ExactUse[];
   /** The uses that read this key, a part of it, or a map that it lies in. */
   ofKey(entry: AuthorizedReference, key: readonly string[]): readonly ExactUse[];
+  /** The uses that might read the key, once a template or a nested reference has completed them. */
+  mightReach(entry: AuthorizedReference, key: readonly string[]): readonly ReferenceUse[];
   /** The uses that read another file today, and would find two once this one exists. */
   confusedBy(newFile: string): readonly ExactUse[];
 }

@@ -4,7 +4,7 @@ import type { StageContext } from '../pipeline/stage.js';
 import { exposureOf } from './secret-values.js';
 
 const NO_GENERATOR =
-  'no secretGenerator names this env file, so nothing would resolve a reference in it; name it in one, or put its variables into a Secret with `set -f SECRET.yaml --from-dotenv FILE`';
+  'no secretGenerator names this env file, so nothing would resolve a reference in it; name it in one, or fill a Secret from it: `set -f SECRET.yaml --name NAME --from-dotenv FILE`';
 
 /** Reports each env file that was named to `sanitize`, has plain values, and is read by no generator. */
 export function reportLoneEnvFiles({ sources, kustomizations, model, report }: StageContext): void {

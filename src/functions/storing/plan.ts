@@ -29,7 +29,7 @@ export interface SecretPlan extends SecretName {
 /** Makes the moves, and takes away every other copy of the values. */
 export function rewriteSecret(
   editor: ResourceEditor,
-  { resource, dropped }: SecretPlan,
+  { resource, dropped }: Pick<SecretPlan, 'resource' | 'dropped'>,
   moves: readonly EntryMove[],
 ): void {
   moveEntries(editor, resource, [...moves, ...dropped.map(({ entry }) => ({ entry }))]);

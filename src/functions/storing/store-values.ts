@@ -64,6 +64,7 @@ export async function storeValues<Own extends SiteValue>(
     usersOf: (slot: readonly string[]) => findOtherUsers(context, own, uses.ofKey(own.destination.target, slot)),
   }));
   await checkFileStores(context, placements, uses);
+  if (report.failed) return undefined;
 
   const result = await writeToStores(context, uses, {
     ...options,

@@ -72,7 +72,7 @@ export async function readDeployedKeys(
   const io = { filename: filename === undefined ? [] : [filename], kustomize };
   const { input, model } = await readInput(
     io,
-    { isOutputForGit: false, namespace },
+    { addsValues: true, isOutputForGit: false, namespace },
     true,
     services.report,
     services.model,

@@ -1,5 +1,6 @@
 import { parse } from 'node:path';
 import { SecretRefError } from '../../core/errors.js';
+import { usualStoreOf } from '../../core/side-store.js';
 import { getOrCreate } from '../../core/util/get-or-create.js';
 import { mapStaggered } from '../../core/util/staggered.js';
 import { encodeBase64, isNullLiteral, isSameValue, Literal, textOrBytes, type Value } from '../../core/value.js';
@@ -198,6 +199,8 @@ function placementOf(
   const { fragment, entry } = leader.source;
   const key = leader.ownKey ?? toPathSegment(fragment?.at(-1) ?? entry.path.split(/[\\/]/).at(-1) ?? '');
   const { resourceSite, source } = movable;
+  // The store of which this is a side store still has the old value under that key, and keeps it for `prune`.
+  const isFolded = source.reach === 'file' && usualStoreOf(source.entry.path) === destination.target.entry.path;
   return {
     resource: resourceSite.resource,
     destination,
@@ -205,7 +208,9 @@ function placementOf(
     value,
     location: siteLocation(resourceSite),
     formerStore: source.reach === 'file' && source.store.writer ? source.entry.path : undefined,
-    ...(isKeyOfRealSecret(context, movable) ? slotRulesOf(request) : { ifUsed: 'next', ifDifferent: 'next' }),
+    ...(isKeyOfRealSecret(context, movable) && !isFolded
+      ? slotRulesOf(request)
+      : { ifUsed: 'next', ifDifferent: 'next' }),
   };
 }
 

@@ -1,7 +1,7 @@
 import { SecretRefError } from '../../core/errors.js';
 import { LIMITS } from '../../core/limits.js';
 import { didYouMean } from '../../core/util/suggest.js';
-import { encodeBase64, type ValueMap, valueAt } from '../../core/value.js';
+import { encodeBase64, isNullLiteral, type ValueMap, valueAt } from '../../core/value.js';
 import type { Resource } from '../../manifest/resource.js';
 import type { Reference } from '../../reference/reference.js';
 import type { Requester } from '../../resolver/authorizer.js';
@@ -13,6 +13,7 @@ import type { Resolver } from '../../resolver/resolver.js';
 import { holdsText } from '../../resolver/slots.js';
 import { entryId } from '../../resolver/versions.js';
 import type { PlacedValue, Placement } from '../../resolver/writer.js';
+import { flattenValue } from '../../yaml/json.js';
 
 /** The place in a store that a reference reads. */
 export interface ReferenceSlot {
@@ -102,6 +103,7 @@ export function rotationOf(
   { destination, slot }: ReferenceSlot,
   text: string,
   guards: SlotGuards,
+  onReplace: (replaced: ReplacedValue) => void,
 ): Pick<Placement, 'destination' | 'key' | 'value' | 'ifUsed' | 'ifDifferent' | 'requireWritable'> {
   return {
     destination,
@@ -109,8 +111,27 @@ export function rotationOf(
     value: text,
     ifUsed: 'rotate',
     ifDifferent: 'replace',
-    requireWritable: (document) => requireReplaceable(document, slot, guards),
+    requireWritable(document) {
+      requireReplaceable(document, slot, guards);
+      const stored = valueAt(document, slot);
+      if (stored === undefined || isNullLiteral(stored)) return;
+      const scheme = destination.writer.scheme ?? destination.reference.scheme;
+      onReplace({
+        key: slot.at(-1)?.replace(/~\d+$/, '') ?? '',
+        content: flattenValue(stored),
+        replacement: text,
+        scheme,
+      });
+    },
   };
+}
+
+export interface ReplacedValue {
+  readonly key: string;
+  readonly content: string | Uint8Array;
+  readonly replacement: string | Uint8Array;
+  /** The kind of store that had it, unless it was encrypted in place. */
+  readonly scheme?: string;
 }
 
 function requireReplaceable(document: ValueMap, slot: readonly string[], { create, keepsExisting }: SlotGuards): void {

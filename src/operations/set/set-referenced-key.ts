@@ -2,9 +2,10 @@ import { relative } from 'node:path';
 import { SecretRefError } from '../../core/errors.js';
 import { formatNames } from '../../core/util/format-names.js';
 import { scanReferences } from '../../functions/expand/scan-references.js';
+import type { ExactUse } from '../../functions/pipeline/project-view.js';
 import { describeRename } from '../../functions/pipeline/project-view.js';
 import { requesterFor } from '../../functions/pipeline/requester.js';
-import type { Stage, StageContext } from '../../functions/pipeline/stage.js';
+import type { StageContext } from '../../functions/pipeline/stage.js';
 import { embeddedValueOf, entryLocation } from '../../functions/secrets/secret-values.js';
 import { chooseFollowers } from '../../functions/storing/followers.js';
 import type { OtherUser, ValueSite } from '../../functions/storing/other-users.js';
@@ -15,7 +16,6 @@ import {
   toSlotUser,
 } from '../../functions/storing/other-users.js';
 import { chooseRoute } from '../../functions/storing/route.js';
-import { storeValues } from '../../functions/storing/store-values.js';
 import { isRepeatedOutside, SHARED_BY_ALIAS } from '../../manifest/embedded/embedded-secret.js';
 import type { ReferenceSite } from '../../manifest/reference-sites.js';
 import { type ReferenceMatch, unnestedUri } from '../../reference/find.js';
@@ -26,7 +26,6 @@ import type { FoundKey, KeyHolder } from '../sites/find-key.js';
 import type { ObjectKey } from '../sites/object-keys.js';
 import { partNamesOf } from '../sites/text-parts.js';
 import {
-  describeStored,
   findReferenceSlot,
   isReadByHelm,
   type ReferenceSlot,
@@ -35,7 +34,10 @@ import {
   VALUE_EXISTS_MESSAGE,
 } from './reference-slot.js';
 import type { SetRequest } from './request.js';
+import { emptyValueError, noteReplaced } from './request.js';
 import { findOwnDestination, storeUnderNewReference } from './store-new-value.js';
+import type { Change } from './write-changes.js';
+import { relinkReaders, toWriteOnly } from './write-only.js';
 
 /** The reference that is the whole value of a key. */
 export interface OwnReference {
@@ -65,16 +67,16 @@ export async function setReferencedKey(
   found: FoundKey,
   { site, match }: OwnReference,
   request: SetRequest,
-): Promise<Stage | undefined> {
+): Promise<Change> {
   const requester = requesterFor(context, found.resource, entryLocation(found.resource, found.entry));
   const uri = unnestedUri(match);
   const place =
     uri === undefined
       ? 'other references are nested in the reference'
       : await findReferenceSlot(context.resolver, toReference(match, uri), requester);
-  const storeApart = (beside?: ReferenceSlot): Promise<Stage | undefined> => {
+  const storeApart = (beside?: ReferenceSlot, followers?: readonly ExactUse[]): Promise<Change> => {
     if (request.keepsExisting) throw new SecretRefError('conflict', VALUE_EXISTS_MESSAGE);
-    return storeUnderNewReference(context, found, request, { match, beside });
+    return storeUnderNewReference(context, found, request, { match, beside, followers });
   };
   if (typeof place === 'string') {
     if (request.split) return storeApart();
@@ -92,20 +94,23 @@ export async function setReferencedKey(
       requireNoneLeftBehind(toSlotUser(context, found), others, chooseRoute(context, found.resource, request));
       // The other copies of a key stay with that key when one of them leaves it.
       const isCopy = found.part !== undefined && others.some(({ follows }) => !follows);
-      if (request.parting && !isCopy)
-        request.parting.followers = chooseFollowers(context, found, others, request.follow);
-      return storeApart();
+      return storeApart(undefined, isCopy ? [] : chooseFollowers(context, found, others, request.follow));
     }
   }
   requireMayChange(others, request);
   if (!request.shared) await requireNoWiderStore(context, found, place);
 
+  // The store is not opened, so nothing tells whether the empty value would replace another.
+  if (request.writeOnly && request.keepsFilled && (await request.readValue()).length === 0)
+    throw emptyValueError(request.key);
   const standsForBase64 = site.encoding === 'base64' && !site.inBase64;
   const text = storedTextFor(await request.readValue(), place.destination.target.modifiers, {
     standsForBase64,
     isForHelm: isReadByHelm(found.embedded?.owner),
   });
-  if (text !== undefined) return void (await writeForAll(context, found, place, text, others, request));
+  // A reference inside base64 cannot be pointed at a side store, only written anew.
+  const needsNewReference = request.writeOnly && site.inBase64 && others.length === 0;
+  if (text !== undefined && !needsNewReference) return writeForAll(context, found, place, text, others, request);
   // The old reference would misread the new value, if the run died before the file is written.
   if (others.length === 0) return storeApart(place);
   throw new SecretRefError(
@@ -115,21 +120,24 @@ export async function setReferencedKey(
 }
 
 /** Writes a key that an object reference brings in. */
-export async function setObjectKey(context: StageContext, objectKey: ObjectKey, request: SetRequest): Promise<void> {
+export async function setObjectKey(context: StageContext, objectKey: ObjectKey, request: SetRequest): Promise<Change> {
   const { resource, reference } = objectKey;
 
   const place = await findReferenceSlot(context.resolver, reference, requesterFor(context, resource, { resource }));
   const source = `${request.key} comes from an object reference`;
   if (typeof place === 'string') throw new SecretRefError('refused', `${source}, and ${place}`);
-  if (request.split) {
-    throw new SecretRefError('refused', `${source}; to split it off, write it into the Secret with the value ""`);
+  if (request.split || request.writeOnly) {
+    throw new SecretRefError(
+      'refused',
+      `${source}; to give it a reference of its own, write it into the Secret with the value ""`,
+    );
   }
   const others = await findUsersOf(context, { resource, spans: [objectKey.site.node] }, place);
   requireMayChange(others, request);
   const text = storedTextFor(await request.readValue(), place.destination.target.modifiers);
   if (text === undefined)
     throw new SecretRefError('invalid-value', `${source}, which cannot give a value of this type`);
-  await writeForAll(context, objectKey, place, text, others, request);
+  return writeForAll(context, objectKey, place, text, others, request);
 }
 
 async function findUsersOf(
@@ -194,10 +202,20 @@ async function writeForAll(
   text: string,
   others: readonly SlotUser[],
   request: SetRequest,
-): Promise<void> {
-  const value = { ...rotationOf(place, text, request), resource, location: { resource } };
-  const placed = (await storeValues(context, [value], request))?.placed.get(value);
-  if (!placed) return;
-  context.report.info(describeStored(place.destination, placed, request.dryRun));
-  if (others.length > 0) context.report.info(`the value is also used in: ${describeUsers(others)}`);
+): Promise<Change> {
+  const { run, writeOnly } = request;
+  if (writeOnly && request.keepsExisting) throw new SecretRefError('conflict', VALUE_EXISTS_MESSAGE);
+  const destination = writeOnly ? await toWriteOnly(context, place.destination, run.sideStoreId) : place.destination;
+  const isSideStore = destination.id !== place.destination.id;
+  const relinks = isSideStore ? await relinkReaders(context, { resource }, place, destination) : [];
+  const guards = isSideStore ? { create: true } : request;
+  const rotation = rotationOf({ ...place, destination }, text, guards, (replaced) => noteReplaced(request, replaced));
+  return {
+    toStore: { ...rotation, resource, location: { resource } },
+    finish() {
+      run.relinks.push(...relinks);
+      if (others.length > 0) context.report.info(`the value is also used in: ${describeUsers(others)}`);
+      return undefined;
+    },
+  };
 }

@@ -1,3 +1,4 @@
+import { randomBytes } from 'node:crypto';
 import { existsSync } from 'node:fs';
 import { dirname, resolve } from 'node:path';
 import { SecretRefError } from '../../core/errors.js';
@@ -5,13 +6,12 @@ import { describeIgnoredStore } from '../../core/project.js';
 import { formatNames } from '../../core/util/format-names.js';
 import type { Value } from '../../core/value.js';
 import { type ExactUse, formatUse } from '../../functions/pipeline/project-view.js';
-import { relinkTo } from '../../functions/storing/followers.js';
 import { writeToStores } from '../../functions/storing/store-values.js';
 import { type PreparedInput, prepareInput } from '../../hosts/prepare-input.js';
 import { MANIFEST_EXTENSION } from '../../manifest/file-names.js';
 import { isKustomizationFile } from '../../manifest/kustomization/kustomization.js';
+import type { Source } from '../../manifest/source.js';
 import type { InputSource } from '../../project/input.js';
-import { parseReference } from '../../reference/parse.js';
 import type { Reference } from '../../reference/reference.js';
 import { reportingTo } from '../../resolver/resolve-text.js';
 import { realPath } from '../../system/paths.js';
@@ -21,6 +21,7 @@ import { editFilesWithRetry, type FileEdits, requireUnlinked } from '../edit-fil
 import type { OperationServices } from '../services.js';
 import type { KeySelector } from '../sites/find-key.js';
 import { keyEditingBehaviour, readKeyFile } from '../sites/read-key-file.js';
+import type { ReplacedValue } from './reference-slot.js';
 import {
   describeStored,
   findReferenceSlot,
@@ -29,52 +30,64 @@ import {
   rotationOf,
   storedTextFor,
 } from './reference-slot.js';
-import type { SetRequest } from './request.js';
+import type { SetRequest, SetRun } from './request.js';
+import { noteReplaced } from './request.js';
 import { createSetStage } from './set-key.js';
 
 const SECRET_NAME = /^(?=.{1,253}$)[a-z0-9](?:[a-z0-9.-]*[a-z0-9])?$/;
 const NAMESPACE_NAME = /^(?=.{1,63}$)[a-z0-9](?:[a-z0-9-]*[a-z0-9])?$/;
 
-type SetSettings = Omit<SetRequest, keyof KeySelector>;
+type SetSettings = Omit<SetRequest, keyof KeySelector | 'run' | 'readValue'>;
 
-/** Gives a new value to one key of a file, or to the stored key that a reference names. */
-export function setValue(
-  subject: KeySelector | Reference,
-  settings: SetSettings,
+/** A key of a file, and the way to its new value. */
+export type KeyToSet = KeySelector & Pick<SetRequest, 'readValue'>;
+
+/** Gives new values to keys of one file: to all of them, or to none. */
+export function setKeys(keys: readonly KeyToSet[], settings: SetSettings, services: OperationServices): Promise<void> {
+  return runSet(settings, services, async (run, edits) => {
+    const { report, model } = services;
+    const [first] = keys;
+    if (!first) return undefined;
+    if (!settings.shared) await requireUnlinked(first.file, services);
+    const names = keys.map(({ key }) => key);
+    const prepared = existsSync(first.file)
+      ? await readKeyFile(first, report, model, names)
+      : await prepareNewFile(first, edits);
+    const requests = keys.map((key) => ({ ...settings, ...key, run }));
+    if (report.failed || !(await edits.run(createSetStage(requests), prepared))) return undefined;
+    const { added } = run;
+    if (added.length > 0)
+      report.info(`${formatNames(added)} ${added.length > 1 ? 'are new keys' : 'is a new key'} in ${first.file}`);
+    edits.relink(run.relinks);
+    return prepared.input.sources;
+  });
+}
+
+/** Gives a new value to the stored key that a reference names. */
+export function setReference(
+  reference: Reference,
+  settings: SetSettings & Pick<SetRequest, 'readValue'>,
   services: OperationServices,
 ): Promise<void> {
-  return editFilesWithRetry(services, settings.dryRun, (edits) =>
-    'file' in subject ? setKeyOfFile({ ...settings, ...subject }, edits) : setByReference(subject, settings, edits),
-  );
+  return runSet(settings, services, (run, edits) => setByReference(reference, { ...settings, run }, edits));
 }
 
-async function setKeyOfFile(request: SetRequest, edits: FileEdits): Promise<boolean> {
-  const { report, model } = edits.services;
-  if (!request.shared) await requireUnlinked(request.file, edits.services);
-  const prepared = existsSync(request.file)
-    ? await readKeyFile(request, report, model)
-    : await prepareNewFile(request, edits);
-  if (report.failed) return false;
-  const parting: SetRequest['parting'] = { followers: [] };
-  if (!(await edits.run(createSetStage({ ...request, parting }), prepared))) return false;
-  if (parting.followers.length > 0) await takeAlong(parting.followers, parting.uri, edits);
-  return edits.movePins(prepared.input.sources);
-}
-
-/** A key that was encrypted in place has no reference, and nothing has been written for it yet. */
-async function takeAlong(followers: readonly ExactUse[], uri: string | undefined, edits: FileEdits): Promise<void> {
-  const { resolver, report } = edits.services;
-  const places = formatNames(followers.map(formatUse));
-  if (uri === undefined) {
-    throw new SecretRefError(
-      'conflict',
-      `${places} would keep the old value, since no reference can read a key that is encrypted in place; name a store with --to`,
-    );
-  }
-  const reference = parseReference(uri);
-  const { store } = await resolver.stores.open(reference.scheme);
-  edits.relink(followers.map((use) => relinkTo(use, reference, store, resolver.stores)));
-  report.info(`the value is also used in: ${places}`);
+/** `change` gives the sources that it has worked on, or undefined after a reported failure. */
+async function runSet(
+  { dryRun }: SetSettings,
+  services: OperationServices,
+  change: (run: SetRun, edits: FileEdits) => Promise<readonly Source[] | undefined>,
+): Promise<void> {
+  // A later round finds the new value stored already, so only the first may see the old one.
+  const replaced: ReplacedValue[] = [];
+  let sources: readonly Source[] | undefined;
+  await editFilesWithRetry(services, dryRun, async (edits) => {
+    const sideStoreId = randomBytes(4).toString('hex');
+    sources = await change({ sideStoreId, relinks: [], added: [], replaced }, edits);
+    return sources !== undefined && edits.movePins(sources);
+  });
+  if (!sources || services.report.failed || dryRun || replaced.length === 0) return;
+  await (await import('./old-value.js')).warnOfOldValues(replaced, sources, services);
 }
 
 function prepareNewFile(selector: KeySelector, edits: FileEdits): Promise<PreparedInput> {
@@ -85,10 +98,14 @@ function prepareNewFile(selector: KeySelector, edits: FileEdits): Promise<Prepar
   return prepareInput(input, keyEditingBehaviour(selector), { model, sink: 'in-place' }, report);
 }
 
-async function setByReference(reference: Reference, settings: SetSettings, edits: FileEdits): Promise<boolean> {
+async function setByReference(
+  reference: Reference,
+  settings: Omit<SetRequest, keyof KeySelector>,
+  edits: FileEdits,
+): Promise<Source[] | undefined> {
   const { resolver, report, model } = edits.services;
   const place = await findReferenceSlot(resolver, reference, { ...reportingTo(report), trusted: true });
-  if (report.failed) return false;
+  if (report.failed) return undefined;
   if (typeof place === 'string') throw new SecretRefError('invalid-reference', place);
   const { destination, slot } = place;
   const { reach, entry, modifiers } = destination.target;
@@ -111,16 +128,21 @@ async function setByReference(reference: Reference, settings: SetSettings, edits
   requireFitFor(readers, text);
 
   const site = { label: 'the reference', file: undefined, isLayer: false };
-  const placement = { ...rotationOf(place, text, settings), site, location: {}, usersOf: () => [] };
+  const placement = {
+    ...rotationOf(place, text, settings, (replaced) => noteReplaced(settings, replaced)),
+    site,
+    location: {},
+    usersOf: () => [],
+  };
   const job = { placements: [placement], dryRun: settings.dryRun, describeRefusal: () => 'the key cannot be replaced' };
   const placed = (await writeToStores(edits.services, uses, job))?.placed.get(placement);
-  if (!placed) return false;
+  if (!placed) return undefined;
   report.info(describeStored(destination, placed, settings.dryRun));
   if (readers.length > 0) report.info(`the value is used in: ${formatNames([...new Set(readers.map(formatUse))])}`);
   if (!uses.isOfTree && placed.version !== undefined) {
     report.info('pinned references keep the old value until `pin --update` moves them');
   }
-  return edits.movePins(sources);
+  return sources;
 }
 
 /** A site that reads the key as a number would get 83 for `0123`, and could not be deployed at all with a word. */

@@ -1,29 +1,35 @@
 import { SecretRefError } from '../../core/errors.js';
-import type { Stage, StageContext } from '../../functions/pipeline/stage.js';
+import { formatNames } from '../../core/util/format-names.js';
+import type { ExactUse } from '../../functions/pipeline/project-view.js';
+import { formatUse } from '../../functions/pipeline/project-view.js';
+import type { StageContext } from '../../functions/pipeline/stage.js';
 import { entryLocation } from '../../functions/secrets/secret-values.js';
-import { createVerifyStage } from '../../functions/secrets/verify-moves.js';
+import { relinkTo } from '../../functions/storing/followers.js';
 import { rewriteSecret } from '../../functions/storing/plan.js';
 import { chooseRoute, findDestinationFor } from '../../functions/storing/route.js';
 import type { SiteValue } from '../../functions/storing/store-values.js';
-import { storeValues } from '../../functions/storing/store-values.js';
 import type { StoredForm } from '../../functions/storing/stored-form.js';
 import { storedKeyOf } from '../../functions/storing/stored-form.js';
 import { ResourceEditor } from '../../manifest/edit/editor.js';
 import type { EntryMove } from '../../manifest/edit/move-entries.js';
 import type { ReferenceMatch } from '../../reference/find.js';
+import { parseReference } from '../../reference/parse.js';
 import { hasClosingPlus } from '../../reference/swallowed-text.js';
 import type { Destination } from '../../resolver/destination.js';
 import { formatPlacedReference } from '../../resolver/placed-reference.js';
-import { encryptValues } from '../sites/encrypt-values.js';
-import { type FoundKey, mayHoldKeys } from '../sites/find-key.js';
+import type { FoundKey } from '../sites/find-key.js';
 import { planValues } from '../sites/plan-values.js';
-import { describeStored, hasType, isReadByHelm, type ReferenceSlot } from './reference-slot.js';
+import { hasType, isReadByHelm, type ReferenceSlot } from './reference-slot.js';
 import type { SetRequest } from './request.js';
+import type { Change } from './write-changes.js';
+import { toWriteOnly } from './write-only.js';
 
 interface ReplacedReference {
   readonly match: ReferenceMatch;
   /** The new value goes into the same entry, next to this slot. */
   readonly beside?: ReferenceSlot;
+  /** The uses that have to go along to the new reference. */
+  readonly followers?: readonly ExactUse[];
 }
 
 /** Where `--to` or the project sends this file's values. */
@@ -38,25 +44,34 @@ export async function findOwnDestination(
   throw new SecretRefError('invalid-input', 'the Secret needs a metadata.name, under which its values are stored');
 }
 
-/** Stores the value in a slot that nothing else uses, and writes a reference to it. The old slot keeps its value. */
+/** Plans to store the value in a slot that nothing else uses, and to write a reference to it. The old slot keeps its value. */
 export async function storeUnderNewReference(
   context: StageContext,
   found: FoundKey,
   request: SetRequest,
   replaced?: ReplacedReference,
-): Promise<Stage | undefined> {
+): Promise<Change> {
   const { resource, entry } = found;
-  const destination = replaced?.beside?.destination ?? (await findOwnDestination(context, found, request));
+  const { followers = [] } = replaced ?? {};
+  const places = formatNames(followers.map(formatUse));
+  const usual = replaced?.beside?.destination ?? (await findOwnDestination(context, found, request));
+  if (usual === 'encrypt' && followers.length > 0) {
+    throw new SecretRefError(
+      'conflict',
+      `${places} would keep the old value, since no reference can read a key that is encrypted in place; name a store with --to`,
+    );
+  }
+  const destination =
+    request.writeOnly && usual !== 'encrypt' ? await toWriteOnly(context, usual, request.run.sideStoreId) : usual;
   const value = { entry, content: await request.readValue() };
-  if (destination === 'encrypt') return encryptValues(context, [{ ...found, values: [value] }], request.dryRun);
+  if (destination === 'encrypt') return { toEncrypt: { ...found, values: [value] } };
 
   const route = { kind: 'store', template: destination.reference, isTrusted: true } as const;
   const { plan, formOf } = planValues(context, found, [value], route);
   const form = adaptFormToValuesFile(formOf(value), found, value.content);
-  const moveTo = (text: string): EntryMove[] => [{ entry, to: { field: form.field, text } }];
+  const moveTo = (text: string): EntryMove => ({ entry, to: { field: form.field, text } });
   // This throws for an alias that is in the way, before anything is stored.
-  rewriteSecret(new ResourceEditor(resource), plan, moveTo('ref'));
-  if (context.report.failed) return undefined;
+  rewriteSecret(new ResourceEditor(resource), plan, [moveTo('ref')]);
 
   const key = replaced?.beside?.slot.at(-1)?.replace(/~\d+$/, '') ?? storedKeyOf(found.embedded, entry);
   const location = entryLocation(resource, entry);
@@ -69,17 +84,19 @@ export async function storeUnderNewReference(
     ifDifferent: 'next',
     location,
   };
-  const placed = (await storeValues(context, [toStore], request))?.placed.get(toStore);
-  if (!placed) return undefined;
-  context.report.info(describeStored(destination, placed, request.dryRun));
-
-  const uri = formatPlacedReference(destination, placed, new Map(form.param && [form.param]), request);
-  if (request.parting) request.parting.uri = uri;
-  const prefix = replaced?.match.prefix === 'secretref' ? 'secretref' : 'ref';
-  const isClosed = form.isClosed || (replaced !== undefined && hasClosingPlus(replaced.match));
-  const moves = moveTo(`${prefix}+${uri}${isClosed ? '+' : ''}`);
-  rewriteSecret(context.editor(resource), plan, moves);
-  return createVerifyStage(context, new Map([[resource, moves]]), { parseFilter: mayHoldKeys });
+  return {
+    toStore,
+    finish(placed) {
+      const uri = formatPlacedReference(destination, placed, new Map(form.param && [form.param]), request);
+      for (const use of followers) {
+        request.run.relinks.push(relinkTo(use, parseReference(uri), destination.target.store, context.resolver.stores));
+      }
+      if (followers.length > 0) context.report.info(`the value is also used in: ${places}`);
+      const prefix = replaced?.match.prefix === 'secretref' ? 'secretref' : 'ref';
+      const isClosed = form.isClosed || (replaced !== undefined && hasClosingPlus(replaced.match));
+      return { plan, move: moveTo(`${prefix}+${uri}${isClosed ? '+' : ''}`) };
+    },
+  };
 }
 
 /** A value outside a Secret keeps the type of the old one only if it has that type too. */

@@ -29,11 +29,12 @@ export function encryptValues(
   context: StageContext,
   holders: readonly SecretToEncrypt[],
   dryRun: boolean | undefined,
+  writeOnly?: boolean,
 ): Stage | undefined {
   const files = holders.flatMap((holder) =>
     holder.embedded?.generatorUses ? planFile(context, holder, holder.embedded) : [],
   );
-  const filesStage = files.length > 0 ? createFilesStage(files, dryRun) : undefined;
+  const filesStage = files.length > 0 ? createFilesStage(files, dryRun, writeOnly) : undefined;
   const secrets = holders.filter(({ embedded }) => !embedded?.generatorUses);
   if (secrets.length === 0) return filesStage;
   const plans = secrets.map((secret) => {
@@ -45,7 +46,7 @@ export function encryptValues(
     if (!dryRun) moveEntries(context.editor(secret.resource), secret.resource, moves);
     return { ...plan, dropped: [] };
   });
-  const encryptStage = encryptSecrets(context, plans, { dryRun });
+  const encryptStage = encryptSecrets(context, plans, { dryRun, writeOnly });
   if (dryRun) return filesStage;
   return chainStages(
     chainStages(encryptStage, () =>
@@ -84,7 +85,7 @@ function planFile(context: StageContext, holder: SecretToEncrypt, embedded: Embe
   return [{ file, format: 'dotenv', content: toStrictEnvFile(applyEdits(host.text, edits)), keys }];
 }
 
-function createFilesStage(files: readonly FileToEncrypt[], dryRun: boolean | undefined): Stage {
+function createFilesStage(files: readonly FileToEncrypt[], dryRun: boolean | undefined, writeOnly?: boolean): Stage {
   return {
     parseFilter: () => false,
     async run({ sources, resolver, report, addEdits }) {
@@ -92,7 +93,7 @@ function createFilesStage(files: readonly FileToEncrypt[], dryRun: boolean | und
         const source = sources.find(({ realPath }) => realPath === file.file);
         if (!source) throw new RangeError('the file is not in the input');
         try {
-          const text = await resolver.sops.encryptGeneratorFile({ ...file, encryption: { recipients: [] } });
+          const text = await resolver.sops.encryptGeneratorFile({ ...file, encryption: { recipients: [], writeOnly } });
           addEdits(source, [{ start: 0, end: source.text.length, text }]);
           report.info(`${dryRun ? 'would encrypt' : 'encrypted'}: ${formatNames(keys)}`, { source });
         } catch (error) {

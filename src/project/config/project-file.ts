@@ -4,6 +4,7 @@ import { SecretRefError, toSafeError } from '../../core/errors.js';
 import { coversField, parseKeyPattern } from '../../core/key-pattern.js';
 import type { DestinationRule, FieldChoice, Project, ProjectKeyRule } from '../../core/project.js';
 import { DEFAULT_PROJECT_DESTINATION, PROJECT_FILE } from '../../core/project.js';
+import { usualStoreOf } from '../../core/side-store.js';
 import { parseDestination } from '../../resolver/destination-template.js';
 import { compileGlobs } from './globs.js';
 import { readConfigFile } from './read-config-file.js';
@@ -88,7 +89,8 @@ function toProject(root: string, document: ProjectDocument, subject: string): Pr
       if (path === undefined) return destinations.length === 1 ? destinations[0]?.rule : undefined;
       return destinations.find(({ matches }) => matches?.(path))?.rule;
     },
-    isDestination: (path) => rules.some(({ to }) => to !== undefined && mayFillTo(parseDestination(to).path, path)),
+    isDestination: (path) =>
+      rules.some(({ to }) => to !== undefined && mayFillTo(parseDestination(to).path, usualStoreOf(path))),
     valueKeysOf: (path) => rulesFor('values', path).map(({ key }) => key),
     isPublic: (path, field, below = 0) =>
       rulesFor('public', path).some(

@@ -11,11 +11,14 @@ import { signMetadata } from '../encryption/mac.js';
 import { selectEverything } from '../encryption/selection.js';
 import { emitEncrypted } from '../formats/index.js';
 import { type EncryptionSettings, requestedKeys } from '../keys/choose.js';
+import { keyGroupsOf } from '../keys/master-key.js';
 import { missingMasterKeys } from '../keys/wrap-data-key.js';
 import type { DecryptedFile } from '../open.js';
 import { prepareNewFile, prepareWrite } from '../readers/gate.js';
 import { SopsConfigFinder } from '../rules/config-finder.js';
 import { configuredIndent } from '../rules/creation-rules.js';
+import { parseEncryptedFile } from './encrypted-file.js';
+import { requireReadsBack } from './read-back.js';
 
 /** A store is a YAML or JSON file in which every value is encrypted. */
 export interface StoreChange {
@@ -43,7 +46,13 @@ export async function renderStore(change: StoreChange, access: KeyAccess): Promi
   signStore(metadata, documents, dataKey);
 
   const encrypted = documents.map((document) => encryptMap(document, dataKey));
-  return Buffer.from(emitEncrypted({ documents: encrypted, metadata, layout }));
+  const content = Buffer.from(emitEncrypted({ documents: encrypted, metadata, layout }));
+  // The data key is about to be forgotten, and the user may have no key that gives it back.
+  if (encryption.writeOnly) {
+    const [part] = parseEncryptedFile(`store.${layout.format}`, content)?.parts ?? [];
+    requireReadsBack(part, { documents, hasValidMac: true, dataKey, keyGroups: keyGroupsOf(metadata) });
+  }
+  return content;
 }
 
 /** The values that a fragment reads, which are those of the first document. */

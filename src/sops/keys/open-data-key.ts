@@ -1,12 +1,14 @@
 import { createSecretKey, type KeyObject } from 'node:crypto';
 import { combine } from 'shamir-secret-sharing';
 import { SecretRefError, toSafeError } from '../../core/errors.js';
+import { getOrCreate } from '../../core/util/get-or-create.js';
 import type { ValueMap } from '../../core/value.js';
 import { toJson } from '../../yaml/json.js';
-import type { KeyAccess } from '../context.js';
+import type { KeyAccess, SopsContext } from '../context.js';
 import { sortSettings } from '../document/settings.js';
+import { ownAgeRecipients, withOwnAgeKeysFirst } from '../key-services/age.js';
 import { loadKeyService } from './key-service.js';
-import { describeMasterKey, keyGroupsOf, type MasterKey } from './master-key.js';
+import { describeMasterKey, keyGroupsOf, type MasterKey, spellRecipient } from './master-key.js';
 import { DATA_KEY_BYTES } from './own-data-key.js';
 import { PerRunCache } from './per-run-cache.js';
 import { type KeyFailure, wrongKeyError } from './wrong-key.js';
@@ -15,6 +17,8 @@ import { type KeyFailure, wrongKeyError } from './wrong-key.js';
 const SHARE_BYTES = DATA_KEY_BYTES + 1;
 
 const unwrapped = new PerRunCache<Uint8Array>();
+/** The keys that have opened a file in a run. */
+const usedKeys = new WeakMap<SopsContext, Set<string>>();
 
 export interface UnlockedDataKey {
   readonly dataKey: KeyObject;
@@ -34,7 +38,7 @@ export async function unlockDataKey(metadata: ValueMap, access: KeyAccess): Prom
   const openedBy: MasterKey[] = [];
   const failures: KeyFailure[] = [];
   for (const group of groups) {
-    for (const key of inDecryptionOrder(group)) {
+    for (const key of inDecryptionOrder(await withOwnAgeKeysFirst(group, access.context))) {
       const outcome = await tryUnwrap(key, hasShares ? SHARE_BYTES : DATA_KEY_BYTES, access);
       if (outcome instanceof SecretRefError) {
         failures.push({ key, error: outcome });
@@ -63,6 +67,16 @@ export async function openEveryDataKey(metadata: ValueMap, access: KeyAccess): P
   return dataKeys;
 }
 
+/** Whether the file lists a key that is known to be the user's, so that opening it asks no new service and brings no new prompt. */
+export async function listsOwnKey(
+  { recipients }: { readonly recipients: readonly string[] },
+  context: SopsContext,
+): Promise<boolean> {
+  if (recipients.some((key) => usedKeys.get(context)?.has(key))) return true;
+  const own = process.env.SOPS_AGE_KEY_CMD ? [] : await ownAgeRecipients(context).catch((): string[] => []);
+  return recipients.some((key) => own.includes(key));
+}
+
 /** As in sops, the kinds that SOPS_DECRYPTION_ORDER lists come first. */
 function inDecryptionOrder(group: readonly MasterKey[]): MasterKey[] {
   if (group.length === 1) return [...group];
@@ -87,6 +101,7 @@ async function tryUnwrap(key: MasterKey, size: number, access: KeyAccess): Promi
 async function unwrap(key: MasterKey, access: KeyAccess): Promise<Uint8Array> {
   const service = await loadKeyService(key.kind, access.context);
   const secret = await service.unwrap(key, access);
+  getOrCreate(usedKeys, access.context, () => new Set()).add(spellRecipient(key));
   access.context.log(`SOPS: opened ${access.file ?? 'a data key'} with ${describeMasterKey(key)}`);
   return secret;
 }

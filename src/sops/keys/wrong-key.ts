@@ -1,5 +1,6 @@
 import { dirname } from 'node:path';
 import { SecretRefError } from '../../core/errors.js';
+import { formatNames } from '../../core/util/format-names.js';
 import { getOrCreate } from '../../core/util/get-or-create.js';
 import { slashedRelative } from '../../system/paths.js';
 import { RootFinder } from '../../system/roots.js';
@@ -7,7 +8,7 @@ import type { KeyAccess } from '../context.js';
 import { ownAgeRecipients } from '../key-services/age.js';
 import { describeMasterKey, type MasterKey, spellRecipient } from './master-key.js';
 
-const MAX_KEYS_SHOWN = 8;
+const MOST_REASONS = 3;
 
 export interface KeyFailure {
   readonly key: MasterKey;
@@ -46,11 +47,13 @@ export async function wrongKeyError(
 
 function listReasons(failures: readonly KeyFailure[]): string {
   const keysByReason = new Map<string, string[]>();
-  for (const { key, error } of failures.slice(0, MAX_KEYS_SHOWN)) {
-    getOrCreate(keysByReason, error.message, () => []).push(describeMasterKey(key));
+  for (const { key, error } of failures) {
+    // The start of an age key is enough to find it in `keys list`.
+    const name = describeMasterKey(key).replace(/^age (age1\w{8})\S*$/, '$1…');
+    getOrCreate(keysByReason, error.message, () => []).push(name);
   }
-  const reasons = [...keysByReason].map(([reason, keys]) => `${keys.join(', ')}: ${reason}`);
-  if (failures.length > MAX_KEYS_SHOWN) reasons.push(`and ${failures.length - MAX_KEYS_SHOWN} more keys`);
+  const reasons = [...keysByReason].map(([reason, keys]) => `${formatNames(keys, 30)}: ${reason}`);
+  if (reasons.length > MOST_REASONS) reasons.push(`and ${reasons.splice(MOST_REASONS).length} more`);
   return reasons.join('; ');
 }
 
@@ -61,8 +64,8 @@ async function adviseOnAccess(failures: readonly KeyFailure[], { context, file }
   }
   const place = file === undefined ? '' : ` ${quoteForShell(pathFromRoot(file, context.cwd))}`;
   const command = `\`kubectl secretref keys add ${own[0] ?? 'YOUR_KEY'}${place}\``;
-  if (own[0]) return `to be let in, ask one of them to run ${command}`;
-  return `to be let in, make a key with \`kubectl secretref keygen\`, and ask one of them to run ${command}`;
+  if (own[0]) return `ask one of them to run ${command}`;
+  return `run \`kubectl secretref keygen\`, and ask one of them to run ${command}`;
 }
 
 /** The command is run in another checkout, where only this spelling means the same file. */

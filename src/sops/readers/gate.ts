@@ -60,11 +60,7 @@ export async function prepareWrite<File extends KeyedDocuments>(
 }
 
 /** The gate for a new file. Unless it is `writeOnly`, it also throws if the user could not open the result. */
-export async function prepareNewFile(
-  access: KeyAccess,
-  encryption: EncryptionSettings,
-  /** How to write with public keys alone. It completes "or …". */
-): Promise<NewDataKey> {
+export async function prepareNewFile(access: KeyAccess, encryption: EncryptionSettings): Promise<NewDataKey> {
   const readers = await chooseKeyGroups(access.file, encryption, access.context);
   if (!standsInForRule(encryption)) requireNamedRecipients(readers, access);
   const created = await createDataKey(readers, access);
@@ -74,7 +70,7 @@ export async function prepareNewFile(
     throw new SecretRefError(
       error.code,
       `not written, because you could not read it back (${error.reasons}); ` +
-        `have your key added (\`kubectl secretref keygen\` prints it), or use sanitize --encrypt --write-only`,
+        `have your key added (\`kubectl secretref keygen\` prints it), or pass --write-only to set or sanitize --encrypt`,
     );
   });
   return created;

@@ -150,7 +150,7 @@ function createSopsWriter(files: DecryptedFileCache, context: StoreContext): Sto
   };
 
   return {
-    // Keys that already end in ~ get one more, so that no two meet.
+    // sops keeps its metadata under the key `sops`, so ours becomes `sops~`. `sops~` becomes `sops~~`, so that no two meet.
     topLevelKey: (key) => (/^sops~*$/.test(key) ? `${key}~` : key),
 
     async isStale({ entry, encryption }) {
