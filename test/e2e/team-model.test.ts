@@ -5,6 +5,7 @@ import { SOPS } from '../support/sops.js';
 import { startTeam } from '../support/team.js';
 import * as gitSteps from '../support/team-git-steps.js';
 import { brokenSites, isUnder } from '../support/team-model.js';
+import { judgeReview } from '../support/team-review.js';
 import * as treeSteps from '../support/team-steps.js';
 
 /*
@@ -12,6 +13,7 @@ import * as treeSteps from '../support/team-steps.js';
  *
  * 1. A command changes the value of no site but those that it was asked to change, and a failed one changes no file.
  * 2. No data key that bob could ever unwrap opens a value, unless that value lay where the rules named him.
+ * 3. `diff` lists exactly the keys that changed, and `audit` the live values that were plain or that bob was shut out of.
  */
 
 const STEPS = { ...treeSteps, ...gitSteps };
@@ -24,7 +26,8 @@ const STORE_PER_FOLDER = 'sops://{dir}/secrets.enc';
 const DECK = Object.entries({
   set: 7,
   rotate: 8,
-  paste: 4,
+  paste: 3,
+  leak: 2,
   unset: 1,
   drop: 1,
   move: 5,
@@ -101,6 +104,16 @@ const STORIES = {
     ['addKey', { folder: 'staging' }],
     ['move', { place: 'dev', to: '', person: 'alice' }],
     ['prune', { person: 'alice' }],
+  ],
+  'a value that bob read moves away before he leaves, and another was committed in clear': [
+    ['audit former-reader', 'audit once-plain', 'diff moved', 'diff reencrypted', 'diff changed'],
+    ['set', STAGING],
+    ['leak', { site: STAGING }],
+    ['renameFile', { from: DEV.path, to: 'prod/b.yaml' }],
+    ['move', { place: 'prod', to: '', person: 'alice' }],
+    ['prune', { person: 'alice' }],
+    ['set', { ...DEV, name: 'other' }],
+    ['removeKey'],
   ],
   'one Secret is there twice, and its file has a link': [
     ['advice --split', 'advice --shared', 'advice --create'],
@@ -179,6 +192,7 @@ async function play(team, dice, name, choices = {}, tidiesUp = false) {
     if (tidiesUp && !passes) await giveUpBrokenFiles(team);
     await team.commit();
     await team.judgeViews(dice.person());
+    await judgeReview(team);
     return true;
   } catch (error) {
     error.message += `\n\n${team.transcript.join('\n')}`;

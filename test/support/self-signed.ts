@@ -24,7 +24,13 @@ export function selfSigned(commonName = randomName()) {
  * A fresh certificate and its key, made with Node alone. It is valid for 127.0.0.1 and `names`, and is signed by
  * `issuer`, an earlier result, or else by itself.
  */
-export function issueCertificate({ commonName = randomName(), issuer = undefined, isCa = true, names = [] } = {}) {
+export function issueCertificate({
+  commonName = randomName(),
+  issuer = undefined,
+  isCa = true,
+  names = [],
+  days = 1,
+} = {}) {
   const { publicKey, privateKey } = generateKeyPairSync('ec', { namedCurve: 'P-256' });
   const ecdsaWithSha256 = sequence(oid('2a8648ce3d040302'));
   const constraints = sequence(oid('551d13'), der(4, isCa ? sequence(der(1, [255])) : sequence()));
@@ -34,7 +40,7 @@ export function issueCertificate({ commonName = randomName(), issuer = undefined
     der(2, [1], randomBytes(8)),
     ecdsaWithSha256,
     distinguishedName(issuer?.commonName ?? commonName),
-    sequence(time(Date.now() - 86_400_000), time(Date.now() + 86_400_000)),
+    sequence(time(Date.now() - 86_400_000), time(Date.now() + days * 86_400_000)),
     distinguishedName(commonName),
     publicKey.export({ type: 'spki', format: 'der' }),
     der(0xa3, sequence(constraints, sequence(oid('551d11'), der(4, hosts)))),

@@ -47,7 +47,7 @@ export async function unset(team, dice, { site = dice.site() } = {}) {
 }
 
 /** Types a value over a reference, and runs sanitize. If that gets nowhere, the edit is undone. */
-export async function paste(team, dice, { site = dice.site(), person = dice.person() } = {}) {
+export async function paste(team, dice, { site = dice.site(), person = dice.person(), commits = false } = {}) {
   if (!site) return false;
   const value = newValue(team, dice);
   const [before, history] = [team.box.read(site.file), structuredClone(team.history)];
@@ -60,6 +60,7 @@ export async function paste(team, dice, { site = dice.site(), person = dice.pers
   const changes = changing(team.tree, site, value);
   await team.look();
   team.remember(Object.keys(changes(['--shared', '--split'])));
+  if (commits) await team.commit();
   const result = await team.follow(['sanitize', '--in-place', '-f', site.path], { person, changes });
   await requireSuccess(team, person, result);
   if (result.status === 0) return;
@@ -68,6 +69,9 @@ export async function paste(team, dice, { site = dice.site(), person = dice.pers
   team.history = history;
   await team.look();
 }
+
+/** The same, with a commit in between that has the value in clear. */
+export const leak = (team, dice, choices = {}) => paste(team, dice, { person: 'alice', ...choices, commits: true });
 
 export async function move(team, dice, choices = {}) {
   const { place = dice.pick(['.', dice.site()?.path, dice.folder()]), person = dice.person() } = choices;

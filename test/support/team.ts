@@ -39,6 +39,8 @@ class Team {
   renames = [];
   /** The `tree` and `history` of each commit. */
   commits = new Map();
+  /** The rows that `audit` gave at each commit. */
+  audits = new Map();
   /** All that was done, as a failure shows it. */
   transcript = [];
   /** The kinds of things that have really happened, such as `advice --split`. */

@@ -19,6 +19,8 @@ import { Past, type Place } from './past.js';
 import { Sightings } from './sightings.js';
 import { type Trail, TrailFinder } from './trail.js';
 
+const STORE_IN_REFERENCE = /ref\+sops:\/\/([^#?\s+"']+)/g;
+
 /** A value of the work tree that the user can read, and where else it has been. */
 export interface LiveValue {
   readonly held: HeldValue;
@@ -58,9 +60,7 @@ export async function examineValues(versions: Versions, isWanted: (file: string)
   const [recorded, onDisk] = await Promise.all([History.read(workTree, { isWhole: true }), versions.listWorkTree()]);
   const past = new Past(recorded ?? History.empty(workTree), versions);
   const { history } = past;
-  const files = [...onDisk.keys()].filter(
-    (file) => !INCIDENTAL_NAME.test(basename(file)) && !versions.isExcluded(file),
-  );
+  const files = [...onDisk.keys()].filter((file) => !INCIDENTAL_NAME.test(basename(file)));
   const [{ values, unread }, shallow] = await Promise.all([
     readLiveValues(files, past, isWanted),
     recorded !== undefined && isShallow(workTree),
@@ -89,7 +89,7 @@ export async function examineValues(versions: Versions, isWanted: (file: string)
   return { past, values, sightings, unread, closed: locks.closed, rules, isShallow: shallow };
 }
 
-/** A store's key counts by itself only where no site reads it. */
+/** A store's key counts by itself only where no site reads it. Of an excluded file, only what SOPS keeps for this user does. */
 async function readLiveValues(
   files: readonly string[],
   past: Past,
@@ -103,7 +103,8 @@ async function readLiveValues(
       return new Map<string, HeldValue>();
     }),
   );
-  const all = ofFiles.flatMap((values) => [...values.values()]);
+  const isExcluded = ({ file }: HeldValue): boolean => past.versions.isExcluded(file);
+  const all = ofFiles.flatMap((values) => [...values.values()]).filter((held) => held.holder || !isExcluded(held));
   const used = new Set(all.flatMap(({ site, holder }) => (site && holder ? holderId(holder) : [])));
   const live = all.filter(({ site, holder, file }) =>
     site ? site.written.form !== 'frame' && (holder || isWanted(file)) : holder && !used.has(holderId(holder)),
@@ -118,7 +119,8 @@ async function readLiveValues(
       isWanted(held.file) || (held.holder !== undefined && isWanted(held.holder.file)),
     ];
     const key = held.site ? (held.site.part ?? held.key) : (held.holder?.field.path.at(-1) ?? '');
-    if (content instanceof SecretRefError && wanted && !held.site?.isPublic) unread.push({ held, cause: content });
+    if (content instanceof SecretRefError && wanted && !held.site?.isPublic && !isExcluded(held))
+      unread.push({ held, cause: content });
     if (content instanceof Buffer && content.length > 0)
       values.push({ held, key, content, isWanted: wanted, openings: [] });
   }
@@ -145,6 +147,7 @@ async function searchVersions(
       for (const value of values)
         if (commit.index < (value.inClear?.commit.index ?? history.now.index)) value.inClear = { commit, file };
     };
+    for (const [, store = ''] of text.matchAll(STORE_IN_REFERENCE)) past.storeNames.add(basename(store));
     if (basename(file) === SOPS_CONFIG_NAME) rules.push({ commit, file, text });
     if (!blob.startsWith(ON_DISK)) {
       see(sightings.equalTo(content).filter((value) => sightings.isDistinctive(value) || value.held.file === file));

@@ -22,6 +22,8 @@ export class Past {
   /** Each encrypted version, with the first commit that has it at that path. */
   readonly sopsFiles: (Required<Place> & { readonly version: SopsVersion })[] = [];
   readonly sopsByBlob = new Map<string, SopsVersion>();
+  /** The file name of each store that a reference has ever named. */
+  readonly storeNames = new Set<string>();
   readonly damaged = new Map<string, BlindSpot>();
   private readonly snapshots = new Map<Commit, Snapshot>();
   /** For each commit, the last one up to it that added or deleted a file. */

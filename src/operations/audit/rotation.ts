@@ -1,3 +1,4 @@
+import { basename } from 'node:path';
 import { groupBy } from '../../core/util/group-by.js';
 import { type HeldValue, holderId } from '../../project/past/values.js';
 import { formatReference } from '../../reference/format.js';
@@ -19,12 +20,12 @@ export class Rotation {
     this.byFileAndKey = groupBy(held, ({ file, key }) => `${file}\0${key}`);
   }
 
-  /** A stored key without a site is still in use if `prune` would keep it, or if the repository has only stores. */
+  /** A stored key without a site is still in use if `prune` would keep it, or if its store was never for this repository. */
   static async of(examination: Examination): Promise<Rotation> {
     const { model, resolver, workTree } = examination.past.versions;
     const held = [...examination.values, ...examination.unread].map((value) => value.held);
     const unused = new Set<HeldValue>();
-    const withoutSite = held.some(({ site }) => site) ? held.filter(({ site }) => !site) : [];
+    const withoutSite = held.filter(({ site, file }) => !site && examination.past.storeNames.has(basename(file)));
     for (const value of withoutSite) {
       const { uses } = await model.survey({ roots: [workTree] }, resolver);
       const key = value.holder?.field.path ?? [];

@@ -1,0 +1,257 @@
+import { rmSync } from 'node:fs';
+import { describe, expect, test } from 'vitest';
+import { adoptedSandbox, configMapYaml, DB, PROJECT } from '../support/everyday.js';
+import { secretYaml, stringSecretYaml } from '../support/manifests.js';
+import { everySite } from '../support/review.js';
+import { issueCertificate } from '../support/self-signed.js';
+import { as } from '../support/sops.js';
+import { expireLocks, killAtRename } from '../support/sops-team.js';
+
+async function audit(box, args = [], options = {}) {
+  const { status, stdout } = await box.run(['audit', ...args, '-o', 'json'], options);
+  const { values, findings } = JSON.parse(stdout);
+  const problems = values.flatMap(({ file, key, problems }) => problems.map((code) => `${code} ${file} ${key}`));
+  return { status, values, findings, problems, said: findings.map(({ message }) => message).join('\n') };
+}
+const set = (box, file, key, input) => box.ok(['set', '-f', file, key], { input });
+const head = async (box) => (await box.git('rev-parse', 'HEAD')).trim();
+/** Runs each command that was printed, with a new value. */
+const rotate = (box, commands) =>
+  box.exec('sh', [
+    '-ec',
+    commands
+      .map((command) => `${command.replace('kubectl secretref', 'kubectl-secretref')} --generate 24 --overwrite`)
+      .join('\n'),
+  ]);
+
+describe('audit', () => {
+  test('lists every kind of site that was plain or is open to a leaver, until its command has run', async () => {
+    const { box, sites } = await everySite();
+    const plain = await audit(box);
+    expect(plain.problems.sort()).toEqual(sites.map(([file, key]) => `once-plain ${file} ${key}`).sort());
+    const first = (await box.git('rev-parse', 'HEAD~1')).trim();
+    expect(plain.values.map(({ lastChange }) => lastChange)).toEqual(
+      sites.map(() => ({ commit: first, author: 'test', date: expect.any(String), certainty: 'exact' })),
+    );
+    for (const format of ['text', 'json', 'sarif']) {
+      const { stdout, stderr } = await box.run(['audit', '-v', '-o', format]);
+      for (const [, , value] of sites.filter(([, key]) => key !== 'PIN')) expect(stdout + stderr).not.toContain(value);
+    }
+    expect(
+      await rotate(
+        box,
+        plain.values.map((value) => value.rotate),
+      ),
+    ).toMatchObject({ status: 0 });
+    expect(await audit(box)).toMatchObject({ status: 0, problems: [] });
+
+    await box.ok(['keys', 'add', box.bob.recipient, '--name', 'bob']);
+    await box.commit();
+    const commands = (await box.ok(['keys', 'remove', 'bob'])).stdout.trim().split('\n');
+    await box.commit();
+    const open = await audit(box);
+    expect(open.problems.sort()).toEqual(sites.map(([file, key]) => `former-reader ${file} ${key}`).sort());
+    expect(open.said).toContain(`bob (${box.bob.recipient}) can still open it`);
+    expect(commands.toSorted()).toEqual(open.values.map((value) => value.rotate).sort());
+    expect(await rotate(box, commands)).toMatchObject({ status: 0 });
+    expect(await audit(box)).toMatchObject({ status: 0, problems: [] });
+  });
+
+  test('keeps the last change through new data keys, renames, moves and a merge', async () => {
+    const box = await adoptedSandbox({ 'dev/db.yaml': DB }, { withVault: true });
+    const first = await head(box);
+    await box.git('switch', '-qc', 'topic');
+    await set(box, 'dev/db.yaml', 'password', 'second-password');
+    await box.git(
+      'commit',
+      '-qam',
+      'rotate',
+      '--author',
+      'Someone Else <else@example.com>',
+      '--date',
+      '2020-02-03T04:05:06Z',
+    );
+    const rotated = await head(box);
+    await box.git('switch', '-q', 'main');
+    await box.commit();
+    await box.git('merge', '-q', '--no-ff', '--no-edit', 'topic');
+    for (const step of [
+      () => box.ok(['keys', 'add', box.bob.recipient]),
+      () => box.git('mv', 'dev', 'prod'),
+      () => box.ok(['move', '--relink', '--in-place']),
+      () => box.edit('prod/db.yaml', '"password":', '"renamed":'),
+      () => box.ok(['move', '--in-place', '--to', 'vault://kv/db']),
+      () => box.ok(['prune', '--yes']),
+    ]) {
+      await step();
+      await box.commit();
+    }
+    await set(box, 'prod/db.yaml', 'token', 'a-new-token');
+    const { status, values } = await audit(box);
+    expect(status).toBe(0);
+    expect(Object.fromEntries(values.map(({ key, lastChange }) => [key, lastChange]))).toEqual({
+      user: expect.objectContaining({ commit: first, certainty: 'exact' }),
+      renamed: {
+        commit: rotated,
+        author: 'Someone Else',
+        date: expect.stringMatching(/^2020-02-03T04:05:06/),
+        certainty: 'exact',
+      },
+      token: { certainty: 'exact' },
+    });
+  });
+
+  test('finds a secret wherever and however history spells it, and no word that stands there by chance', async () => {
+    const secrets = {
+      inNotes: 'Zq8/rT2mVb7kLp4Xw9Yh',
+      password: 'p@ss word/17',
+      'db.password': 'Message5Secret',
+      api_token: 'Branch9Secret',
+    };
+    const [key, oldKey] = [issueCertificate().key, issueCertificate().key];
+    const harmless = {
+      user: 'administrator',
+      enabled: 'true',
+      host: 'db.prod.example.com',
+      client_id: 'aB3dE5fG7hI9jK1lM3nO',
+      open_password: 'Public4Value',
+    };
+    const values = {
+      ...secrets,
+      ...harmless,
+      'tls.key': key,
+      'other.key': issueCertificate().key,
+      url: 'postgres://app:Inner7Secret@new-host/app',
+    };
+    const box = await adoptedSandbox({ 'db.yaml': stringSecretYaml('db', values) });
+    box.write('.secretref', `${PROJECT}public:\n  - path: db.yaml\n    keys: [open_password]\n`);
+    box.write(
+      'notes.txt',
+      Buffer.from(`\ufeffwe use ${Buffer.from(secrets.inNotes).toString('base64')}\r\n`, 'utf16le'),
+    );
+    box.write('run.sh', `psql postgres://app:${encodeURIComponent(secrets.password)}@db\nexport PW=Inner7Secret\n`);
+    box.write('keys.yaml', `one: |\n${key.replace(/^/gm, '  ')}\ntwo: ${JSON.stringify(oldKey)}\n`);
+    box.write('words.yaml', stringSecretYaml('other', { ...harmless, open_password: 'Public4Value' }));
+    await box.commit(`set it to ${secrets['db.password']}`);
+    await box.git('rm', '-q', 'notes.txt', 'run.sh', 'keys.yaml', 'words.yaml');
+    await box.commit();
+    await box.git('switch', '-qc', 'side');
+    box.write('old.yaml', secretYaml('old', { other: secrets.api_token }));
+    await box.commit();
+    await box.git('switch', '-q', 'main');
+
+    const { problems, said } = await audit(box);
+    expect(problems).toEqual([...Object.keys(secrets), 'tls.key', 'url'].map((name) => `once-plain db.yaml ${name}`));
+    expect(said).toContain('it stands in clear in the message of');
+  });
+
+  test('fails on a certificate that ends soon or has another key, and notes a shared value', async () => {
+    const [good, soon, other] = [365, 29, 365].map((days) => issueCertificate({ days }));
+    const tls = (name, { cert }, { key }) => stringSecretYaml(name, { 'tls.crt': cert, 'tls.key': key });
+    const box = await adoptedSandbox({
+      'good.yaml': tls('good', good, good),
+      'soon.yaml': tls('soon', soon, soon),
+      'wrong.yaml': tls('wrong', good, other),
+      'ca.yaml': stringSecretYaml('ca', { 'ca.crt': soon.cert + good.cert }),
+      'dev/db.yaml': DB,
+      'prod/db.yaml': DB,
+      'published.txt': good.cert,
+    });
+    await box.ok(['keys', 'add', box.bob.recipient, 'dev']);
+    const { problems, findings } = await audit(box);
+    expect(problems).toEqual(['bad-certificate soon.yaml tls.crt', 'bad-certificate wrong.yaml tls.crt']);
+    expect(findings.map(({ severity, file, message }) => `${severity} ${file} ${message.split(';')[0]}`)).toEqual([
+      expect.stringMatching(/^error soon.yaml the certificate ends on \d{4}-\d\d-\d\d$/),
+      'error wrong.yaml the certificate does not match its private key',
+      'info dev/db.yaml it has the same value as password in prod/db.yaml',
+    ]);
+    expect(await audit(box, ['-f', 'prod'])).toMatchObject({ status: 0, values: { length: 2 } });
+  });
+
+  test('never counts as clean what it could not see', async () => {
+    const box = await adoptedSandbox({ 'dev/db.yaml': DB, 'prod/db.yaml': DB.replace('first', 'prod') });
+    await box.ok(['keys', 'add', box.carol.recipient, 'dev']);
+    await box.commit();
+    // Nobody has left, so what carol cannot open hides nothing.
+    const newcomer = await audit(box, ['-f', 'dev'], as(box.carol));
+    expect(newcomer).toMatchObject({ status: 0, values: [{ lastChange: { certainty: 'or-earlier' } }, {}] });
+    expect(newcomer.said).toContain('you cannot read some old versions of dev/db.enc');
+    expect(await audit(box, [], as(box.carol))).toMatchObject({
+      status: 1,
+      problems: ['not-seen prod/db.yaml user', 'not-seen prod/db.yaml password'],
+    });
+
+    await box.git('clone', '-q', '--depth=1', `file://${box.dir}`, '../shallow');
+    expect(await audit(box, [], { cwd: '../shallow' })).toMatchObject({
+      status: 1,
+      said: expect.stringContaining('shallow clone'),
+    });
+    expect((await box.run(['diff', 'HEAD~1'], { cwd: '../shallow' })).stderr).toContain('git fetch --unshallow');
+
+    await box.ok(['keys', 'add', box.bob.recipient, 'prod']);
+    await box.commit();
+    const last = await head(box);
+    await box.ok(['keys', 'remove', box.bob.recipient]);
+    await box.ok(['keys', 'add', box.carol.recipient]);
+    await box.commit();
+    expect(await audit(box, [], as(box.carol))).toMatchObject({
+      status: 1,
+      said: expect.stringContaining(`its version at ${last.slice(0, 7)} opens for a former reader, and not for you`),
+    });
+    expect((await audit(box, ['--audited', last], as(box.carol))).status).toBe(0);
+
+    box.write('gone.yaml', `${DB}  broken: "\n`.replace('first-password', 'Never7Live'));
+    await box.commit();
+    await box.git('rm', '-q', 'gone.yaml');
+    const broken = await audit(box, ['-f', 'dev']);
+    expect(broken.findings).toMatchObject([{ severity: 'error', code: 'not-seen', file: 'gone.yaml' }]);
+    expect(broken.said).not.toContain('Never7Live');
+    expect((await box.run(['audit', '--audited', 'nope'])).stderr).toContain('git knows no commit nope');
+  });
+
+  test('counts a key that only a template reaches, and warns of one that nothing does', async () => {
+    const box = await adoptedSandbox({
+      'db.yaml': stringSecretYaml('db', { 'token-a': 'Reached5Value', password: 'Unused7Value' }),
+    });
+    await box.ok(['keys', 'add', box.bob.recipient]);
+    await box.commit();
+    rmSync(box.path('db.yaml'));
+    box.write('values.yaml.gotmpl', 'token: ref+sops://db.enc#/prod/db/token-{{ .Environment.Name }}\n');
+    const { stdout, stderr } = await box.ok(['keys', 'remove', box.bob.recipient]);
+    expect(stdout).toBe("kubectl secretref set 'ref+sops://db.enc#/prod/db/token-a'\n");
+    expect(stderr).toContain('nothing here refers to db.enc#/prod/db/password');
+    expect((await audit(box)).problems).toEqual(['former-reader db.enc prod/db/token-a']);
+  });
+});
+
+describe('the list of keys remove', () => {
+  test('has the values that moved to other readers and to Vault, and is whole after a kill', async () => {
+    const files = ['a', 'b', 'c'].map((name) => [
+      `dev/${name}.yaml`,
+      stringSecretYaml(name, { password: `Value7Of${name}` }),
+    ]);
+    const follower = configMapYaml('app', 'postgres://app:ref+sops://dev/c.enc#/prod/c/password+@db/app');
+    const box = await adoptedSandbox({ ...Object.fromEntries(files), 'prod/own.yaml': DB }, { withVault: true });
+    box.write('dev/app.yaml', follower);
+    await box.ok(['keys', 'add', box.bob.recipient, 'dev', '--name', 'bob']);
+    await box.commit();
+    await box.git('mv', 'dev/a.yaml', 'prod/a.yaml');
+    await box.ok(['move', 'prod', '--in-place']);
+    await box.ok(['move', 'dev/b.yaml', '--in-place', '--to', 'vault://kv/b']);
+    await box.commit();
+    await box.ok(['prune', '--yes']);
+    await box.commit();
+
+    const list = ['dev/c', 'dev/b', 'prod/a']
+      .map((file) => `kubectl secretref set -f ${file}.yaml password\n`)
+      .join('');
+    expect((await box.ok(['keys', 'remove', 'bob', '--dry-run'])).stdout).toBe(list);
+    for (const step of [1, 2, 4]) {
+      expect((await box.runWith(killAtRename(step), ['keys', 'remove', 'bob'])).signal).toBe('SIGKILL');
+      await expireLocks(box);
+      expect((await box.ok(['keys', 'remove', 'bob'])).stdout, `step ${step}`).toBe(list);
+      await box.git('checkout', '-q', '.');
+    }
+    expect(await box.refused(['keys', 'remove', 'nobody'])).toContain('no key has the name nobody');
+  });
+});
