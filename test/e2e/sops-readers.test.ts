@@ -85,7 +85,9 @@ describe.skipIf(!SOPS)('a key that was let into dev', () => {
     await box.store('alone.enc', { password: 'x' });
     const before = box.workTree();
 
-    expect((await box.ok(['keys', 'sync'])).stdout).toBe("'ref+sops://prod/db.enc#/prod/db/password'\n");
+    expect((await box.ok(['keys', 'sync'])).stdout).toBe(
+      "kubectl secretref set 'ref+sops://prod/db.enc#/prod/db/password'\n",
+    );
     expect(await readWithKeysOf(box, box.bob, before['dev/db.enc'], 'prod/db.enc')).toBe('');
     expect(await box.valueFor(box.bob, 'dev/db.enc', 'password')).toBe('one');
     expect(box.read('alone.enc')).toBe(before['alone.enc']);

@@ -95,7 +95,9 @@ describe('keys remove', () => {
 
     const { stdout } = await box.ok(['keys', 'remove', box.bob.recipient]);
     expect(stdout).toBe(
-      "-f app.yaml --name db --namespace prod password\n'ref+sops://dev/db.enc#/prod/db/password'\n'ref+sops://prod/db.enc#/prod/db/password'\n",
+      ['-f app.yaml password', ...STORES.map((store) => `'ref+sops://${store}#/prod/db/password'`)]
+        .map((words) => `kubectl secretref set ${words}\n`)
+        .join(''),
     );
     expect(Object.values(box.workTree()).join()).not.toContain(box.bob.recipient);
     expect(await readableBy(box, box.alice)).toEqual(STORES);
@@ -181,7 +183,9 @@ describe('keys sync and keys list', () => {
     expect(stderr).toContain(`would let ${carol.recipient} open dev/db.enc`);
     expect(stderr).toContain(`would shut ${bob.recipient} out of dev/db.enc`);
     expect(await readableBy(box, carol)).toEqual([]);
-    expect((await box.ok(['keys', 'sync', '--yes'])).stdout).toBe("'ref+sops://dev/db.enc#/prod/db/password'\n");
+    expect((await box.ok(['keys', 'sync', '--yes'])).stdout).toBe(
+      "kubectl secretref set 'ref+sops://dev/db.enc#/prod/db/password'\n",
+    );
     expect([await readableBy(box, bob), await readableBy(box, carol)]).toEqual([[], ['dev/db.enc']]);
   });
 

@@ -54,8 +54,15 @@ export interface Examination {
   readonly isShallow: boolean;
 }
 
-/** Reads every version of every file once, and holds each against the values that are live in the work tree. */
-export async function examineValues(versions: Versions, isWanted: (file: string) => boolean): Promise<Examination> {
+/**
+ * Reads every version of every file once, and holds each against the values that are live in the work tree.
+ * `mayLoseReaders` says that those who read a value now may be about to become former readers.
+ */
+export async function examineValues(
+  versions: Versions,
+  isWanted: (file: string) => boolean,
+  mayLoseReaders = false,
+): Promise<Examination> {
   const { workTree } = versions;
   const [recorded, onDisk] = await Promise.all([History.read(workTree, { isWhole: true }), versions.listWorkTree()]);
   const past = new Past(recorded ?? History.empty(workTree), versions);
@@ -75,7 +82,10 @@ export async function examineValues(versions: Versions, isWanted: (file: string)
   for (const commit of history.commits)
     for (const value of sightings.inText(commit.message)) value.inClear ??= { commit };
 
-  const locks = await openLocks(past);
+  // Opening a data key is slow, and may call a service. One that only the readers of every value have gives nothing away.
+  const ownLocks = new Set(values.filter(({ isWanted }) => isWanted).map(({ held }) => held.holder?.field.lock));
+  const readsAll = cached((key: string) => [...ownLocks].every((lock) => lock?.groups.flat().includes(key)));
+  const mayGiveAway = cached((lock: Lock) => mayLoseReaders || !lock.groups.flat().every(readsAll));
   const trails = new TrailFinder(past);
   await mapWithProgress(
     'following values',
@@ -85,8 +95,15 @@ export async function examineValues(versions: Versions, isWanted: (file: string)
       if (sightings.has(value)) value.inClear = value.trail.inClear ?? value.inClear;
     },
   );
-  findLocksOfValues(past, locks.dataKeys, sightings);
+  const locks = await openLocks(past, (lock) => mayGiveAway(lock) || trails.locks.has(lock));
+  const dataKeys = [...locks.dataKeys].filter(([, { openings }]) => openings.some(({ lock }) => mayGiveAway(lock)));
+  findLocksOfValues(past, new Map(dataKeys), sightings);
   return { past, values, sightings, unread, closed: locks.closed, rules, isShallow: shallow };
+}
+
+function cached<Key>(test: (key: Key) => boolean): (key: Key) => boolean {
+  const answers = new Map<Key, boolean>();
+  return (key) => getOrCreate(answers, key, () => test(key));
 }
 
 /** A store's key counts by itself only where no site reads it. Of an excluded file, only what SOPS keeps for this user does. */
@@ -182,9 +199,12 @@ interface DataKey {
   readonly openings: Opening[];
 }
 
-async function openLocks(past: Past): Promise<{ dataKeys: Map<Lock, DataKey>; closed: Opening[] }> {
+async function openLocks(
+  past: Past,
+  isWanted: (lock: Lock) => boolean,
+): Promise<{ dataKeys: Map<Lock, DataKey>; closed: Opening[] }> {
   const openings = past.sopsFiles.flatMap(({ commit, file, version }) =>
-    version.shape.locks.map((lock) => ({ commit, file, lock })),
+    version.shape.locks.filter(isWanted).map((lock) => ({ commit, file, lock })),
   );
   const byBytes = new Map<string, DataKey>();
   const dataKeys = new Map<Lock, DataKey>();

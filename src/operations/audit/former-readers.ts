@@ -1,4 +1,4 @@
-import { SecretRefError } from '../../core/errors.js';
+import { asFailure } from '../../project/past/snapshot.js';
 import type { KeyNames } from '../../sops/index.js';
 import { isOpenedBy, keysInRules, type Lock, readersByRule, readKeyNames } from '../../sops/index.js';
 import type { Examination, LiveValue } from './examine.js';
@@ -14,10 +14,11 @@ export class PresentReaders {
   private readonly byFile = new Map<string, string[]>();
   private readonly everyone: Set<string>;
 
-  /** `removed` has the keys that files have lost since they were examined, by real path. */
+  /** `removed` has the keys that files have lost since they were examined, by real path. `leaver` has left every rule. */
   constructor(
     private readonly examination: Examination,
     private readonly removed: ReadonlyMap<string, readonly string[]> = new Map(),
+    private readonly leaver?: string,
   ) {
     const { past, rules } = examination;
     for (const { commit, file, version } of past.sopsFiles)
@@ -68,12 +69,13 @@ export class PresentReaders {
   readersAt(file: string): string[] {
     const present = this.byFile.get(file);
     if (present) return present;
+    let named: string[] | undefined;
     try {
-      return readersByRule(file, this.examination.past.versions.resolver.stores.context) ?? [...this.everyone];
+      named = readersByRule(file, this.examination.past.versions.resolver.stores.context);
     } catch (error) {
-      if (error instanceof SecretRefError) return [...this.everyone];
-      throw error;
+      asFailure(error);
     }
+    return (named ?? [...this.everyone]).filter((key) => key !== this.leaver);
   }
 
   private keysOf({ groups }: Lock, file: string): string[] {

@@ -12,6 +12,7 @@ import {
   readValues,
   valueOfHolder,
 } from '../../project/past/values.js';
+import type { Lock } from '../../sops/index.js';
 import { ciphertextOf } from '../../sops/index.js';
 import type { Past, Place } from './past.js';
 
@@ -39,6 +40,8 @@ interface Step {
 
 /** Follows values back through renames, moves, new data keys and merges, as `git blame` follows a line. */
 export class TrailFinder {
+  /** The locks that the values have been under, and those that hid what came before. */
+  readonly locks = new Set<Lock>();
   private readonly vanished = new Map<string, Promise<HeldValue[]>>();
 
   constructor(private readonly past: Past) {}
@@ -54,6 +57,7 @@ export class TrailFinder {
       if (value.holder) {
         holders.add(holderId(value.holder));
         files.add(value.holder.file);
+        this.locks.add(value.holder.field.lock);
       }
       if (commit !== now && isInClear(value)) inClear = { commit, file: value.holder?.file ?? value.file };
       const earlier = await this.stepBack({ ...step, commit });
@@ -88,6 +92,7 @@ export class TrailFinder {
     const isSame = async (old: HeldValue): Promise<boolean> => {
       const answer = await isSameContent(old, value);
       if (answer === undefined) end = 'unknown';
+      if (answer === undefined && old.holder) this.locks.add(old.holder.field.lock);
       return answer === true;
     };
     const withoutSite: Commit[] = [];

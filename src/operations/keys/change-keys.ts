@@ -31,6 +31,8 @@ export interface KeyChangeRequest {
   /** The files and folders that were named. With none, the whole project is meant. */
   readonly paths: readonly string[];
   readonly dryRun?: boolean;
+  /** Runs before each further write, which is needed if another run has changed the files meanwhile. */
+  beforeFurtherWrite?(): Promise<void>;
   /** Throws unless the user agrees to what the lines say. */
   requireConsent(lines: readonly string[]): Promise<void>;
 }
@@ -116,6 +118,7 @@ async function changeKeys(services: OperationServices, change: KeyChange): Promi
     const questions = questionsAbout(prepared.files, change, names).filter(({ subject }) => !agreed.has(subject));
     if (questions.length > 0) await change.requireConsent(questions.map(({ text }) => text));
     for (const { subject } of questions) agreed.add(subject);
+    if (round > 0) await change.beforeFurtherWrite?.();
     const isWritten = await prepared.write();
     services.model.clearCache();
     if (!isWritten) continue;

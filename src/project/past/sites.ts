@@ -78,8 +78,10 @@ export async function readSites(snapshot: Snapshot, file: string): Promise<Site[
     const source = await versions.sourceOf(file, blob);
     const version = source.decodeError ? undefined : await versions.sopsVersionOf(file, blob, source.text);
     if (!version && kustomizations.length === 0 && !mayHaveSites(source, versions)) return [];
-    if (version && kustomizations.length === 0 && isStore(file, version, versions)) return [];
+    const isOnlyStore = version !== undefined && isStore(file, version, versions);
+    if (isOnlyStore && kustomizations.length === 0) return [];
     const input = toStageInput(source, kustomizations, snapshot);
+    if (isOnlyStore && !input.generatorUse) return [];
     const isFlat = version && (input.generatorUse || !['yaml', 'json'].includes(version.shape.format));
     return isFlat ? sitesOfFlatFile(input, version, versions) : sitesOfDocuments(input, version, versions);
   });

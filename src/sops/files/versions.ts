@@ -51,7 +51,7 @@ export interface SopsVersion {
 }
 
 const CIPHERTEXT = /ENC\[AES256_GCM,[^\]\n]*\]/g;
-const LAST_MODIFIED = /(?<=lastmodified["' :=]{1,9})\d[\d:TZ.+-]+/g;
+const LAST_MODIFIED = /lastmodified["' :=]{1,9}\d[\d:TZ.+-]+/g;
 
 /**
  * Reads many versions of SOPS files, as a history has them. A version that differs from another only in ciphertext is
