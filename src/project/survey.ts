@@ -52,7 +52,7 @@ export interface Survey {
 /** Manuals, and the copies that editors and merge tools leave. */
 export const INCIDENTAL_NAME = /\.(?:md|mdx|rst|adoc|html|patch|diff|log|bak|orig|rej|sw[a-p])$|~$/i;
 /** A run that was killed while it replaced a file has left this copy beside it. */
-const LEFT_BY_KILLED_RUN = /^\..+\.[a-z0-9]{8,}\.tmp$/;
+export const LEFT_BY_KILLED_RUN = /^\..+\.[a-z0-9]{8,}\.tmp$/;
 const GZIP_START = Buffer.from([0x1f, 0x8b]);
 
 /** Searches every file for references, whatever its kind and whatever the project excludes. */

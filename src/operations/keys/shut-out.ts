@@ -12,7 +12,7 @@ import { Rotation } from '../audit/rotation.js';
 import { requireOneRoot } from '../require-root.js';
 import type { OperationServices } from '../services.js';
 import type { KeyChangeRequest } from './change-keys.js';
-import { removeKey, syncKeys } from './change-keys.js';
+import { findKey, removeKey, syncKeys } from './change-keys.js';
 
 interface Audit {
   readonly examination: Examination;

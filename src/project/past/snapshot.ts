@@ -14,7 +14,7 @@ import { ON_DISK } from '../git/history.js';
 import { BlobReader } from '../git/objects.js';
 import { type InputSource, toFileSource } from '../input.js';
 import type { ProjectModel } from '../model.js';
-import { decodeLeniently } from '../survey.js';
+import { decodeLeniently, LEFT_BY_KILLED_RUN } from '../survey.js';
 
 /** Gives the blob that a file has in some state of the tree. `ON_DISK` and a path stand for a file of the work tree. */
 export type BlobFinder = (path: string) => string | undefined;
@@ -55,7 +55,9 @@ export class Versions {
     const { workspace } = this.model;
     const own = entries.filter(
       ({ path, realPath }) =>
-        path === realPath && (workspace.workTreeOf(dirname(path)) ?? this.workTree) === this.workTree,
+        path === realPath &&
+        !LEFT_BY_KILLED_RUN.test(basename(path)) &&
+        (workspace.workTreeOf(dirname(path)) ?? this.workTree) === this.workTree,
     );
     return new Map(own.map(({ path }) => [path, ON_DISK + path]));
   }
@@ -200,6 +202,6 @@ export async function withVersions<T>(
 
 /** A version that is damaged, or closed to this user, is a result like any other. Any other error is thrown on. */
 export function asFailure(error: unknown): SecretRefError {
-  if (error instanceof SecretRefError && !['interrupted', 'usage'].includes(error.code)) return error;
+  if (error instanceof SecretRefError && error.code !== 'interrupted') return error;
   throw error;
 }
