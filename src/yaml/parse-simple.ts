@@ -11,13 +11,14 @@ const END_OF_TEXT = -1;
 const UNUSUAL_CHARACTER = /[\x00-\x09\x0b\x0c\x0e-\x1f\x7f-\x9f\u2028\u2029\ufeff]/;
 const DOCUMENT_MARKER = /---(?: +#[^\r\n]*| *)\r?\n/y;
 const KEY_AND_COLON = /(?:-?[\w./~][\w./~-]{0,900}|"[\w./~-]{1,900}"):(?=[ \r\n]|$)/y;
-const ITEM_DASH = /- (?=[^ \r\n#-])/y;
+const ITEM_DASH = /- (?=[^ \r\n#-]|-[^ \r\n])/y;
 /** Matches the rest of a line if that is at most a comment. */
 const LINE_END = /(?: +#[^\r\n]*| *)(?:\r?\n|$)/y;
 /** Matches a string on one line whose escapes mean the same in JSON. */
 const DOUBLE_QUOTED = /"[^"\\\r\n]*(?:\\["\\nrt][^"\\\r\n]*){0,500}"/y;
 const SINGLE_QUOTED = /'[^'\r\n]*'/y;
-const PLAIN_START = /[\w./$(+=~^]/y;
+/** A dash or colon starts a text only if no space follows, as in a container's `--flag`. */
+const PLAIN_START = /[\w./$(+=~^]|[-:][^ \r\n]/y;
 /** Matches a word that can stand in `{ }` or `[ ]` without quotes. */
 const FLOW_WORD = /[\w./](?:[\w./+=@#:-]*[\w./+=@#-])?/y;
 const LITERAL_HEADER = /\|-?(?: +#[^\r\n]*| *)\r?\n/y;
