@@ -1,3 +1,4 @@
+import { setImmediate as nextTurn } from 'node:timers/promises';
 import { SecretRefError } from '../../core/errors.js';
 import { LIMITS } from '../../core/limits.js';
 import type { Report } from '../../core/report.js';
@@ -20,25 +21,42 @@ const BUILDERS = [
 
 const EXEC_FUNCTION = /config\.(?:kubernetes|k8s)\.io\/function["']?:[\s\S]*?\bexec:/;
 
-/** `args` are kustomize's own flags. */
-export async function buildKustomization(folder: string, args: readonly string[], report: Report): Promise<Input> {
+/** `args` are kustomize's own flags. `readsStores` says that the references of the output will be resolved. */
+export async function buildKustomization(
+  folder: string,
+  args: readonly string[],
+  report: Report,
+  readsStores = false,
+): Promise<Input> {
   if (args.some((arg) => /^(?:-o|--output(?:=|$))/.test(arg))) {
     throw new SecretRefError(
       'usage',
       "kustomize's --output would leave us nothing to read; put --output-dir before --",
     );
   }
-  // Few runs need the build's files, so they are read on first use.
-  let graph: KustomizationGraph | undefined;
-  const readGraph = (): KustomizationGraph => {
-    graph ??= readBuildFiles(folder, new Workspace(process.cwd(), [folder]));
-    return graph;
+  // Not every run needs the build's files, so each of these is worked out on first use.
+  const workspace = new Workspace(process.cwd(), [folder]);
+  const readGraph = once(() => readBuildFiles(folder, workspace));
+  const readIndex = once(() => indexFoldersUsing(readGraph().sources));
+  const findGiven = once(() => givenByBuild(folder, readGraph()));
+  const workAhead = async (isBuilding: () => boolean): Promise<void> => {
+    // The builder starts first.
+    await nextTurn();
+    if (!readsStores || !isBuilding()) return;
+    await (await import('./read-ahead.js')).openStoresAhead(readGraph().sources, workspace, isBuilding);
+    if (isBuilding()) readIndex();
   };
   requireExecFlagIfNeeded(folder, args, readGraph);
 
   const operand = folder.startsWith('-') ? `./${folder}` : folder;
   for (const [program, command] of BUILDERS) {
-    const result = await runProgram(program, [command, operand, ...args], { maxBytes: LIMITS.inputBytes });
+    let isBuilding = true;
+    const building = runProgram(program, [command, operand, ...args], { maxBytes: LIMITS.inputBytes });
+    // What fails here fails again where it is needed, and is reported there.
+    workAhead(() => isBuilding).catch(() => undefined);
+    const result = await building.finally(() => {
+      isBuilding = false;
+    });
     if (!result) continue;
     // The flags are left out of messages, since they may set values.
     const name = `${program} ${command} ${folder}`;
@@ -50,12 +68,12 @@ export async function buildKustomization(folder: string, args: readonly string[]
     }
     const sources = streamSource(`<${name}>`, result.stdout, report, folder);
     const builtFrom = (): readonly Source[] => readGraph().sources;
-    let index: Source['foldersUsing'];
-    const foldersUsing: Source['foldersUsing'] = (reference) => {
-      index ??= indexFoldersUsing(builtFrom());
-      return index(reference);
+    const foldersUsing: Source['foldersUsing'] = (reference) => readIndex()(reference);
+    const given: Given = {
+      restricts: () => findGiven() !== undefined,
+      hasReference: (reference, asker) => findGiven()?.hasReference(reference, asker) ?? true,
+      hasCiphertext: (ciphertext, asker) => findGiven()?.hasCiphertext(ciphertext, asker) ?? true,
     };
-    const given = onFirstQuestion(() => givenByBuild(folder, readGraph()));
     return {
       sources: sources.map((source) => ({ ...source, builtFrom, foldersUsing, given })),
       others: [],
@@ -65,17 +83,11 @@ export async function buildKustomization(folder: string, args: readonly string[]
   throw new SecretRefError('failed', '-k needs kustomize or kubectl on PATH');
 }
 
-/** Without a reference in the output, nobody asks, and the build's files are not read. */
-function onFirstQuestion(find: () => Given | undefined): Given {
-  let found: { readonly given: Given | undefined } | undefined;
-  const given = (): Given | undefined => {
-    found ??= { given: find() };
-    return found.given;
-  };
-  return {
-    restricts: () => given() !== undefined,
-    hasReference: (reference, asker) => given()?.hasReference(reference, asker) ?? true,
-    hasCiphertext: (ciphertext, asker) => given()?.hasCiphertext(ciphertext, asker) ?? true,
+function once<Result>(find: () => Result): () => Result {
+  let found: { readonly result: Result } | undefined;
+  return () => {
+    found ??= { result: find() };
+    return found.result;
   };
 }
 
