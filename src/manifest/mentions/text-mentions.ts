@@ -41,8 +41,10 @@ export function findMentions(text: string, isWholeString: boolean, depth = 0): T
   }
 }
 
+/** A line break in base64 may split a marker. Long names look like base64 too, so the lines are joined to tell. */
 function mayHoldMentions(text: string): boolean {
-  return hasReferenceMarker(text) || WRAPPED_BASE64.test(text);
+  if (hasReferenceMarker(text)) return true;
+  return WRAPPED_BASE64.test(text) && hasReferenceMarker(text.replace(BASE64_LINE_BREAKS, ''));
 }
 
 function mentionsInLayer({ text, segments }: ScannedText, isWholeString: boolean): TextMention[] {
