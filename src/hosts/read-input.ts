@@ -56,7 +56,7 @@ async function runBuilder(io: InputOutput, behaviour: FunctionBehaviour, report:
   const { kustomize, helmfile, builderArgs = [] } = io;
   if (kustomize !== undefined) {
     const { buildKustomization } = await import('./sources/kustomize.js');
-    return buildKustomization(kustomize, builderArgs, report);
+    return buildKustomization(kustomize, builderArgs, report, behaviour.addsValues);
   }
   if (helmfile === undefined) return undefined;
   const { templateHelmfile } = await import('./sources/helmfile.js');
