@@ -71,7 +71,7 @@ test('hydrate -k says nothing of stores that the output does not use, and judges
   // Like a real build, this one lasts long enough for the stores to be read meanwhile.
   box.write(join(box.bin, 'kustomize'), '#!/bin/sh\nsleep 0.5\ncat "$BUILT"\n', 0o755);
   box.write('../damaged.yaml', secret('own', 'ref+sops://damaged.enc#/default/own/a'));
-  box.write('../policy.yaml', 'rules:\n  - allow: ["echo://**"]\n');
+  box.write('../policy.yaml', 'apiVersion: secretref.dev/v1\nkind: Policy\nrules:\n  - allow: ["echo://**"]\n');
 
   const [used, damaged, refused] = await Promise.all([
     box.run(['hydrate', '-k', '.'], { env: { BUILT: 'own.yaml' } }),
