@@ -1,6 +1,5 @@
 import { dirname } from 'node:path';
 import { SecretRefError } from '../core/errors.js';
-import { LIMITS } from '../core/limits.js';
 import { containsSopsCiphertext } from '../core/sops-ciphertext.js';
 import { sopsValuesIn } from '../core/sops-manifests.js';
 import { getOrCreate } from '../core/util/get-or-create.js';
@@ -8,9 +7,9 @@ import type { ReferenceUse, TreeCheck } from '../functions/pipeline/project-view
 import { describeRename } from '../functions/pipeline/project-view.js';
 import type { Resolver } from '../resolver/resolver.js';
 import { slashedRelative } from '../system/paths.js';
-import { readRegularFile } from '../system/read-file.js';
 import { repositoryOf } from './git/repository.js';
 import { listUnmerged } from './git/unmerged.js';
+import { readIfSmall } from './read-if-small.js';
 import { placesBeside } from './renamed-stores.js';
 import { findSopsFiles } from './sops-files.js';
 import { findStrandedValues, type StrandedValue } from './stranded/stranded-values.js';
@@ -149,18 +148,9 @@ async function readsEveryStoredValue(
   const textsByPath = new Map(sources.map(({ realPath, text }) => [realPath, text]));
   return (await model.list(root)).entries.every(({ path, realPath, leadsTo }) => {
     if (leadsTo !== 'file' || path !== realPath) return true;
-    const text = textsByPath.get(path) ?? readIfSmall(path);
+    const text = textsByPath.get(path) ?? readIfSmall(path)?.toString() ?? '';
     // One ciphertext is the MAC.
     const valueCount = containsSopsCiphertext(text) ? sopsValuesIn(text).length - 1 : 0;
     return valueCount <= 0 || ENCRYPTED_IN_PLACE.test(text) || keysByStore.get(path)?.size === valueCount;
   });
-}
-
-/** A file that is too large or closed to this user is no store that a reference could read. */
-function readIfSmall(path: string): string {
-  try {
-    return readRegularFile(path, LIMITS.documentBytes)?.toString() ?? '';
-  } catch {
-    return '';
-  }
 }

@@ -22,6 +22,10 @@ import { nodeAt, textAt } from '../yaml/tree.js';
 import { ApplicationSource } from './app-source.js';
 import type { FileSelection } from './file-selection.js';
 import { bytesOf, type Input, type InputSource, type OtherFile, toFileSource, toRawSource } from './input.js';
+import { readIfSmall } from './read-if-small.js';
+
+/** A larger file is no key that a deployment could have. */
+const LARGEST_KEY = 64 * 1024;
 
 const TEMPLATE_NAME = /\.gotmpl$|\.ya?ml\.(?:j2|tm?pl)$/;
 /** Such a file shows others what to put into their own, and is not deployed. */
@@ -146,7 +150,8 @@ class FileKinds {
       if (byPlace) this.selection.skipped.ignored.add(realPath);
       return undefined;
     }
-    const content = bytes ?? (byPlace ? readRegularFile(realPath, LIMITS.inputBytes) : readIfSmall(realPath));
+    const content =
+      bytes ?? (byPlace ? readRegularFile(realPath, LIMITS.inputBytes) : readIfSmall(realPath, LARGEST_KEY));
     if (!content) return undefined;
     const place = { name: path, path, realPath, folder: dirname(path), foundInDirectory: true };
     const source = toRawSource(toFileSource(place, content), content);
@@ -277,13 +282,4 @@ function isReadable(source: Source, isParsedWhole: boolean): boolean {
     (document) => isParsedWhole || mayHoldValues(document) || mayHoldReferences(document),
   );
   return errors.length === 0;
-}
-
-/** A file that is large, or closed to this user, is no key that a deployment could have. */
-function readIfSmall(path: string): Buffer | undefined {
-  try {
-    return readRegularFile(path, 64 * 1024);
-  } catch {
-    return undefined;
-  }
 }

@@ -1,7 +1,7 @@
-import { existsSync } from 'node:fs';
-import { dirname, join, sep } from 'node:path';
+import { dirname } from 'node:path';
 import { getOrCreate } from '../core/util/get-or-create.js';
 import { isAtOrUnder, slashedRelative } from '../system/paths.js';
+import { chartOfTemplate, isChartFolder } from './chart-files.js';
 import { compileGlobs } from './config/globs.js';
 import type { ProjectModel } from './model.js';
 
@@ -68,14 +68,10 @@ export class FileSelection {
 
   /** The folder of the helm chart whose `templates` folder the file lies in. */
   chartOfTemplate(path: string): string | undefined {
-    const templates = `${sep}templates${sep}`;
-    for (let end = path.indexOf(templates); end !== -1; end = path.indexOf(templates, end + 1)) {
-      if (this.isChart(path.slice(0, end))) return path.slice(0, end);
-    }
-    return undefined;
+    return chartOfTemplate(path, (folder) => this.isChart(folder));
   }
 
   isChart(folder: string): boolean {
-    return getOrCreate(this.chartFolders, folder, () => existsSync(join(folder, 'Chart.yaml')));
+    return getOrCreate(this.chartFolders, folder, () => isChartFolder(folder));
   }
 }

@@ -14,6 +14,9 @@ import type { UseIndex } from './uses.js';
 import type { TreeListing } from './walk.js';
 import { type TreeEntry, walkTree } from './walk.js';
 
+/** Tools keep their caches here, and no deploy starts from one. */
+const CACHE_FOLDERS = new Set(['node_modules', '.terraform', '.terragrunt-cache', '.venv', '.cache']);
+
 /**
  * The one picture of a project, which every command asks. Each part is worked out on the first question and then kept,
  * so a run on a pipe reads no file and starts no git until it needs to. Paths are real.
@@ -22,11 +25,12 @@ export class ProjectModel implements ProjectView, ModelParts {
   private readonly projects = new Map<string, Project>();
   private readonly ignoredByFolder = new Map<string, Promise<Set<string>>>();
   private readonly listings = new Map<string, Promise<TreeListing>>();
+  private readonly listingsWithoutGit = new Map<string, TreeEntry[]>();
   private readonly surveys = new Map<string, Promise<Survey>>();
   private readonly usesByInput = new WeakMap<readonly Source[], Promise<UseIndex>>();
   private nestedRoots: string[] | undefined;
 
-  readonly helmfiles = new HelmfileIndex((folder) => this.treeOf(folder));
+  readonly helmfiles = new HelmfileIndex(this);
 
   constructor(readonly workspace: Workspace) {
     workspace.helmfiles = this.helmfiles;
@@ -92,6 +96,13 @@ export class ProjectModel implements ProjectView, ModelParts {
     });
   }
 
+  /** The same for a deploy, which starts no git, and so sees ignored files too. Only the caches of tools are left out. */
+  listWithoutGit(root: string): readonly TreeEntry[] {
+    return getOrCreate(this.listingsWithoutGit, root, () =>
+      walkTree(root, { entersFolder: (_folder, name) => !CACHE_FOLDERS.has(name) }),
+    );
+  }
+
   /** The links of a file's tree that lead to it, or to a folder that it lies in and they do not. */
   async linksTo(file: string): Promise<string[]> {
     const tree = this.treeOf(dirname(file));
@@ -137,7 +148,8 @@ export class ProjectModel implements ProjectView, ModelParts {
 
   /** Forgets what was read, since the files may have changed. */
   clearCache(): void {
-    for (const cache of [this.projects, this.ignoredByFolder, this.listings, this.surveys]) cache.clear();
+    for (const cache of [this.projects, this.ignoredByFolder, this.listings, this.listingsWithoutGit, this.surveys])
+      cache.clear();
     this.helmfiles.clearCache();
     this.nestedRoots = undefined;
   }

@@ -1,10 +1,10 @@
 // helmfile resolves the references in its values itself, with vals. So a reference there must mean the same to both.
 
-import { relative, sep } from 'node:path';
 import { SecretRefError } from '../core/errors.js';
 import { pathBelow } from '../core/project.js';
 import { getOrCreate } from '../core/util/get-or-create.js';
 import type { Reference } from '../reference/reference.js';
+import { slashedRelative } from '../system/paths.js';
 import type { HelmfileReader, Workspace } from '../system/workspace.js';
 
 export type { HelmfileReader };
@@ -26,13 +26,13 @@ export function pathForHelmfiles(workspace: Workspace, file: string, readers: re
   const root = isOneProject ? project : (workspace.workTreeOf(project) ?? project);
   const readersByPath = new Map(
     counted.map((reader) => {
-      const climb = reader.workingFolder === root ? '' : `${pathFrom(reader.workingFolder, root)}/`;
-      return [climb + pathFrom(root, file), reader];
+      const climb = reader.workingFolder === root ? '' : `${slashedRelative(reader.workingFolder, root)}/`;
+      return [climb + slashedRelative(root, file), reader];
     }),
   );
   const [path = file, otherPath] = readersByPath.keys();
   if (otherPath !== undefined) {
-    const names = [...readersByPath.values()].map((reader) => pathFrom(workspace.cwd, reader.file));
+    const names = [...readersByPath.values()].map((reader) => slashedRelative(workspace.cwd, reader.file));
     throw new SecretRefError(
       'conflict',
       `${names[0]} and ${names[1]} both take this file, and no path to a store fits the folders of both; give each a values file of its own, or use a remote store with --to`,
@@ -77,7 +77,7 @@ export class HelmfileJudge {
   ): string | undefined {
     if (!FILE_SCHEMES.has(scheme)) return undefined;
     const { workspace, filesByPath } = this;
-    const name = (each: string): string => pathFrom(workspace.cwd, each) || '.';
+    const name = (each: string): string => slashedRelative(workspace.cwd, each) || '.';
     const findCause = ({ file: helmfile, top, workingFolder }: HelmfileReader): string | undefined => {
       const sought = workspace.resolveBeside(path, workingFolder);
       const file = [sought, ...workspace.findCandidates(path, folder)].find((each) => workspace.exists(each));
@@ -93,8 +93,4 @@ export class HelmfileJudge {
     };
     return readers.map(findCause).find(Boolean);
   }
-}
-
-function pathFrom(folder: string, path: string): string {
-  return relative(folder, path).replaceAll(sep, '/');
 }

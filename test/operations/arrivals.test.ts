@@ -84,6 +84,18 @@ describe.skipIf(!SOPS)('files that sops encrypted', () => {
     await box.ok(['check']);
   });
 
+  test('take a new key under ksops, whatever the build then does to them', async () => {
+    const patch = '{target: {kind: Secret}, patch: \'[{op: add, path: /stringData/host, value: ""}]\'}';
+    const box = await teamSandbox({
+      'kustomization.yaml': `generators: [ksops.yaml]\npatches: [${patch}]\n`,
+      'ksops.yaml': ksops('files: [db.yaml]'),
+      'db.yaml': secret(),
+    });
+    await encrypt(box, ['db.yaml'], ...VALUES_ONLY);
+    await box.ok(['set', '-f', 'db.yaml', 'token'], { input: 'new' });
+    expect((await realSops(box, 'decrypt', 'db.yaml')).stdout).toContain('token: new');
+  });
+
   test('stay encrypted while helm-secrets or sops is given them, and check fails if one gets a reference', async () => {
     const names = ['script.yaml', 'url.yaml', 'chart/argo.yaml', 'state.yaml', 'piped.yaml'];
     const decrypting = {

@@ -127,11 +127,12 @@ it("names a subchart's whole string as the key to set in the parent", async () =
     files: {
       'Chart.yaml': CHART,
       'charts/db/Chart.yaml': CHART.replace('shop', 'db'),
-      'charts/db/values.yaml': `url: mysql://app:${PASSWORD}@db\n`,
+      'charts/db/values.yaml': `url: mysql://app:${PASSWORD}@db\npassword: other-${PASSWORD}\n`,
     },
   });
   const refusal = await refusalOf(box, ['sanitize', '--in-place', '--found', '--yes']);
   expect(refusal).toMatch(/set db\.url in values\.yaml .*blank only that value here/);
+  expect(refusal).toContain('set db.password in values.yaml');
 });
 
 describe('the scripts of a tree', () => {

@@ -38,6 +38,7 @@ export function checkRoutes(context: StageContext, references: readonly Inspecte
   if (!surroundingFiles) return;
   // One error for each file is enough to act on, and one for each route that lacks something.
   const told = new Set<unknown>();
+  const asked = new Set<Source>();
   const tell = (subject: unknown, message: string | undefined, location: FindingLocation): void => {
     if (message === undefined || told.has(subject)) return;
     told.add(subject);
@@ -45,11 +46,10 @@ export function checkRoutes(context: StageContext, references: readonly Inspecte
   };
   const tellOfRoute = (delivery: Delivery, what: string, { name }: Source): void => {
     const { resource, node } = delivery.route;
-    tell(
-      node,
-      `it would deploy ${what} of ${name} as it stands; ${describeEquipping(delivery)}, or list the file under resolved: in ${PROJECT_FILE}`,
-      { resource, offset: node.start },
-    );
+    tell(node, `it would deploy ${what} of ${name} as it stands; ${describeEquipping(delivery)}`, {
+      resource,
+      offset: node.start,
+    });
   };
 
   for (const { resourceSite, match, target } of references) {
@@ -66,13 +66,13 @@ export function checkRoutes(context: StageContext, references: readonly Inspecte
     const way = describeWayToFlux(reaching);
     const wayOn =
       target.reach === 'file'
-        ? 'run `kubectl secretref move --in-place` to encrypt it where it stands'
+        ? 'encrypt it in place with `move --in-place`'
         : `give the file \`encrypt: true\` in ${PROJECT_FILE} and run move`;
     tell(site.file, way && `${way} would deploy this reference as the value; ${wayOn}, or ${RESOLVED_HINT}`, location);
     if (site.routes.chartOf(site.file)?.parent?.isNested) {
       const { path } = resourceSite.site;
       tell(
-        site.file,
+        resourceSite.site,
         describeSubchart(site, embedded ? String(path.at(-1)) : formatFieldPath(path), surroundingFiles.cwd),
         location,
       );
@@ -85,7 +85,8 @@ export function checkRoutes(context: StageContext, references: readonly Inspecte
       );
     }
     const source = embedded?.host ?? resourceSite.resource.source;
-    const [decryptor] = told.has(site.file) || holdsSopsValue(source.text) ? [] : site.routes.decryptorsOf(site.file);
+    const [decryptor] = asked.has(source) || holdsSopsValue(source.text) ? [] : site.routes.decryptorsOf(site.file);
+    asked.add(source);
     const edit = decryptor?.edit ?? 'run `kubectl secretref move --in-place`';
     tell(
       site.file,

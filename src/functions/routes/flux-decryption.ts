@@ -78,10 +78,10 @@ export function whyResourceStaysShut(
       ? 'rename that key'
       : isSecret(resource)
         ? 'give each overlay a whole Secret'
-        : 'move the secret into a Secret that this resource names';
+        : 'move it into a Secret that this resource names';
   if (clash.action === 'read')
-    return `${where} reads ${field} before Flux decrypts it; keep the value in a Secret, and have each place that needs it name that Secret`;
-  return `${where} sets ${field}, and Flux fails on a plain value under an encrypted key; ${wayOn}`;
+    return `${where} reads ${field} before Flux decrypts it; keep it in a Secret that each place names`;
+  return `${where} sets ${field} in clear, which Flux refuses; ${wayOn}`;
 }
 
 /** The keys that an encrypted resource's rule selects, if that is a plain list of names. */

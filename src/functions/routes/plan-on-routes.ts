@@ -9,8 +9,9 @@ import { annotationOf } from '../../manifest/resource.js';
 import type { Source } from '../../manifest/source.js';
 import { nonEmptyDocumentsOf } from '../../manifest/split/raw-document.js';
 import { hasReferenceMarker } from '../../reference/markers.js';
-import { describeRoute, nameOfRoute, positionOf } from '../pipeline/routes.js';
+import { nameOfRoute, positionOf } from '../pipeline/routes.js';
 import type { StageContext } from '../pipeline/stage.js';
+import type { SecretValue } from '../secrets/secret-values.js';
 import { embeddedValueOf } from '../secrets/secret-values.js';
 import type { SecretPlan } from '../storing/plan.js';
 import { whyFileStaysShut, whyResourceStaysShut } from './flux-decryption.js';
@@ -24,14 +25,8 @@ import {
 } from './site-routes.js';
 
 /** Why nothing would give back the values of a plan on the way to the cluster. */
-export function refusalOfRoutes(context: StageContext, plan: SecretPlan, site: SiteRoutes): string | undefined {
+export function refusalOfRoutes(plan: SecretPlan, site: SiteRoutes): string | undefined {
   const { deliveries, routes, file } = site;
-  // The parent can set only a whole string, so a secret inside a URL goes by the URL's key.
-  const [first] = plan.plain;
-  const keyPath = first && embeddedValueOf(plan.embedded, first)?.keyPath;
-  const key = keyPath ? formatFieldPath(keyPath) : (first?.entry.key ?? '');
-  const ofSubchart = describeSubchart(site, key, context.resolver.stores.workspace.cwd);
-  if (ofSubchart) return ofSubchart;
   if (plan.route?.kind === 'store') return refusalToStore(plan.embedded?.host ?? plan.resource.source, site);
   const ofForeignChart = refusalOfForeignChart(site);
   if (ofForeignChart) return ofForeignChart;
@@ -53,6 +48,17 @@ export function refusalOfRoutes(context: StageContext, plan: SecretPlan, site: S
   return builds.length === 0 && site.owner ? whyResourceStaysShut(site.owner, keys, []) : undefined;
 }
 
+/** Why a value cannot leave a subchart's own values. The parent can set only a whole string, so a secret in a URL goes by the URL's key. */
+export function refusalOfSubchart(
+  { resolver }: StageContext,
+  plan: SecretPlan,
+  value: SecretValue,
+  site: SiteRoutes,
+): string | undefined {
+  const keyPath = embeddedValueOf(plan.embedded, value)?.keyPath;
+  return describeSubchart(site, keyPath ? formatFieldPath(keyPath) : value.entry.key, resolver.stores.workspace.cwd);
+}
+
 /** Why a reference in the file would not be resolved. A decryptor's edit can be made before the file changes, so it comes first. */
 export function refusalToStore({ text }: Source, site: SiteRoutes): string | undefined {
   const way = describeWayToFlux(site);
@@ -65,7 +71,7 @@ export function refusalToStore({ text }: Source, site: SiteRoutes): string | und
 
 function refusalOfForeignChart({ deliveries }: SiteRoutes): string | undefined {
   const foreign = deliveries.find(({ role, route }) => role === 'foreign-values' && route.isCertain);
-  return foreign && `nothing would resolve this for ${describeRoute(foreign.route)}: ${describeEquipping(foreign)}`;
+  return foreign && `${positionOf(foreign.route)} would not resolve this: ${describeEquipping(foreign)}`;
 }
 
 /**

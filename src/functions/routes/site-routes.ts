@@ -20,7 +20,7 @@ export interface SiteRoutes {
   readonly deliveries: readonly Delivery[];
 }
 
-export const RESOLVED_HINT = `if something else resolves it, list the file under resolved: in ${PROJECT_FILE}`;
+export const RESOLVED_HINT = `if something else resolves it, add it to resolved: in ${PROJECT_FILE}`;
 
 /** It is undefined for a stream, for a file that git ignores, and for one that the project lists under `resolved`. */
 export function routesOfSite(context: StageContext, resource: Resource): SiteRoutes | undefined {
@@ -75,7 +75,7 @@ export function describeEquipping({ route: { tool, node, plugin }, role }: Deliv
     return 'Argo CD shows a plugin only one source, so make that chart a dependency of a chart here (docs/hosts/argocd.md)';
   if (plugin) return `name the plugin secretref instead of ${plugin.name} (docs/hosts/argocd.md)`;
   const block = ['helm', 'kustomize', 'directory'].find((name) => nodeAt(node, name));
-  const moving = block ? `, and move its ${block}: block into the plugin's parameter "${block}"` : '';
+  const moving = block ? `, with its ${block}: block as the plugin's parameter` : '';
   return `add \`plugin: {name: secretref}\` to its source${moving} (docs/hosts/argocd.md)`;
 }
 

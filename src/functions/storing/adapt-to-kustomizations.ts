@@ -20,7 +20,13 @@ import { IGNORE_ANNOTATION, isIgnored, isKubectlApplicable, isSecret } from '../
 import { folderOf } from '../../manifest/resource-file.js';
 import { resolveAlias } from '../../yaml/tree.js';
 import type { StageContext } from '../pipeline/stage.js';
-import { keysToEncrypt, noteDeploySteps, refusalOfRoutes, reportSubstitutions } from '../routes/plan-on-routes.js';
+import {
+  keysToEncrypt,
+  noteDeploySteps,
+  refusalOfRoutes,
+  refusalOfSubchart,
+  reportSubstitutions,
+} from '../routes/plan-on-routes.js';
 import { mayGoToFlux, routesOfSite } from '../routes/site-routes.js';
 import type { SecretValue } from '../secrets/secret-values.js';
 import { embeddedValueOf, entryLocation } from '../secrets/secret-values.js';
@@ -42,6 +48,9 @@ export function adaptPlanToKustomizations(
   const file = graph?.fileOf(resource);
 
   if (plan.plain.length === 0) return plan;
+  // ksops decrypts before the build, which then sees the values as it would in a plain file.
+  if (plan.route?.kind === 'encrypt' && file !== undefined && graph?.isDecryptedByKsops(file))
+    return { ...plan, keepsFields: true };
 
   const isNameKnown = embedded === undefined || embedded.isNameExact;
   const builds = graph && new SecretInBuilds(graph, file, isNameKnown ? resource.name : undefined);
@@ -49,11 +58,11 @@ export function adaptPlanToKustomizations(
   const isForKustomize = builds?.isBuilt === true || (site !== undefined && mayGoToFlux(site));
   const plain = isForKustomize && !embedded ? plan.plain.map((value) => asKustomizeReads(resource, value)) : plan.plain;
   const refusalOfAll =
-    embedded?.refusal ?? (site && refusalOfRoutes(context, plan, site)) ?? refusalOfSecret(context, plan, file, builds);
+    embedded?.refusal ?? (site && refusalOfRoutes(plan, site)) ?? refusalOfSecret(context, plan, file, builds);
   if (site) noteDeploySteps(context, embedded?.host ?? resource.source, site);
   if (refusalOfAll) report.error('refused', refusalOfAll, { resource });
   for (const value of refusalOfAll ? [] : plain) {
-    const refusal = refusalOfValue(plan, value, builds);
+    const refusal = (site && refusalOfSubchart(context, plan, value, site)) ?? refusalOfValue(plan, value, builds);
     if (refusal) report.error('refused', refusal, entryLocation(resource, value.entry));
   }
   if (plan.route?.kind === 'store') reportSubstitutions(context, resource, site, visibleTextsOf(plan));
@@ -103,7 +112,7 @@ function refusalOfSecret(
   const configMapStep = steps.find(({ generators }) => generators.some(readsFile));
   // A value that was found in the generator's own file is meant to change it.
   if (configMapStep && !(embedded?.role === 'values' && embedded.host.rawEncoding)) {
-    return `a configMapGenerator of ${configMapStep.resource.source.name} also reads this file, and its text would change; use a secretGenerator there, or leave this Secret as it is with the annotation ${IGNORE_ANNOTATION}: "true" or with exclude`;
+    return `a configMapGenerator of ${configMapStep.resource.source.name} also reads this file, and its text would change; use a secretGenerator there, or annotate the Secret ${IGNORE_ANNOTATION}: "true"`;
   }
 
   if (route?.kind === 'encrypt' && builds.dependsOnValues) {
@@ -185,7 +194,7 @@ function refusalOfValue(plan: SecretPlan, value: SecretValue, builds: SecretInBu
   const inspection = builds.describeInspection({ field, key: entry.key, text, isGenerated });
   return (
     inspection &&
-    `the build looks into this value: ${inspection}; give the build a key of its own that is no secret, or annotate the Secret ${IGNORE_ANNOTATION}: "true"`
+    `the build looks into this value: ${inspection}; give the build a key that is no secret, or annotate the Secret ${IGNORE_ANNOTATION}: "true"`
   );
 }
 

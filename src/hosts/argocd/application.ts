@@ -1,6 +1,6 @@
-import { existsSync } from 'node:fs';
 import { basename, dirname, join, posix } from 'node:path';
 import { SecretRefError } from '../../core/errors.js';
+import { isChartFolder } from '../../project/chart-files.js';
 import { validateDocument } from '../../project/config/validate.js';
 import { isWithin, realPath } from '../../system/paths.js';
 import { toJson } from '../../yaml/json.js';
@@ -51,7 +51,7 @@ export function readApplication(env: NodeJS.ProcessEnv): ArgoApplication {
     namespace: namespace || undefined,
     root: findRoot(path ?? ''),
     // The revision is a commit for git, and a version or a digest for a package.
-    isPackagedChart: !/^[\da-f]*$/.test(env.ARGOCD_APP_REVISION ?? '') && existsSync('Chart.yaml'),
+    isPackagedChart: !/^[\da-f]*$/.test(env.ARGOCD_APP_REVISION ?? '') && isChartFolder('.'),
     kubeVersion: env.KUBE_VERSION,
     apiVersions: env.KUBE_API_VERSIONS?.split(',').filter(Boolean) ?? [],
     buildVariables: new Map(variables.map(([variable, value = '']) => [variable, value])),

@@ -6,6 +6,7 @@ import type { RawDocument } from '../../manifest/split/raw-document.js';
 import { headerOf, parseRawDocument, rawDocumentsOf } from '../../manifest/split/raw-document.js';
 import type { Input, InputSource } from '../../project/input.js';
 import { toFileSource } from '../../project/input.js';
+import { createDirectoryTest, SKIP_MARK } from '../../project/routes/argocd-directory.js';
 import { walkTree } from '../../project/walk.js';
 import { realPath, slashedRelative } from '../../system/paths.js';
 import { YamlError } from '../../yaml/syntax-error.js';
@@ -13,19 +14,15 @@ import { isNull } from '../../yaml/tree.js';
 import { readInputBytes } from '../sources/read-paths.js';
 import type { DirectorySettings } from './settings.js';
 
-const MANIFEST_NAME = /\.(?:yaml|yml|json|jsonnet)$/;
-const SKIP_MARK = '+argocd:skip-file-rendering';
-
 /** The manifests that Argo CD takes from the working directory. Its choice differs from kubectl's, and from `-f`'s. */
 export function readDirectory(settings: DirectorySettings, report: Report): Input {
-  const { recurse = false, include, exclude, disableExtensionFilter } = settings;
-  const [included, excluded] = [include, exclude].map((glob) => (glob ? compileArgoGlob(glob) : undefined));
+  const { recurse = false } = settings;
+  const isTaken = createDirectoryTest(settings);
   const folder = realPath(process.cwd());
   const entries = walkTree(folder, { entersFolder: () => recurse, onFailure: (error) => report.addCaught(error) });
   const sources = entries.flatMap(({ path, realPath: real, leadsTo }) => {
     const name = slashedRelative(folder, path);
-    if (leadsTo !== 'file' || !(disableExtensionFilter || MANIFEST_NAME.test(name))) return [];
-    if (excluded?.test(name) || included?.test(name) === false) return [];
+    if (leadsTo !== 'file' || !isTaken(name)) return [];
     const source = toFileSource({ name, path: name, realPath: real, folder: dirname(name) }, readInputBytes(path));
     return !source.text.includes(SKIP_MARK) && report.attempt({ source }, () => holdsManifests(source)) ? [source] : [];
   });
@@ -61,24 +58,5 @@ function flawOf(document: RawDocument, index: number): (SecretRefError | undefin
   } catch (error) {
     if (error instanceof YamlError) return [error];
     throw error;
-  }
-}
-
-/** In Argo CD's `include` and `exclude`, unlike other globs, a wildcard matches a slash too. */
-function compileArgoGlob(glob: string): RegExp {
-  let depth = 0;
-  const source = glob.replace(/\*+|\[!?[^\]]+\]|\\?./gs, (token) => {
-    if (token.startsWith('*')) return '.*';
-    if (token === '?') return '.';
-    if (/^\[./s.test(token)) return token.replace(/^\[\^/, '[\\^').replace(/^\[!/, '[^');
-    if (token === '{') depth++;
-    else if (depth === 0 || (token !== ',' && token !== '}')) return token.slice(-1).replace(/\W/, '\\$&');
-    else if (token === '}') depth--;
-    return { '{': '(?:', ',': '|', '}': ')' }[token];
-  });
-  try {
-    return new RegExp(`^${source}$`, 's');
-  } catch {
-    throw new SecretRefError('invalid-input', `the glob ${glob} in the parameter "directory" is malformed`);
   }
 }

@@ -1,7 +1,7 @@
-import { existsSync } from 'node:fs';
 import { transformSources } from '../../functions/pipeline/run-stages.js';
 import type { StageServices } from '../../functions/pipeline/stage.js';
 import { functionNamed } from '../../functions/registry.js';
+import { isChartFolder } from '../../project/chart-files.js';
 import type { Input } from '../../project/input.js';
 import type { ProjectModel } from '../../project/model.js';
 import { prepareInput } from '../prepare-input.js';
@@ -53,5 +53,5 @@ function sourceTypeOf(app: ArgoApplication): keyof SourceSettings {
   const named = (['kustomize', 'helm', 'directory'] as const).find((type) => app[type]);
   if (named) return named;
   if (findKustomizationFile()) return 'kustomize';
-  return existsSync('Chart.yaml') ? 'helm' : 'directory';
+  return isChartFolder('.') ? 'helm' : 'directory';
 }

@@ -111,6 +111,10 @@ export class KustomizationGraph {
     );
   }
 
+  isDecryptedByKsops(file: string): boolean {
+    return this.usersOf(file).some(({ resource }) => isKsops(resource));
+  }
+
   /** The first kustomization with a generator that reads the file. */
   generatorReading(file: string): Kustomization | undefined {
     const readsFile = ({ files }: KustomizeGenerator): boolean =>

@@ -7,7 +7,8 @@ import { hasReferenceMarker } from '../../reference/markers.js';
 import { parseYaml } from '../../yaml/parse.js';
 import type { Node } from '../../yaml/tree.js';
 import { nodeAt, textAt } from '../../yaml/tree.js';
-import { readTextOrNothing } from '../routes/helmfiles.js';
+import { CHART_FILE } from '../chart-files.js';
+import { readTextOrNothing } from '../read-if-small.js';
 import type { TreeEntry } from '../walk.js';
 import { walkTree } from '../walk.js';
 import type { GivenIndex } from './given-index.js';
@@ -33,8 +34,8 @@ export function isVendorFolder(name: string): boolean {
 
 /** Adds the charts among these files. Their values are for their subcharts too, and their templates only for `audience`. */
 export function addOwnCharts(index: GivenIndex, files: readonly TreeEntry[], audience: 'all' | 'own'): void {
-  const folders = new Set(files.filter(({ path }) => basename(path) === 'Chart.yaml').map(({ path }) => dirname(path)));
-  const names = new Set([...folders].flatMap((folder) => textAt(readYaml(join(folder, 'Chart.yaml')), 'name') ?? []));
+  const folders = new Set(files.filter(({ path }) => basename(path) === CHART_FILE).map(({ path }) => dirname(path)));
+  const names = new Set([...folders].flatMap((folder) => textAt(readYaml(join(folder, CHART_FILE)), 'name') ?? []));
   for (const name of names) index.ownCharts.add(name);
   for (const dependency of [...folders].flatMap(dependenciesOf)) {
     const alias = textAt(dependency, 'alias');
@@ -63,7 +64,7 @@ function isFetchedChart(folder: string): boolean {
   const parent = dirname(folder);
   const mayBeSubchart = basename(parent) === 'charts';
   if (!mayBeSubchart && !basename(parent).startsWith(`${basename(folder)}-`)) return false;
-  const chart = readYaml(join(folder, 'Chart.yaml'));
+  const chart = readYaml(join(folder, CHART_FILE));
   if (!chart) return false;
   if (!mayBeSubchart) return /^-v?\d+\.\d/.test(basename(parent).slice(basename(folder).length));
   const names = [basename(folder), textAt(chart, 'name')];
@@ -71,7 +72,7 @@ function isFetchedChart(folder: string): boolean {
 }
 
 function dependenciesOf(chart: string): Node[] {
-  return ['Chart.yaml', 'requirements.yaml'].flatMap((name) => {
+  return [CHART_FILE, 'requirements.yaml'].flatMap((name) => {
     const list = nodeAt(readYaml(join(chart, name)), 'dependencies');
     return list?.kind === 'list' ? list.items : [];
   });

@@ -1,7 +1,6 @@
 // Each host knows something else of what its charts were given: all of it, a helmfile or a build, or only the tree.
 
-import { existsSync } from 'node:fs';
-import { basename, dirname, join, resolve, sep } from 'node:path';
+import { basename, dirname, resolve, sep } from 'node:path';
 import { containsSopsCiphertext } from '../../core/sops-ciphertext.js';
 import { KustomizationGraph } from '../../manifest/kustomization/graph.js';
 import { isKustomizationFile } from '../../manifest/kustomization/kustomization.js';
@@ -12,10 +11,11 @@ import type { Source } from '../../manifest/source.js';
 import { rawDocumentsOf } from '../../manifest/split/raw-document.js';
 import type { Reference } from '../../reference/reference.js';
 import { Workspace } from '../../system/workspace.js';
+import { chartOfTemplate, isChartFolder } from '../chart-files.js';
 import type { ProjectModel } from '../model.js';
+import { readTextOrNothing } from '../read-if-small.js';
 import type { HelmfileRun } from '../routes/helmfile-index.js';
 import type { Helmfile } from '../routes/helmfiles.js';
-import { readTextOrNothing } from '../routes/helmfiles.js';
 import { readBuildFiles } from '../tree-files.js';
 import type { TreeEntry } from '../walk.js';
 import { addOwnCharts, listOwnFiles, readIfItGives } from './charts.js';
@@ -96,8 +96,7 @@ async function addTree(model: ProjectModel, folder: string | undefined, index: G
 
 function mayBeValues(path: string, tree: string): boolean {
   if (!VALUES_NAME.test(path) || isKustomizationFile(path) || CI_FILE.test(path.slice(tree.length))) return false;
-  const templates = path.lastIndexOf(`${sep}templates${sep}`);
-  return templates === -1 || !existsSync(join(path.slice(0, templates), 'Chart.yaml'));
+  return chartOfTemplate(path) === undefined;
 }
 
 /** `args` are the flags of `helmfile template`. */
@@ -134,7 +133,7 @@ function addHelmfileInputs(index: GivenIndex, helmfiles: readonly Helmfile[], ow
   for (const folder of pathsOf(true)) {
     const files = ownFiles.filter(({ path }) => path.startsWith(folder + sep));
     if (files.length === 0) continue;
-    if (existsSync(join(folder, 'Chart.yaml'))) {
+    if (isChartFolder(folder)) {
       addOwnCharts(index, files, 'own');
       continue;
     }

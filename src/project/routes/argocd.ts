@@ -1,4 +1,5 @@
 import { basename, join } from 'node:path';
+import { Report } from '../../core/report.js';
 import { getOrCreate } from '../../core/util/get-or-create.js';
 import type { DeployRoute } from '../../functions/pipeline/routes.js';
 import { findChanges } from '../../manifest/kustomization/changes.js';
@@ -9,12 +10,13 @@ import type { Resource } from '../../manifest/resource.js';
 import { slashedRelative } from '../../system/paths.js';
 import type { Node } from '../../yaml/tree.js';
 import { nodeAt, textAt } from '../../yaml/tree.js';
+import { CHART_FILE } from '../chart-files.js';
 import { expandGenerators, fillIn } from './application-sets.js';
+import { createDirectoryTest, SKIP_MARK } from './argocd-directory.js';
 import type { BuildWalker, RoutedFiles } from './build-files.js';
 import { takeAll } from './build-files.js';
 import type { NamedSource } from './own-repository.js';
 import type { RouteTree } from './route-tree.js';
-import { compileLenientGlobs } from './route-tree.js';
 
 const ARGO_GROUP = 'argoproj.io/';
 /** With `vals!` in it, such a URL has helm-secrets resolve references. */
@@ -125,7 +127,7 @@ export class ArgoRoutes {
 
     const isChart =
       nodeAt(node, 'helm') !== undefined ||
-      (!walker.hasKustomization(folder) && tree.hasFile(join(folder, 'Chart.yaml')));
+      (!walker.hasKustomization(folder) && tree.hasFile(join(folder, CHART_FILE)));
     if (isChart) {
       const local = named.filter((file) => !/^\$|:\/\//.test(file)).flatMap((file) => locate(file) ?? []);
       // A values file that is given by URL, as with `secretref://`, goes through a helm plugin, and overrides the chart's own.
@@ -168,19 +170,18 @@ export class ArgoRoutes {
 
   private filesOfDirectory(folder: string, directory: Node | undefined): string[] {
     const { tree } = this;
-    // In Argo CD's globs a star also matches a slash.
-    const toTest = (glob: string): ((path: string) => boolean) => {
-      const matches = compileLenientGlobs([glob.replaceAll('/', '\u2215')]);
-      return (path) => matches(slashedRelative(folder, path).replaceAll('/', '\u2215'));
+    const filter = {
+      include: kustomizeText(directory, 'include'),
+      exclude: kustomizeText(directory, 'exclude'),
+      disableExtensionFilter: textAt(directory, 'disableExtensionFilter') === 'true',
     };
-    const [isIncluded, isExcluded] = ['include', 'exclude']
-      .map((field) => kustomizeText(directory, field))
-      .map((glob) => (glob === undefined ? undefined : toTest(glob)));
+    // With a malformed glob, Argo CD deploys nothing.
+    const isTaken = new Report().attempt({}, () => createDirectoryTest(filter));
     const files = textAt(directory, 'recurse') === 'true' ? tree.filesUnder(folder) : tree.filesIn(folder);
     return files
-      .filter((file) => /\.(?:ya?ml|json)$/.test(file) && (!isIncluded || isIncluded(file)) && !isExcluded?.(file))
+      .filter((file) => isTaken?.(slashedRelative(folder, file)))
       .map((file) => tree.realPathOf(file))
-      .filter((file) => !tree.read(file)?.text.includes('+argocd:skip-file-rendering'));
+      .filter((file) => !tree.read(file)?.text.includes(SKIP_MARK));
   }
 }
 

@@ -11,6 +11,7 @@ import type { Resource } from '../../manifest/resource.js';
 import { isWithin } from '../../system/paths.js';
 import type { Node } from '../../yaml/tree.js';
 import { nodeAt, textAt } from '../../yaml/tree.js';
+import { CHART_FILE } from '../chart-files.js';
 import type { BuildWalker, RoutedFiles } from './build-files.js';
 import { takeAll } from './build-files.js';
 import type { NamedSource } from './own-repository.js';
@@ -188,7 +189,7 @@ export class FluxRoutes {
     const { sourceRef, path } = sourceOf(resource);
     const folder = tree.resolve(path);
     const isOwnSource = textAt(sourceRef, 'kind') === 'GitRepository' && this.isOwnSource(sourceRef, isOwn);
-    if (isOwnSource === false || folder === undefined || !tree.hasFile(join(folder, 'Chart.yaml'))) return [];
+    if (isOwnSource === false || folder === undefined || !tree.hasFile(join(folder, CHART_FILE))) return [];
     const given = kustomizeScalars(nodeAt(resource.root, 'spec', 'chart', 'spec'), 'valuesFiles').flatMap(
       ({ text }) => tree.resolve(text) ?? [],
     );

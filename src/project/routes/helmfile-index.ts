@@ -1,10 +1,8 @@
 import { dirname } from 'node:path';
 import { getOrCreate } from '../../core/util/get-or-create.js';
 import { slashedRelative } from '../../system/paths.js';
-import type { HelmfileReader, HelmfileReaders } from '../../system/workspace.js';
-import type { ModelParts } from '../survey.js';
+import type { HelmfileReader, HelmfileReaders, Workspace } from '../../system/workspace.js';
 import type { TreeEntry } from '../walk.js';
-import { walkTree } from '../walk.js';
 import { type Helmfile, type HelmfileReading, readHelmfiles } from './helmfiles.js';
 
 interface IndexedTree extends HelmfileReading {
@@ -12,19 +10,23 @@ interface IndexedTree extends HelmfileReading {
   readonly foldersByFolder: Map<string, Set<string>>;
 }
 
-/** Tools keep their caches here, and no deploy starts from one. */
-const CACHE_FOLDERS = new Set(['node_modules', '.terraform', '.terragrunt-cache', '.venv', '.cache']);
+/** What the model knows of its trees. */
+interface Trees {
+  readonly workspace: Workspace;
+  treeOf(folder: string | undefined): string | undefined;
+  listWithoutGit(root: string): readonly TreeEntry[];
+}
 
 /** The helmfiles of each tree. A tree is read on the first question about it, without git, since a deploy may ask. */
 export class HelmfileIndex implements HelmfileReaders {
   private readonly trees = new Map<string | undefined, IndexedTree>();
 
-  constructor(private readonly treeOf: (folder: string | undefined) => string | undefined) {}
+  constructor(private readonly model: Trees) {}
 
   around(folder: string | undefined): IndexedTree {
-    const tree = this.treeOf(folder);
+    const tree = this.model.treeOf(folder);
     return getOrCreate(this.trees, tree, () => {
-      const entries = tree === undefined ? [] : walkWithoutCaches(tree);
+      const entries = tree === undefined ? [] : this.model.listWithoutGit(tree);
       const reading = readHelmfiles(entries);
       return { ...reading, ...indexReaders(reading.helmfiles) };
     });
@@ -54,15 +56,11 @@ export interface HelmfileRun extends HelmfileReading {
   readonly tree: string;
 }
 
-export function readHelmfileRun(path: string, model: Pick<ModelParts, 'workspace' | 'treeOf'>): HelmfileRun {
+export function readHelmfileRun(path: string, model: Trees): HelmfileRun {
   const { cwd } = model.workspace;
   const start = model.workspace.resolveBeside(path);
   const tree = model.treeOf(dirname(start)) ?? dirname(start);
-  return { start, tree, ...readHelmfiles(walkWithoutCaches(tree), { path: start, cwd }) };
-}
-
-function walkWithoutCaches(tree: string): TreeEntry[] {
-  return walkTree(tree, { entersFolder: (_folder, name) => !CACHE_FOLDERS.has(name) });
+  return { start, tree, ...readHelmfiles(model.listWithoutGit(tree), { path: start, cwd }) };
 }
 
 function indexReaders(helmfiles: readonly Helmfile[]): Omit<IndexedTree, keyof HelmfileReading> {

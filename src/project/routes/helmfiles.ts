@@ -1,12 +1,10 @@
 import { basename, dirname, join, resolve, sep } from 'node:path';
 import { SecretRefError } from '../../core/errors.js';
-import { LIMITS } from '../../core/limits.js';
 import { getOrCreate } from '../../core/util/get-or-create.js';
 import { matchesPieces } from '../../core/util/wildcards.js';
-import { readRegularFile } from '../../system/read-file.js';
-import { decodeText } from '../../yaml/encoding.js';
 import { parseYaml } from '../../yaml/parse.js';
 import { effectivePairs, type Node, resolveAlias, textAt } from '../../yaml/tree.js';
+import { readTextOrNothing } from '../read-if-small.js';
 import type { TreeEntry } from '../walk.js';
 
 /** One helmfile, with its bases. Paths are real. */
@@ -281,13 +279,4 @@ function textsUnder(parents: readonly Node[], key: string): string[] {
 function keysUnder(parents: readonly Node[], key: string): (readonly [string, Node])[] {
   const pairs = nodesUnder(parents, key).flatMap((node) => (node.kind === 'map' ? node.pairs : []));
   return pairs.map(({ name, value }) => [name, value]);
-}
-
-/** What is absent, too large, no text or closed to this user gives no text, since helm could not read it either. */
-export function readTextOrNothing(file: string): string {
-  try {
-    return decodeText(readRegularFile(file, LIMITS.documentBytes) ?? Buffer.alloc(0)).text;
-  } catch {
-    return '';
-  }
 }

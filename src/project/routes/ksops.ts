@@ -56,7 +56,7 @@ export class KsopsRoutes {
     if (annotation)
       return `only a generator heeds its annotation ${annotation}, so replace that as docs/guides/arriving.md says`;
     const isShared = this.generators.some((other) => other.generator.file === generator.file && other.owner !== owner);
-    const isListed = owner.pluginPaths.includes(generator.file ?? '');
+    const isListed = owner.pluginPaths.includes(generator.file ?? '') && generator.resources.includes(file);
     return isListed && !isShared ? undefined : `take it out there, and list it under resources: in ${name}`;
   }
 }

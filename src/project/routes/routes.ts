@@ -21,6 +21,7 @@ import type { Resource } from '../../manifest/resource.js';
 import type { Source } from '../../manifest/source.js';
 import { slashedRelative } from '../../system/paths.js';
 import { textAt } from '../../yaml/tree.js';
+import { CHART_FILE } from '../chart-files.js';
 import type { ProjectModel } from '../model.js';
 import { TreeFiles } from '../tree-files.js';
 import type { TreeListing } from '../walk.js';
@@ -86,7 +87,9 @@ export class ProjectRoutes implements Routes {
     const routes = this.treeOf(file);
     if (!routes) return [];
     const route = routes.throughHelmSecrets.get(file);
-    const helmfiles = this.model.workspace.helmfiles?.of(file).filter(({ decrypts }) => decrypts) ?? [];
+    // A manifest is spared the search for helmfiles.
+    const isManifest = /^kind:/m.test(routes.tree.read(file)?.text ?? '');
+    const helmfiles = isManifest ? [] : this.model.helmfiles.of(file).filter(({ decrypts }) => decrypts);
     const all: Decryptor[] = [
       ...routes.ksops.decryptorsOf(file),
       ...routes.scripts.decryptorsOf(file),
@@ -223,7 +226,7 @@ class Charts {
   private readonly parents = new Map<string, ChartPart['parent']>();
 
   constructor(private readonly tree: RouteTree) {
-    const charts = tree.sources.filter(({ realPath = '' }) => basename(realPath) === 'Chart.yaml');
+    const charts = tree.sources.filter(({ realPath = '' }) => basename(realPath) === CHART_FILE);
     const roots = new Map(
       charts.map((source) => [
         dirname(source.realPath ?? ''),
