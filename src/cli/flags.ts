@@ -1,11 +1,12 @@
 import { type Command, Option } from 'commander';
 import { flagName, type OptionDefinition, type OptionDefinitions, type OptionValues } from '../core/options/option.js';
 import { toSentence } from '../core/util/sentence.js';
-import { type FlagValue, findValueProblem, parseFlagValue } from './flag-values.js';
 
 /** Marks the hidden flag that `--switch=false` becomes. No argument can hold a NUL, so it cannot be typed. */
 const SWITCHED_OFF = '\0false';
 const FLAG_WITH_VALUE = /^(--[^=]+|-[a-zA-Z])=(.*)$/s;
+
+type FlagValue = OptionValues[string];
 
 /** A flag that knows its choices for completion. commander's own `choices` would word the help and the error. */
 export class DefinedFlag extends Option {
@@ -82,4 +83,24 @@ export function withoutAttachedValue(arg: string): string {
 
 function findOption(command: Command, flag: string | undefined): Option | undefined {
   return flag ? command.options.find(({ long, short }) => flag === long || flag === short) : undefined;
+}
+
+/** Says what is wrong with the text that was given for a flag. */
+function findValueProblem(name: string, definition: OptionDefinition, text: string): string | undefined {
+  const { type, short, choices, findProblem } = definition;
+  if (type === 'boolean') return undefined;
+  const flag = flagName(name);
+  if (text === '') return `${flag} needs a value, but it is empty`;
+  // With NAME unset, `-n $NAME --dry-run` would otherwise write to the store.
+  if (/^-\D/.test(text)) return `${flag} needs a value, but a flag follows it`;
+  if (choices && !choices.includes(text)) return `${short ? `-${short}` : flag} must be ${choices.join(' or ')}`;
+  if (type === 'integer' && !/^[1-9]\d{0,5}$/.test(text)) return `${flag} must be a whole number from 1 to 999999`;
+  return findProblem?.(text);
+}
+
+/** `previous` is the value so far, for a flag that is given more than once. */
+function parseFlagValue({ type }: OptionDefinition, text: string, previous: FlagValue): FlagValue {
+  if (type === 'boolean') return true;
+  if (type === 'list') return Array.isArray(previous) ? [...previous, text] : [text];
+  return type === 'integer' ? Number(text) : text;
 }

@@ -1,5 +1,4 @@
 import { formatCount, LIMITS } from '../core/limits.js';
-import { countOccurrences } from '../core/util/count-occurrences.js';
 import { YamlError } from '../yaml/syntax-error.js';
 import { type Node, visitNodes } from '../yaml/tree.js';
 import type { RawDocument } from './split/raw-document.js';
@@ -20,4 +19,11 @@ export class ParseBudget {
 
 function tooManyError(limit: number, things: string, offset: number): YamlError {
   return new YamlError(`the input has more than ${formatCount(limit)} ${things}; split it`, offset, 'too-large');
+}
+
+/** Counts how often `word` stands in `text`, without overlaps. */
+function countOccurrences(text: string, word: string): number {
+  let count = 0;
+  for (let index = text.indexOf(word); index !== -1; index = text.indexOf(word, index + word.length)) count++;
+  return count;
 }
