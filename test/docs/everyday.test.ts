@@ -15,10 +15,10 @@ test('the everyday guide takes a team through a year', async () => {
 
   await runPage(box, 'docs/guides/everyday.md', {
     replace: { 'age1bob...': bob.recipient, 'api.env MAIL_KEY': 'api.env MAIL_KEY < <(printf typed-key)' },
-    before: { 'move --in-place': ADD_RULE },
+    before: { '--from-dotenv': `echo 'API_KEY="app key"' > ../app.env`, 'git rm -q': ADD_RULE },
   });
 
-  expect(vault.get('secret/overlays/prod/api')).toEqual({ TOKEN: 'fake-prod-token', MAIL_KEY: 'typed-key' });
+  expect(vault.get('secret/overlays/prod/api')).toEqual({ TOKEN: 'new-token', MAIL_KEY: 'typed-key' });
   expect((await box.ok(['get', '-f', 'overlays/prod/db.yaml', 'password'])).stdout).toBe('new-password');
   expect((await box.ok(['get', '-f', 'overlays/dev/api.env', 'TOKEN'])).stdout).toMatch(/^[A-Za-z0-9]{32}$/);
   expect(box.read('overlays/dev/api.env')).not.toContain('PAYMENT_KEY');

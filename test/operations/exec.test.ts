@@ -44,6 +44,7 @@ test('a program gets the keys of every kind of site, and no file changes', async
   expect(await added(box, ['-f', 'lone.env'])).toEqual({ PLAIN: 'text', TOKEN: 'from-env' });
   expect(await added(box, ['-f', 'values.yaml'])).toEqual({ 'smtp.password': 'mail-secret' });
   expect(box.tree('..')).toEqual(before);
+  expect(await box.refused(['exec', '-f', 'app', ...PRINT_ENV])).toContain('build it with -k');
   expect(await box.refused(['exec', '-f', 'db.yaml', ...PRINT_ENV], as(box.bob))).toContain('no key opens it');
 }, 120_000);
 

@@ -7,7 +7,7 @@ import { parseSopsConfig } from '../../src/sops/rules/creation-rules.js';
 import { withKeyName } from '../../src/sops/rules/key-names.js';
 import { succeeded } from '../support/sandbox.js';
 import { as } from '../support/sops.js';
-import { teamSandbox } from '../support/sops-team.js';
+import { expireLocks, killAtRename, teamSandbox } from '../support/sops-team.js';
 import { tool } from '../support/tools.js';
 
 const RULES = 'creation_rules:\n  - age: age1a,age1b\n';
@@ -121,6 +121,17 @@ test('the keys commands show and take names, and naming a key gives it nothing m
     ['bob', bob.recipient],
   ]);
 }, 120_000);
+
+test('a second run lets in a key that a killed one had only named', async () => {
+  const box = await teamSandbox();
+  await box.store('db.enc', { password: 'pw' });
+  const args = ['keys', 'add', box.bob.recipient, '--name', 'bob'];
+  expect(await box.runWith(killAtRename(2), args)).toMatchObject({ signal: 'SIGKILL' });
+  expect(box.read('.sops.yaml')).toContain('&bob');
+  await expireLocks(box);
+  await box.ok(args);
+  expect(await box.valueFor(box.bob, 'db.enc', 'password')).toBe('pw');
+});
 
 test.skipIf(!tool('sops'))('sops ignores names', async () => {
   const box = await teamSandbox({ 'dev/a.yaml': 'a: b\n', 'prod/a.yaml': 'a: b\n' });

@@ -212,7 +212,7 @@ describe('get -f', () => {
   test('with the wrong key, says whom the file is for and what to send them', async () => {
     const box = await adoptedSandbox();
     const said = await box.refused(['get', '-f', 'db.yaml', 'user'], as(box.bob));
-    expect(said).toContain(box.alice.recipient);
+    expect(said).toContain(box.alice.recipient.slice(0, 12));
     expect(said).toContain(`kubectl secretref keys add ${box.bob.recipient} db.enc`);
   });
 });

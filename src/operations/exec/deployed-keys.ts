@@ -1,5 +1,6 @@
 import { statSync } from 'node:fs';
 import { basename } from 'node:path';
+import { SecretRefError } from '../../core/errors.js';
 import type { FindingLocation } from '../../core/finding-location.js';
 import { effectiveNamespace } from '../../core/secret-name.js';
 import { containsSopsCiphertext } from '../../core/sops-ciphertext.js';
@@ -59,16 +60,18 @@ export interface DeployedKey {
 /** Says whether the keys of a Secret, generator or document are wanted. Only those are opened. */
 export type Selection = (holder: Holder) => boolean;
 
-/** The keys of a file, or of the Secrets that hydrate gives for a build, a folder or stdin. */
+/** The keys of a file, or of the Secrets that hydrate gives for a build or a stream. */
 export async function readDeployedKeys(
   request: KeysRequest,
   isSelected: Selection,
   services: OperationServices,
 ): Promise<DeployedKey[]> {
   const { filename, kustomize, namespace } = request;
-  if (filename !== undefined && statSync(filename, { throwIfNoEntry: false })?.isFile()) {
-    return readKeysOfFile(filename, request, isSelected, services);
-  }
+  const named = filename === undefined ? undefined : statSync(filename, { throwIfNoEntry: false });
+  // The manifests of a folder would leave out the keys that its kustomization makes.
+  if (named?.isDirectory())
+    throw new SecretRefError('usage', `${filename} is a directory; build it with -k, or name a file`);
+  if (filename !== undefined && named?.isFile()) return readKeysOfFile(filename, request, isSelected, services);
   const io = { filename: filename === undefined ? [] : [filename], kustomize };
   const { input, model } = await readInput(
     io,

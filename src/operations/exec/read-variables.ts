@@ -25,12 +25,12 @@ export async function readVariables(
 ): Promise<Map<string, string>> {
   const { report } = services;
   const { filename, kustomize, name: names = [], namespace } = request;
-  const present = new Set<string>();
+  const present = new Map<string, string>();
   const isSelected: Selection = (holder) => {
     if (namespace !== undefined && holder.namespace && holder.namespace !== namespace) return false;
     // kustomize ends a generated name with a hash, which changes with the values.
     const spellings = holder.name ? [holder.name, holder.name.replace(/-[24-9bcdfghkmt]{10}$/, '')] : [];
-    for (const spelling of spellings) present.add(spelling);
+    for (const spelling of spellings) present.set(spelling, spellings.at(-1) ?? '');
     return names.length === 0 || spellings.some((spelling) => names.includes(spelling));
   };
   const keys = await readDeployedKeys(request, isSelected, services);
@@ -38,7 +38,7 @@ export async function readVariables(
 
   const input = filename === '-' ? 'stdin' : (filename ?? kustomize);
   for (const name of names.filter((each) => !present.has(each))) {
-    const suggestion = present.size > 0 ? `; it has ${formatNames([...present])}` : '';
+    const suggestion = present.size > 0 ? `; it has ${formatNames([...new Set(present.values())])}` : '';
     report.error('not-found', `${input} has no Secret ${name}${suggestion}`);
   }
   if (keys.length === 0 && !report.failed)

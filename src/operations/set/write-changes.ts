@@ -7,6 +7,7 @@ import type { SiteValue } from '../../functions/storing/store-values.js';
 import { storeValues } from '../../functions/storing/store-values.js';
 import type { EntryMove } from '../../manifest/edit/move-entries.js';
 import type { Resource } from '../../manifest/resource.js';
+import { nameOfStore } from '../../resolver/placed-reference.js';
 import type { PlacedValue } from '../../resolver/writer.js';
 import type { SecretToEncrypt } from '../sites/encrypt-values.js';
 import { encryptValues } from '../sites/encrypt-values.js';
@@ -55,11 +56,15 @@ export async function storeChanges(
     }
     return undefined;
   }
-  const rewrites = changes.flatMap(({ toStore, finish }) => {
-    const placed = stored.placed.get(toStore) as PlacedValue;
-    report.info(describeStored(toStore.destination, placed, request.dryRun));
-    return finish(placed) ?? [];
-  });
+  for (const own of groupBy([...stored.placed], ([{ destination }]) => destination.id).values()) {
+    const changed = own.filter(([, { outcome }]) => outcome !== 'unchanged').length;
+    for (const [{ destination }, placed] of own.slice(0, 1)) {
+      const ofMany = `${request.dryRun ? 'would store' : 'stored'} ${changed} of ${own.length} values in: ${nameOfStore(destination)}`;
+      const unchanged = changed < own.length ? '; it has the others already' : '';
+      report.info(own.length === 1 ? describeStored(destination, placed, request.dryRun) : ofMany + unchanged);
+    }
+  }
+  const rewrites = changes.flatMap(({ toStore, finish }) => finish(stored.placed.get(toStore) as PlacedValue) ?? []);
   const movesByResource = new Map<Resource, EntryMove[]>();
   for (const [resource, own] of groupBy(rewrites, ({ plan }) => plan.resource)) {
     const moves = own.map(({ move }) => move);
