@@ -3,8 +3,8 @@
 import { SecretRefError } from '../core/errors.js';
 import { pathBelow } from '../core/project.js';
 import { getOrCreate } from '../core/util/get-or-create.js';
+import { slashedRelative } from '../core/util/slashed-path.js';
 import type { Reference } from '../reference/reference.js';
-import { slashedRelative } from '../system/paths.js';
 import type { HelmfileReader, Workspace } from '../system/workspace.js';
 
 export type { HelmfileReader };

@@ -1,5 +1,7 @@
 import { readlinkSync, realpathSync } from 'node:fs';
-import { basename, dirname, join, relative, resolve, sep } from 'node:path';
+import { basename, dirname, join, resolve, sep } from 'node:path';
+
+export { slashedRelative, withSlashes } from '../core/util/slashed-path.js';
 
 const MAX_LINKS = 40;
 
@@ -11,16 +13,6 @@ export function isWithin(folder: string, path: string): boolean {
 /** Like `join` for a real folder and one name, which need no normalizing. */
 export function pathIn(folder: string, name: string): string {
   return folder.endsWith(sep) ? folder + name : folder + sep + name;
-}
-
-/** The way from a folder to a path, with forward slashes on every system, as references and globs write it. */
-export function slashedRelative(folder: string, path: string): string {
-  const isBelow = path.length > folder.length && path[folder.length] === sep && path.startsWith(folder);
-  return withSlashes(isBelow ? path.slice(folder.length + 1) : relative(folder, path));
-}
-
-export function withSlashes(path: string): string {
-  return sep === '/' ? path : path.replaceAll(sep, '/');
 }
 
 /** Follows symbolic links as far as they lead. Dangling ones count too, since a write would follow them. */

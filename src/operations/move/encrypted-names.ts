@@ -33,7 +33,7 @@ export function createRevealStage(request: MoveRequest, next: Stage): Stage {
       for (const resource of context.resources.filter((each) => hasEncryptedNames(context, each, request))) {
         await revealNames(context, resource).then(
           (isRevealed) => isRevealed && revealed.add(resource.source.name),
-          (error: unknown) => context.report.addCaught(error, { resource }),
+          (error: unknown) => context.report.addCaught(error, { source: resource.source }),
         );
       }
       return revealed.size === 0 ? next : chainStages(next, () => createGuardStage(revealed));
@@ -71,7 +71,7 @@ async function revealNames(context: StageContext, resource: Resource): Promise<b
     if (typeof value === 'string' && (COPY_ANNOTATIONS.includes(key) || isSecretByNameOrForm('', value))) {
       const message =
         'this may hold a secret, and would come into clear with the name; remove it with sops, or pass --exclude';
-      context.report.error('refused', message, { resource, offset: leaf.node.start, path: leaf.path });
+      context.report.error('refused', message, { source, offset: leaf.node.start, path: leaf.path });
     } else if (typeof value === 'string' && !resource.json && PLAIN_WORD.test(value))
       context.editor(resource).replaceText(leaf.node, value);
     else context.editor(resource).replace(leaf, value);
