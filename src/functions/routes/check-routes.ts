@@ -66,7 +66,7 @@ export function checkRoutes(context: StageContext, references: readonly Inspecte
     const way = describeWayToFlux(reaching);
     const wayOn =
       target.reach === 'file'
-        ? 'encrypt it in place with `move --in-place`'
+        ? 'run `kubectl secretref move --in-place` to encrypt it'
         : `give the file \`encrypt: true\` in ${PROJECT_FILE} and run move`;
     tell(site.file, way && `${way} would deploy this reference as the value; ${wayOn}, or ${RESOLVED_HINT}`, location);
     if (site.routes.chartOf(site.file)?.parent?.isNested) {
