@@ -13,7 +13,25 @@ const FILES = {
   'local.yaml': `${secret('  a: &a ref+file://values.yaml#/key\n  b: >\n    folded\nflow: {c: [*a]}\n')}---\nkind: Other\n`,
   'app/.secretref': 'version: 1\ndestinations:\n  - to: "sops://{file}.enc"\n',
   'app/secret.yaml': secret("  a: | # a comment\n    two\n    lines\n  b: 'text'\n"),
-  'app/kustomization.yaml': 'resources:\n- secret.yaml\n',
+  'app/config.yaml': 'apiVersion: v1\nkind: ConfigMap\nmetadata:\n  name: app\ndata:\n  a: "url=http://db"\n',
+  'app/kustomization.yaml': 'resources:\n- secret.yaml\n- config.yaml\n',
+  'list.yaml': `apiVersion: config.kubernetes.io/v1
+kind: ResourceList
+items:
+- apiVersion: v1
+  kind: Secret
+  metadata:
+    name: app
+    annotations:
+      config.kubernetes.io/index: '0'
+  stringData:
+    a: ref+file://values.yaml#/key
+functionConfig:
+  apiVersion: secretref.dev/v1
+  kind: Hydrate
+  metadata:
+    name: app
+`,
 };
 
 const COMMANDS = [
@@ -21,6 +39,9 @@ const COMMANDS = [
   'sanitize -q -f app --in-place',
   'hydrate -f local.yaml',
   'hydrate -f app/secret.yaml',
+  'hydrate -f list.yaml',
+  'helm-values local.yaml',
+  'check -q -f app',
   'get -f app/secret.yaml a',
   'set -q -f app/secret.yaml c --generate 20',
 ];
