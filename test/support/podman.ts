@@ -1,6 +1,6 @@
 import { execFile, execFileSync } from 'node:child_process';
-import { cpSync, mkdirSync, writeFileSync } from 'node:fs';
-import { join } from 'node:path';
+import { copyFileSync, mkdirSync, writeFileSync } from 'node:fs';
+import { dirname, join } from 'node:path';
 import { rootCertificates } from 'node:tls';
 import { promisify } from 'node:util';
 import { isolatedEnv } from './sandbox.js';
@@ -46,8 +46,10 @@ const BASE_LIBRARY = /\/(ld-linux[^/]*|lib(c|m|dl|rt|pthread|gcc_s|stdc\+\+)\.so
 export async function buildBase(podman, tag, folder, program) {
   const root = join(folder, 'root');
   const libraries = execFileSync('ldd', [program], { encoding: 'utf8' }).match(/\/\S+/g);
-  for (const library of libraries.filter((path) => BASE_LIBRARY.test(path)))
-    cpSync(library, join(root, library), { dereference: true });
+  for (const library of libraries.filter((path) => BASE_LIBRARY.test(path))) {
+    mkdirSync(dirname(join(root, library)), { recursive: true });
+    copyFileSync(library, join(root, library));
+  }
   mkdirSync(join(root, 'etc/ssl/certs'), { recursive: true });
   writeFileSync(join(root, 'etc/ssl/certs/ca-certificates.crt'), rootCertificates.join('\n'));
   writeFileSync(join(root, 'etc/passwd'), 'nobody:x:65534:65534:nobody:/nonexistent:/sbin/nologin\n');
