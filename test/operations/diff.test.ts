@@ -58,6 +58,8 @@ describe('diff', () => {
     expect(await keysOf()).toEqual(['added untracked']);
     expect(await keysOf('--cached')).toEqual(['added staged']);
     expect(await keysOf('HEAD')).toEqual(['added staged', 'added untracked']);
+    expect(await keysOf('HEAD', '--', 'new.yaml')).toEqual(['added untracked']);
+    expect(await box.refused(['diff', '-f', 'nwe.yaml'])).toContain('neither side has a file at nwe.yaml');
     expect(await keysOf('main', 'topic')).toEqual(['added on-topic', 'removed on-main']);
     expect(await keysOf('main..topic')).toEqual(['added on-topic', 'removed on-main']);
     expect(await keysOf('...topic')).toEqual(['added on-topic']);

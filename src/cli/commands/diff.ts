@@ -26,7 +26,7 @@ export const DIFF_COMMAND = defineCommand({
   operands: [
     {
       name: 'REV',
-      description: 'as for git diff: none, one or two revisions, A..B or A...B',
+      description: 'as for git diff: none, one or two revisions, A..B or A...B, and then any paths',
       isOptional: true,
       isRepeatable: true,
     },
@@ -35,8 +35,6 @@ export const DIFF_COMMAND = defineCommand({
   printsValues: false,
   examples: ['HEAD', 'HEAD~1 HEAD', 'origin/main...HEAD -o markdown'],
   guide: 'guides/review.md#review-a-pull-request',
-  findConflicts: (_options, revisions) =>
-    revisions.length > 2 ? ['give at most two revisions; name paths with -f'] : [],
   async run(options, revisions) {
     const [{ diffStates }, { formatDiff, isEmptyDiff }] = await Promise.all([
       import('../../operations/diff/diff.js'),

@@ -21,7 +21,7 @@ import { ciphertextOf, SOPS_CONFIG_NAME } from '../../sops/index.js';
 import { isWithin } from '../../system/paths.js';
 import type { OperationServices } from '../services.js';
 import { compareReaders, type ReaderChange } from './readers.js';
-import { type DiffRequest, openSides, type Side } from './sides.js';
+import { type DiffRequest, openSides, type Side, takePathsFromRevisions } from './sides.js';
 
 export interface Diff {
   readonly changes: readonly ValueChange[];
@@ -49,12 +49,15 @@ export interface ValuePair {
 }
 
 /** Says what has happened to each value between two states of the repository. */
-export function diffStates(request: DiffRequest, services: OperationServices): Promise<Diff> {
+export function diffStates(asked: DiffRequest, services: OperationServices): Promise<Diff> {
   return withVersions(undefined, services, async (versions) => {
+    const request = await takePathsFromRevisions(asked, versions);
     const [before, after] = await openSides(request, versions);
     const paths = new Set([...before.blobs.keys(), ...after.blobs.keys()]);
     const changed = [...paths].filter((path) => before.blobs.get(path) !== after.blobs.get(path)).sort();
     const places = request.paths.map((path) => services.model.workspace.resolveBeside(path));
+    const unknown = request.paths.find((_, at) => ![...paths].some((path) => isWithin(places[at] ?? '', path)));
+    if (unknown !== undefined) throw new SecretRefError('not-found', `neither side has a file at ${unknown}`);
     const isWanted = (file: string): boolean => places.length === 0 || places.some((place) => isWithin(place, file));
 
     const unread = new Map<string, string>();

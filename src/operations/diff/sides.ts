@@ -1,6 +1,6 @@
 import { SecretRefError } from '../../core/errors.js';
 import { findMergeBase, listCommit, listIndex, listUnstaged, resolveCommit } from '../../project/git/revisions.js';
-import { Snapshot, type Versions } from '../../project/past/snapshot.js';
+import { asFailure, Snapshot, type Versions } from '../../project/past/snapshot.js';
 
 export interface DiffRequest {
   /** None, one or two, or one range, as `git diff` takes them. */
@@ -19,6 +19,21 @@ export interface Side {
   readonly snapshot: Snapshot;
 }
 
+/** As in git, an operand that is a file or folder and no revision is a path. */
+export async function takePathsFromRevisions(
+  request: DiffRequest,
+  { model, workTree }: Versions,
+): Promise<DiffRequest> {
+  const [revisions, paths]: [string[], string[]] = [[], [...request.paths]];
+  for (const operand of request.revisions) {
+    const isPath =
+      model.workspace.exists(operand) &&
+      (await resolveCommit(operand, workTree).catch(asFailure)) instanceof SecretRefError;
+    (isPath ? paths : revisions).push(operand);
+  }
+  return { ...request, revisions, paths };
+}
+
 /** The two states that `git diff` would compare. Unlike git, the work tree has the new files that are not yet added. */
 export async function openSides({ revisions, cached }: DiffRequest, versions: Versions): Promise<[Side, Side]> {
   const { workTree } = versions;
@@ -32,7 +47,7 @@ export async function openSides({ revisions, cached }: DiffRequest, versions: Ve
 
   const [, start, dots, end] = /^(.*?)(\.{2,3})(.*)$/.exec(revisions[0] ?? '') ?? [];
   const [first, second] = dots ? [start || 'HEAD', end || 'HEAD'] : revisions;
-  if ((dots && revisions.length > 1) || (cached && second !== undefined))
+  if (revisions.length > (dots ? 1 : 2) || (cached && second !== undefined))
     throw new SecretRefError('usage', 'that names more than two states; give at most two revisions, or one range');
   if (first !== undefined && second !== undefined) {
     const commits = [await resolveCommit(first, workTree), await resolveCommit(second, workTree)] as const;

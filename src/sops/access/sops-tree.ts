@@ -4,15 +4,12 @@ import { LIMITS } from '../../core/limits.js';
 import { isWithin } from '../../system/paths.js';
 import { readRegularFile } from '../../system/read-file.js';
 import type { SopsContext } from '../context.js';
-import { type EncryptedFile, parseEncryptedFile } from '../files/encrypted-file.js';
+import { type EncryptedFile, MAY_QUOTE_SOPS, parseEncryptedFile } from '../files/encrypted-file.js';
 import { fileRevision } from '../files/revision.js';
 import { SOPS_CONFIG_NAME, SopsConfigFinder } from '../rules/config-finder.js';
 import type { CreationRule, SopsConfig } from '../rules/creation-rules.js';
 import type { KeyNames } from '../rules/key-names.js';
 import { readKeyNames } from '../rules/key-names.js';
-
-/** Manuals and source code quote SOPS files, and are not expected to parse as one. */
-const MAY_QUOTE_SOPS = /\.(?:md|mdx|rst|adoc|txt|html|go|py|[cm]?[jt]s|sh|patch|diff)$/i;
 
 export interface SopsFileOnDisk {
   readonly path: string;

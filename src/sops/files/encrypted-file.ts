@@ -26,6 +26,9 @@ export interface EncryptedPart {
   readonly documents: readonly SopsMap[];
 }
 
+/** Manuals and source code quote SOPS files, and are not expected to parse as one. */
+export const MAY_QUOTE_SOPS = /\.(?:md|mdx|rst|adoc|txt|html|go|py|[cm]?[jt]s|sh|patch|diff)$/i;
+
 const DOTENV_METADATA = /^sops_(?:mac|lastmodified)=/m;
 const INI_METADATA = /^\[sops\]\r?$/m;
 const TOP_LEVEL_METADATA = /^sops:|^[ \t]*"sops":/m;

@@ -12,7 +12,7 @@ import { additionalDataFor, decryptValue } from '../encryption/cipher.js';
 import { selectsEverything } from '../encryption/selection.js';
 import { keyField, keyGroupsOf, spellRecipient } from '../keys/master-key.js';
 import { openDataKey } from '../keys/open-data-key.js';
-import { type EncryptedFile, type EncryptedPart, parseEncryptedFile } from './encrypted-file.js';
+import { type EncryptedFile, type EncryptedPart, MAY_QUOTE_SOPS, parseEncryptedFile } from './encrypted-file.js';
 import { isManifestPart } from './open-part.js';
 
 /** A data key as a file has it, wrapped for each reader. Versions that have the same wrapped keys share one object. */
@@ -74,8 +74,13 @@ export class SopsVersions {
     // The name tells JSON from a binary file.
     const id = path.endsWith('.json') + skeleton.replace(LAST_MODIFIED, '');
     const shape = getOrCreate(this.shapes, id, () => {
-      const file = parseEncryptedFile(path, Buffer.from(text));
-      return file && this.shapeOf(path, file, ciphertexts);
+      try {
+        const file = parseEncryptedFile(path, Buffer.from(text));
+        return file && this.shapeOf(path, file, ciphertexts);
+      } catch (error) {
+        if (error instanceof SecretRefError && MAY_QUOTE_SOPS.test(path)) return undefined;
+        throw error;
+      }
     });
     return shape && { shape, ciphertexts };
   }

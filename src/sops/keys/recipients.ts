@@ -24,6 +24,8 @@ const EXPECTED: Readonly<Record<MasterKeyKind, string>> = {
   hckms: 'a Huawei Cloud KMS REGION:KEY',
 };
 
+const ANY_KIND = `${EXPECTED.age}, ${EXPECTED.pgp}, or the ARN, id or URL of a key in a cloud's KMS or Vault`;
+
 /** `source` says where the text came from. The text is never shown: it may be a private key given by mistake. */
 export function parseRecipient(text: string, source: string, only?: MasterKeyKind): MasterKey {
   const kinds = only ? [only] : (Object.keys(SPELLINGS) as MasterKeyKind[]);
@@ -37,7 +39,7 @@ export function parseRecipient(text: string, source: string, only?: MasterKeyKin
   }
   const problem = /AGE-SECRET-KEY-|PRIVATE KEY/i.test(text)
     ? 'a private key; give its public key, which `kubectl secretref keygen` prints'
-    : `something other than ${kinds.map((kind) => EXPECTED[kind]).join(', or ')}`;
+    : `something other than ${only ? EXPECTED[only] : ANY_KIND}`;
   throw new SecretRefError('invalid-input', `${source} holds ${problem}`);
 }
 

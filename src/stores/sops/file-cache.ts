@@ -5,6 +5,7 @@ import {
   formatOfPath,
   openSopsFile,
   SOPS_FORMATS,
+  shownPath,
   withFileNameInErrors,
 } from '../../sops/index.js';
 import type { EntryLocator, StoreContext } from '../store.js';
@@ -35,7 +36,9 @@ export class DecryptedFileCache {
 
   private decrypt(entry: EntryLocator, content: Buffer): Promise<DecryptedFile> {
     const access = { ...keyAccessFor(entry, this.context), file: entry.path };
-    return withFileNameInErrors(entry.path, () => openSopsFile(content, formatOfEntry(entry), access));
+    return withFileNameInErrors(shownPath(entry.path, this.context), () =>
+      openSopsFile(content, formatOfEntry(entry), access),
+    );
   }
 }
 
