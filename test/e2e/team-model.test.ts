@@ -108,6 +108,7 @@ const STORIES = {
   'a value that bob read moves away before he leaves, and another was committed in clear': [
     ['audit former-reader', 'audit once-plain', 'diff moved', 'diff reencrypted', 'diff changed'],
     ['set', STAGING],
+    ['set', STAGING],
     ['leak', { site: STAGING }],
     ['renameFile', { from: DEV.path, to: 'prod/b.yaml' }],
     ['move', { place: 'prod', to: '', person: 'alice' }],

@@ -17,10 +17,14 @@ export async function merge(team) {
   return combine(team, ['merge', '--no-ff', other], base, other);
 }
 
-/** Reverts one of the last commits that changed these paths. */
+/** Reverts one of the last commits that changed these paths, but none that brought or removed a plain value. */
 export async function revert(team, dice, { paths = '.', ...choices } = {}) {
   const log = await team.box.git('log', '--format=%h', '--min-parents=1', '--no-merges', '-4', '--', paths);
-  const { commit = dice.pick(log.split('\n').filter(Boolean)) } = choices;
+  const hasPlain = async (name) => Object.values((await team.at(name)).tree.sites).some(({ slot }) => !slot);
+  const commits = [];
+  for (const id of log.split('\n').filter(Boolean))
+    if (!(await hasPlain(id)) && !(await hasPlain(`${id}^`))) commits.push(id);
+  const { commit = dice.pick(commits) } = choices;
   return commit !== undefined && combine(team, ['revert', commit], commit, `${commit}^`);
 }
 
