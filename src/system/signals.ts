@@ -65,9 +65,10 @@ function stopListening(): void {
   for (const signal of Object.keys(EXIT_CODE_BY_SIGNAL)) process.removeAllListeners(signal);
 }
 
+/** Removing thousands of temporary files takes a while, so the user is answered first. */
 function exit(exitCode: number): void {
   interruption?.abort();
-  for (const { cleanUp } of [...openWork].reverse()) cleanUp?.();
   writeStderr('interrupted\n');
+  for (const { cleanUp } of [...openWork].reverse()) cleanUp?.();
   process.exit(exitCode);
 }
