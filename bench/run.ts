@@ -55,8 +55,10 @@ async function main(): Promise<void> {
   };
   console.log(`Node ${process.version}, ${cpus().length} x ${cpus()[0]?.model}`);
   try {
-    for (const [name, workloads] of tables)
-      console.log(`\n${name}\n\n${formatTable(await measureRows(workloads, setting), labels)}`);
+    for (const [name, workloads] of tables) {
+      const rows = await measureRows(workloads, setting);
+      if (rows.length > 0) console.log(`\n${name}\n\n${formatTable(rows, labels)}`);
+    }
   } finally {
     await setting.services.stop();
     rmSync(scratch, { recursive: true, force: true });
