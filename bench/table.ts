@@ -13,8 +13,9 @@ interface Column {
 
 /** Prints the rows as Markdown. The first of our programs leads, and the others stand beside it under their labels. */
 export function formatTable(rows: readonly Row[], labels: readonly string[]): string {
-  const hasOnePeer = new Set(rows.map(({ workload }) => workload.peer?.name)).size === 1;
-  const peerName = hasOnePeer ? rows[0]?.workload.peer?.name : 'Its';
+  const peerNames = [...new Set(rows.flatMap(({ workload }) => workload.peer?.name ?? []))];
+  const hasOnePeer = peerNames.length === 1;
+  const peerName = hasOnePeer ? peerNames[0] : 'Its';
   const columns: Column[] = [
     { head: 'Workload', isText: true, cellOf: ({ workload }) => `\`${workload.name}\`: ${workload.description}` },
     {
