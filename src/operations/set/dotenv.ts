@@ -36,6 +36,12 @@ export function readDotenv(path: string, file: string, report: Report): Map<stri
   for (const { groups = {}, index: offset } of source.text.matchAll(STATEMENT)) {
     const { key, quoted = '', rest = '', other = '' } = groups;
     const refuse = (message: string): void => report.error('invalid-input', message, { source, offset });
+    if (/[\r\u2028\u2029]/.test(quoted + rest + other)) {
+      refuse(
+        'a line ends in a lone carriage return, U+2028 or U+2029, on which dotenv libraries differ; save the file with LF or CRLF',
+      );
+      continue;
+    }
     if (key === undefined) {
       if (!/^[ \t]*(?:#.*)?$/.test(other))
         refuse('this is no KEY=VALUE and no comment, so it would be dropped; mend it, or put # before it');
@@ -56,7 +62,6 @@ export function readDotenv(path: string, file: string, report: Report): Map<stri
 function describeFlaw(spelling: string, isQuoted: boolean, rest: string): string | undefined {
   const differ = (what: string, advice: string): string => `dotenv libraries differ on ${what}; ${advice}`;
   const quoteIt = spelling.includes("'") ? BY_ITSELF : 'if it is a part of the value, put the value in single quotes';
-  if (/[\r\u2028\u2029]/.test(spelling + rest)) return differ('a lone carriage return, U+2028 or U+2029', BY_ITSELF);
   if (isQuoted && !/^(?:[ \t]+#.*|[ \t]*)$/.test(rest))
     return differ('text after the closing quote', `remove it, or ${BY_ITSELF}`);
   if (isQuoted && spelling.startsWith("'"))
