@@ -51,20 +51,19 @@ export async function templateHelmfile({ path, args, onVals }: HelmfileRequest, 
   if (args.some((arg) => arg.startsWith('--output-dir'))) {
     throw new SecretRefError('usage', "helmfile's --output-dir would leave us nothing to read; put it before --");
   }
-  const isResolvedByHelmfile = onVals !== 'accept' && !(await passesReferencesThrough());
-  if (isResolvedByHelmfile) {
-    if (onVals === 'refuse') throw new SecretRefError('refused', RESOLVES_ITSELF);
-    report.warn('refused', RESOLVES_ITSELF);
-  }
+  if (onVals === 'refuse' && !(await passesReferencesThrough())) throw new SecretRefError('refused', RESOLVES_ITSELF);
 
   const invocation = { args: [`--file=${path}`, 'template', ...args], env: process.env };
   const folder = statSync(path).isDirectory() ? path : dirname(path);
   const model = new ProjectModel(new Workspace(process.cwd(), [folder]));
   const run = readHelmfileRun(path, model);
-  const [{ status, stdout }, given] = await Promise.all([
+  const [{ status, stdout }, given, isResolvedByHelmfile] = await Promise.all([
     withTemporaryFolder((scratch) => runHelmfile(wrapHelm(scratch, invocation))),
     givenByHelmfile(run, args, model),
+    // A warning stops nothing, so helmfile is probed beside the real run.
+    onVals === 'warn' && passesReferencesThrough().then((passes) => !passes),
   ]);
+  if (isResolvedByHelmfile) report.warn('refused', RESOLVES_ITSELF);
   const reportTo = (each: Report): void => reportMistakes(run, new HelmfileJudge(model.workspace, status === 0), each);
   const rehearsal = new Report();
   reportTo(rehearsal);
