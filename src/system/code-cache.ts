@@ -1,10 +1,10 @@
 import { Script } from 'node:vm';
 
 /*
- * A short run would spend a third of its time compiling, so the build saves V8's bytecode after a warm-up, and the
- * program starts from that. Node's own caches (`enableCompileCache`, and `useCodeCache` in an executable) are saved
- * before any function has run, and hold little. Against them this takes 21% off `hydrate` on one Secret, 23% off
- * `get -f` and 35% off `set -f`. V8 ignores a cache from another version of Node, which costs only that time.
+ * A short run would spend much of its time compiling, so the build saves V8's bytecode after a warm-up, and the program
+ * starts from that. Node's own caches (`enableCompileCache`, and `useCodeCache` in an executable) gain far less.
+ * Against `useCodeCache` this takes 19% of the CPU time off `hydrate` on one SOPS store, 27% off `get -f` and 24% off
+ * `set -f`. V8 ignores a cache from another version of Node, which costs only time.
  */
 
 export interface LoadedBundle<Exports> {
