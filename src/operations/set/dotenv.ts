@@ -17,7 +17,7 @@ import { decodeText } from '../../yaml/encoding.js';
 
 /** One line, or the several lines of a value in quotes. */
 const STATEMENT =
-  /[ \t]*(?:export[ \t]+)?(?<key>[\w.-]+)[ \t]*=[ \t]*(?<quoted>"(?:[^"\\]|\\[\s\S])*"|'[^']*')?(?<rest>[^\n]*)\n|(?<other>[^\n]*)\n/g;
+  /[ \t]*(?:export[ \t]+)?(?!export[ \t])(?<key>[\w.-]+)[ \t]*=[ \t]*(?<quoted>"(?:[^"\\]|\\[\s\S])*"|'[^']*')?(?<rest>[^\n]*)\n|(?<other>[^\n]*)\n/g;
 const BY_ITSELF = 'take the line out, and give the value to `set` by itself';
 
 /** The variables to set in `file`. Each line that a library would drop, or that libraries read differently, is reported. */
