@@ -69,4 +69,6 @@ export interface CheckOptions {
 export interface PinOptions {
   /** Also move pinned references whose value has changed or whose version is gone. */
   readonly update?: boolean;
+  /** Say what would change, and write nothing. */
+  readonly dryRun?: boolean;
 }

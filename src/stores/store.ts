@@ -24,6 +24,9 @@ export interface Store {
   /** Whether the store takes parameters beyond `params` too. All of those are guarded. */
   readonly anyParams?: boolean;
 
+  /** Whether its entries are SOPS files, whose readers and old versions `diff` and `audit` can look at. */
+  readonly opensSopsFiles?: boolean;
+
   /** Says what following the reference would touch, which decides whether it needs a policy rule. */
   reach(reference: Reference): StoreReach;
   /**

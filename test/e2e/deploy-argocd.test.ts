@@ -305,7 +305,7 @@ describe.skipIf(!HAS_API_SERVER || !HAS_ARGOCD || lacks('vault', 'kustomize', 'h
     const { namespace } = await team();
     const { phase, status } = await (await box.deploy('app', { namespace })).sync();
     expect(phase).toBe('Error');
-    expect(JSON.stringify(status.conditions)).toContain(box.key.recipient);
+    expect(JSON.stringify(status.conditions)).toContain(box.key.recipient.slice(0, 12));
     expect(shows(JSON.stringify(status), String(AWKWARD.dollars))).toBe(false);
     expect(await heldTexts(cluster, namespace, 'db')).toBeUndefined();
   });

@@ -287,7 +287,7 @@ describe.skipIf(!SOPS)('init among SOPS files', () => {
 });
 
 describe.skipIf(!SOPS)('keys remove', () => {
-  test('lists each value as the arguments that set takes, from any folder', async () => {
+  test('lists each value as the command that changes it, from any folder', async () => {
     const box = await teamSandbox({
       'my app/db.yaml': secretYaml('db', { 'tls.key': 'old' }),
       'gen/kustomization.yaml': `${GENERATOR}    files: [token]\n`,
@@ -301,8 +301,12 @@ describe.skipIf(!SOPS)('keys remove', () => {
     await box.ok(['keys', 'add', box.bob.recipient]);
     const { stdout } = await box.ok(['keys', 'remove', box.bob.recipient], { cwd: 'gen' });
     const forEachLine = async (command) =>
-      succeeded(await box.exec('xargs', ['-L1', 'kubectl-secretref', ...command], { input: stdout, cwd: 'gen' }))
-        .stdout;
+      succeeded(
+        await box.exec('xargs', ['-L1', 'kubectl-secretref', ...command], {
+          input: stdout.replaceAll('kubectl secretref set ', ''),
+          cwd: 'gen',
+        }),
+      ).stdout;
     expect(await forEachLine(['get'])).toBe('old'.repeat(5));
     await forEachLine(['set', '--generate', '10', '--overwrite']);
     expect(await forEachLine(['get'])).toMatch(/^\w{50}$/);

@@ -1,4 +1,5 @@
-import { expect, test, vi } from 'vitest';
+import { expect, onTestFinished, test, vi } from 'vitest';
+import { setProgressDisplay } from '../../src/core/progress.js';
 import { CallScheduler } from '../../src/resolver/call-scheduler.js';
 import { transientStatusError } from '../../src/stores/http/errors.js';
 import { runOnFakeClock } from '../support/fake-clock.js';
@@ -19,7 +20,9 @@ test('throttling that never ends is given up after a minute and a half', async (
 
 test('2,000 writes outlast a quota of 600 a minute, and the waits show in the log and the progress', async () => {
   const [lines, progress, used] = [[], [], new Map()];
-  const calls = new CallScheduler({ log: (line) => lines.push(line), onProgress: (done) => progress.push(done) });
+  const calls = new CallScheduler({ log: (line) => lines.push(line) });
+  setProgressDisplay((text) => progress.push(text));
+  onTestFinished(() => setProgressDisplay(undefined));
   async function write() {
     const minute = Math.floor(Date.now() / 60_000);
     used.set(minute, (used.get(minute) ?? 0) + 1);
@@ -30,7 +33,7 @@ test('2,000 writes outlast a quota of 600 a minute, and the waits show in the lo
   expect(value).toHaveLength(2000);
   expect(elapsedMs).toBeLessThan(190_000);
   expect(lines).toContainEqual(expect.stringContaining('is throttling; waiting, with 1200 of 2000 calls done'));
-  expect(progress.at(-1)).toBe(2000);
+  expect(progress.at(-1)).toContain('2000 of 2000');
 });
 
 test('a throttled call keeps trying while other calls get through', async () => {

@@ -73,5 +73,11 @@ export function storeContextIn(box) {
   }
   onTestFinished(() => vi.unstubAllEnvs());
   const warnings = [];
-  return { cwd: box.dir, warnings, warn: (message) => warnings.push(message), log: () => {} };
+  return {
+    cwd: box.dir,
+    readFile: async (path) => (existsSync(path) ? readFileSync(path) : undefined),
+    warnings,
+    warn: (message) => warnings.push(message),
+    log: () => {},
+  };
 }

@@ -33,7 +33,9 @@ export interface LiveValue {
   /** The first place in git that has it in clear. */
   inClear?: Place;
   /** Each lock that opens it in some version. */
-  readonly openings: Opening[];
+  readonly openings: (Opening & {
+    /** The file that has the value, which is another if the two share a data key. */ readonly valueFile: string;
+  })[];
 }
 
 export interface Opening extends Required<Place> {
@@ -244,10 +246,11 @@ function findLocksOfValues(past: Past, dataKeys: ReadonlyMap<Lock, DataKey>, sig
       const isOwn = ({ trail }: LiveValue): boolean => trail?.holders.has(holderId({ file, field })) === true;
       const readings = [content, decodeBase64(content.toString('latin1')) ?? []].flat();
       for (const value of readings.flatMap((each) => sightings.inValue(field.path.at(-1) ?? '', each, isOwn)))
-        value.openings.push(
+        for (const opening of [
           { commit, file, lock: field.lock },
           ...dataKey.openings.filter(({ lock }) => lock !== field.lock),
-        );
+        ])
+          value.openings.push({ ...opening, valueFile: file });
     }
   }
 }

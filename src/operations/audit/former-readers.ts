@@ -44,9 +44,9 @@ export class PresentReaders {
     const own = this.readersOf(value);
     const copies = this.examination.sightings.equalTo(value.content).filter(({ held }) => held.site);
     const found = new Map<string, FormerReader>();
-    for (const { lock, ...place } of value.openings) {
-      const ofCopies = place.file === holder?.file ? [] : copies.flatMap((copy) => this.readersOf(copy) ?? []);
-      const readers = own ? [...own, ...ofCopies] : this.readersAt(place.file);
+    for (const { lock, valueFile, ...place } of value.openings) {
+      const ofCopies = valueFile === holder?.file ? [] : copies.flatMap((copy) => this.readersOf(copy) ?? []);
+      const readers = own ? [...own, ...ofCopies] : this.readersAt(valueFile);
       for (const key of this.outsidersOf(lock, readers))
         if (place.commit.index < (found.get(key)?.commit.index ?? Number.POSITIVE_INFINITY))
           found.set(key, { ...place, key });

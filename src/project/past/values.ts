@@ -137,9 +137,8 @@ async function valuesOfSite(snapshot: Snapshot, site: Site): Promise<HeldValue[]
         resolveText(snapshot.resolver, written.text, requesterOf(site)),
       );
       const inner = findMentions(written.text, true).flatMap(({ reference }) => reference ?? []);
-      return [
-        { ...place, read, origin: [written.text, ...inner.map((each) => blobReadBy(snapshot, site, each))].join(' ') },
-      ];
+      const blobs = await Promise.all(inner.map((each) => blobReadBy(snapshot, site, each)));
+      return [{ ...place, read, origin: [written.text, ...blobs].join(' ') }];
     }
     case 'reference':
       return valuesOfReference(snapshot, site, written.reference);
@@ -182,7 +181,7 @@ async function valuesOfReference(snapshot: Snapshot, site: Site, written: Refere
   return [
     {
       ...{ id, file, key, site, read },
-      origin: `${isStoredAsBase64} ${formatReference(reference)} ${blobReadBy(snapshot, site, reference)}`,
+      origin: `${isStoredAsBase64} ${formatReference(reference)} ${await blobReadBy(snapshot, site, reference)}`,
       readsFile: reach === 'file' ? entry?.path : undefined,
       remote: reach === 'remote' ? remote : undefined,
       isMissing: failure instanceof SecretRefError && failure.code === 'not-found',
@@ -190,11 +189,10 @@ async function valuesOfReference(snapshot: Snapshot, site: Site, written: Refere
   ];
 }
 
-function blobReadBy(snapshot: Snapshot, { file }: Site, { scheme, path }: Reference): string {
-  const files = ['sops', 'file', 'tfstate'].includes(scheme)
-    ? snapshot.workspace.findCandidates(path, dirname(file))
-    : [];
-  return files.map((each) => snapshot.blobAt(each)).join();
+/** The blob of the file that a reference reads, if it reads one. */
+async function blobReadBy(snapshot: Snapshot, site: Site, reference: Reference): Promise<string> {
+  const target = await snapshot.resolver.authorize(reference, requesterOf(site)).catch(asFailure);
+  return target instanceof SecretRefError || target.reach !== 'file' ? '' : (snapshot.blobAt(target.entry.path) ?? '');
 }
 
 /** The keys of the snapshot's SOPS file that a reference reads. The resolver is left with any other reference. */
@@ -203,12 +201,11 @@ async function findHolders(
   site: Site,
   { scheme, path, fragment = [] }: Reference,
 ): Promise<Holder[]> {
-  if (scheme !== 'sops') return [];
-  const [file, ...others] = snapshot.workspace.findCandidates(path, dirname(site.file));
-  const version = file !== undefined && others.length === 0 ? await snapshot.sopsVersionOf(file) : undefined;
-  return file !== undefined && version
-    ? fieldsUnder(version.shape, fragment).map((field) => ({ file, version, field }))
-    : [];
+  const { store } = await snapshot.versions.resolver.stores.open(scheme);
+  const [file, ...others] = store.opensSopsFiles ? snapshot.workspace.findCandidates(path, dirname(site.file)) : [];
+  if (file === undefined || others.length > 0) return [];
+  const version = await snapshot.sopsVersionOf(file);
+  return version ? fieldsUnder(version.shape, fragment).map((field) => ({ file, version, field })) : [];
 }
 
 export function fieldsUnder(shape: SopsShape, path: readonly string[]): readonly SopsField[] {

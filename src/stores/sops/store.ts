@@ -51,6 +51,7 @@ export const createSopsStore: CreateStore = (context) => {
     params: { format: 'open', key_type: 'open', region: 'open', profile: 'open', role_arn: 'role' },
     // Data in the reference itself still has the operator's keys used on it.
     reach: (reference) => (isInline(reference) ? 'remote' : 'file'),
+    opensSopsFiles: true,
     select: selectEntry,
     extract: extractValue,
     read: (entry) => (isInline(entry) ? readInline(entry, context) : readFile(entry, files)),
