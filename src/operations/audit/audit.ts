@@ -13,9 +13,9 @@ import { isWithin } from '../../system/paths.js';
 import { requireExistingPath, requireOneRoot } from '../require-root.js';
 import type { OperationServices } from '../services.js';
 import { findCertificateFaults, nameOfPrivateKey } from './certificates.js';
-import type { Opening } from './examine.js';
-import { type Examination, examineValues, type LiveValue } from './examine.js';
+import { type Examination, examineValues } from './examine.js';
 import { namesEverGiven, PresentReaders } from './former-readers.js';
+import type { LiveValue, Opening } from './live-values.js';
 import type { Place } from './past.js';
 import { Rotation } from './rotation.js';
 

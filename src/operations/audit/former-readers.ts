@@ -1,7 +1,8 @@
 import { asFailure } from '../../project/past/snapshot.js';
 import type { KeyNames } from '../../sops/index.js';
 import { isOpenedBy, keysInRules, type Lock, readersByRule, readKeyNames } from '../../sops/index.js';
-import type { Examination, LiveValue } from './examine.js';
+import type { Examination } from './examine.js';
+import type { LiveValue } from './live-values.js';
 import type { Place } from './past.js';
 
 /** A key that is no reader of a value, and the first place where it opens it. */

@@ -19,6 +19,7 @@ export interface BlindSpot extends Required<Place> {
 
 /** A whole history with its files, and what has been found out about their versions. */
 export class Past {
+  readonly versions: Versions;
   /** Each encrypted version, with the first commit that has it at that path. */
   readonly sopsFiles: (Required<Place> & { readonly version: SopsVersion })[] = [];
   readonly sopsByBlob = new Map<string, SopsVersion>();
@@ -31,9 +32,10 @@ export class Past {
 
   constructor(
     readonly history: History,
-    readonly versions: Versions,
+    workTree: Snapshot,
   ) {
-    this.snapshots.set(history.now, Snapshot.ofWorkTree(versions));
+    this.versions = workTree.versions;
+    this.snapshots.set(history.now, workTree);
     for (const commit of history.commits) {
       const hasSameFiles = history.changesIn(commit).every(({ before, after }) => before && after);
       this.layouts.push((hasSameFiles && this.layouts[commit.parents[0]?.index ?? -1]) || commit);

@@ -37,7 +37,8 @@ import { createSetStage } from './set-key.js';
 const SECRET_NAME = /^(?=.{1,253}$)[a-z0-9](?:[a-z0-9.-]*[a-z0-9])?$/;
 const NAMESPACE_NAME = /^(?=.{1,63}$)[a-z0-9](?:[a-z0-9-]*[a-z0-9])?$/;
 
-type SetSettings = Omit<SetRequest, keyof KeySelector | 'run' | 'readValue'>;
+/** With `quiet` no warning is shown, so the search for copies of the old value is saved. */
+type SetSettings = Omit<SetRequest, keyof KeySelector | 'run' | 'readValue'> & { readonly quiet?: boolean };
 
 /** A key of a file, and the way to its new value. */
 export type KeyToSet = KeySelector & Pick<SetRequest, 'readValue'>;
@@ -74,7 +75,7 @@ export function setReference(
 
 /** `change` gives the sources that it has worked on, or undefined after a reported failure. */
 async function runSet(
-  { dryRun }: SetSettings,
+  { dryRun, quiet }: SetSettings,
   services: OperationServices,
   change: (run: SetRun, edits: FileEdits) => Promise<readonly Source[] | undefined>,
 ): Promise<void> {
@@ -86,7 +87,7 @@ async function runSet(
     sources = await change({ sideStoreId, relinks: [], added: [], replaced }, edits);
     return sources !== undefined && edits.movePins(sources);
   });
-  if (!sources || services.report.failed || dryRun || replaced.length === 0) return;
+  if (!sources || services.report.failed || dryRun || quiet || replaced.length === 0) return;
   await (await import('./old-value.js')).warnOfOldValues(replaced, sources, services);
 }
 

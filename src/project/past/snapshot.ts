@@ -30,6 +30,7 @@ export class Versions {
   private readonly selection: FileSelection;
   private readonly sopsVersions: SopsVersions;
   private readonly sopsByBlob = new Map<string, Promise<SopsVersion | undefined>>();
+  private readonly kustomizationPaths = new Map<string, string[]>();
   private readonly kustomizationsByBlob = new Map<string, Promise<InputSource | undefined>>();
 
   constructor(
@@ -83,6 +84,15 @@ export class Versions {
   async sourceOf(path: string, blob: string): Promise<InputSource> {
     const name = this.nameOf(path);
     return toFileSource({ name, path: name, realPath: path, folder: dirname(path) }, await this.read(blob));
+  }
+
+  /** The paths at which the folder, or one above it, may have a kustomization. */
+  kustomizationsAbove(folder: string): string[] {
+    return getOrCreate(this.kustomizationPaths, folder, () =>
+      isWithin(this.workTree, folder)
+        ? [...kustomizationFilesIn(folder), ...this.kustomizationsAbove(dirname(folder))]
+        : [],
+    );
   }
 
   /** It is undefined unless the kustomization may make a generator's file or a patch of another file. */
@@ -158,12 +168,10 @@ export class Snapshot {
   async kustomizationsNaming(file: string): Promise<InputSource[]> {
     const { versions } = this;
     const found: InputSource[] = [];
-    for (let folder = dirname(file); isWithin(versions.workTree, folder); folder = dirname(folder)) {
-      for (const path of kustomizationFilesIn(folder)) {
-        const blob = path === file ? undefined : this.blobAt(path);
-        const source = blob === undefined ? undefined : await versions.kustomizationOf(path, blob);
-        if (source?.text.includes(basename(file))) found.push(source);
-      }
+    for (const path of versions.kustomizationsAbove(dirname(file))) {
+      const blob = path === file ? undefined : this.blobAt(path);
+      const source = blob === undefined ? undefined : await versions.kustomizationOf(path, blob);
+      if (source?.text.includes(basename(file))) found.push(source);
     }
     return found;
   }
