@@ -18,6 +18,8 @@ let lastTurnAt = 0;
 
 /** The program calls this, and the library does not. The result is aborted just before a handled signal ends the run. */
 export function enableSignalHandling(): AbortSignal {
+  // Node lets a write past `ulimit -f` fail with an error. proper-lockfile would end the program, if it alone listened.
+  if (!interruption) process.on('SIGXFSZ', () => {});
   interruption ??= new AbortController();
   return interruption.signal;
 }

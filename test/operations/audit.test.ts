@@ -1,4 +1,4 @@
-import { rmSync } from 'node:fs';
+import { rmSync, symlinkSync } from 'node:fs';
 import { describe, expect, test } from 'vitest';
 import { adoptedSandbox, configMapYaml, DB, PROJECT } from '../support/everyday.js';
 import { secretYaml, stringSecretYaml } from '../support/manifests.js';
@@ -143,6 +143,60 @@ describe('audit', () => {
     const { problems, said } = await audit(box);
     expect(problems).toEqual([...Object.keys(secrets), 'tls.key', 'url'].map((name) => `once-plain db.yaml ${name}`));
     expect(said).toContain('it stands in clear in the message of');
+  });
+
+  test('finds weak values in an old env file, and values in a tag, a note or a file with other line ends', async () => {
+    const values = {
+      DB_PASSWORD: 'changeme',
+      other: 'Hs88aaQz1x',
+      token: 'Note3Token',
+      tenant: '3f2b8c1e-9d4a-4b7e-8c2f-1a5d6e7f8091',
+    };
+    const box = await adoptedSandbox({
+      'db.yaml': stringSecretYaml('db', values),
+      'kustomization.yaml': 'secretGenerator:\n- name: files\n  files: [lines.txt]\n',
+      'lines.txt': 'one\r\ntwo\r\n',
+    });
+    const reference = box.read('lines.txt');
+    await box.git('switch', '-qc', 'old');
+    box.write('lines.txt', 'one\ntwo\n');
+    box.write('.env', `export DB_PASSWORD="changeme"\r\nTENANT=${values.tenant}\r\n`);
+    await box.commit();
+    await box.git('switch', '-q', 'main');
+    await box.git('tag', '-am', `use ${values.other}`, 'v1');
+    await box.git('notes', 'add', '-m', `use ${values.token}`);
+    expect(box.read('lines.txt')).toBe(reference);
+    const { problems, said } = await audit(box);
+    expect(problems).toEqual(
+      [...['DB_PASSWORD', 'other', 'token'].map((key) => `db.yaml ${key}`), 'lines.txt lines.txt'].map(
+        (place) => `once-plain ${place}`,
+      ),
+    );
+    expect(said).toContain('the message of the tag v1');
+  });
+
+  test('fails while a key has left only the rules, and gives commands that work for shared values', async () => {
+    const box = await adoptedSandbox({ 'a/db.yaml': stringSecretYaml('db', { password: 'Linked4Password' }) });
+    symlinkSync('a/db.yaml', box.path('link.yaml'));
+    box.write('sealed.yaml', stringSecretYaml('sealed', { token: 'Sealed6Token' }));
+    await box.ok(['sanitize', '--encrypt', '--in-place', '-f', 'sealed.yaml']);
+    box.write('app.yaml', configMapYaml('app', 'ref+sops://sealed.yaml#/stringData/token'));
+    const rules = box.read('.sops.yaml');
+    await box.ok(['keys', 'add', box.bob.recipient]);
+    await box.commit();
+    box.write('.sops.yaml', rules);
+    expect(await audit(box)).toMatchObject({
+      status: 1,
+      said: expect.stringContaining('whom .sops.yaml does not name'),
+    });
+
+    const commands = (await box.ok(['keys', 'sync', '--yes'])).stdout.trim().split('\n');
+    expect(commands).toEqual([
+      'kubectl secretref set -f a/db.yaml --shared password',
+      'kubectl secretref set -f sealed.yaml --shared token',
+    ]);
+    expect(await rotate(box, commands)).toMatchObject({ status: 0 });
+    expect((await audit(box)).status).toBe(0);
   });
 
   test('fails on a certificate that ends soon or has another key, and notes a shared value', async () => {

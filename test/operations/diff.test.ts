@@ -1,13 +1,13 @@
 import { rmSync } from 'node:fs';
 import { describe, expect, test } from 'vitest';
 import { adoptedSandbox, configMapYaml, DB } from '../support/everyday.js';
-import { stringSecretYaml } from '../support/manifests.js';
+import { secretYaml, stringSecretYaml } from '../support/manifests.js';
 import { everySite } from '../support/review.js';
 import { as } from '../support/sops.js';
 import { teamSandbox } from '../support/sops-team.js';
 
 const diffOf = async (box, args = [], options = {}) =>
-  JSON.parse((await box.ok(['diff', ...args, '-o', 'json'], options)).stdout);
+  JSON.parse((await box.ok(['diff', '-o', 'json', ...args], options)).stdout);
 const rowsOf = ({ changes }) => changes.map(({ change, file, key }) => `${change} ${file} ${key}`);
 const set = (box, file, key, input) => box.ok(['set', '-f', file, key], { input });
 
@@ -62,6 +62,7 @@ describe('diff', () => {
     expect(await box.refused(['diff', '-f', 'nwe.yaml'])).toContain('neither side has a file at nwe.yaml');
     expect(await keysOf('main', 'topic')).toEqual(['added on-topic', 'removed on-main']);
     expect(await keysOf('main..topic')).toEqual(['added on-topic', 'removed on-main']);
+    expect(await keysOf('topic^!', '-f', 'db.enc')).toEqual(['added on-topic']);
     expect(await keysOf('...topic')).toEqual(['added on-topic']);
     expect(await box.run(['diff', '--exit-code'])).toMatchObject({
       status: 1,
@@ -103,6 +104,28 @@ describe('diff', () => {
       { file: 'main.yaml', key: 'user', change: 'moved', from: 'db.yaml' },
       { file: 'main.yaml', key: 'password', change: 'added', note: 'in clear' },
     ]);
+  });
+
+  test('tells a change of the encoding from a value that only leaves a template or a URL', async () => {
+    const box = await teamSandbox({
+      'db.yaml': secretYaml('db', { password: 'first-password' }),
+      'values.yaml': 'db: mysql://root:My%40Pw8812xx@host/db\n',
+      'values.yaml.gotmpl': 'host: {{ .Environment.Name }}\nenv:\n- name: DB_PASSWORD\n  value: Template1\n',
+    });
+    await box.git('add', '-A');
+    expect(rowsOf(await diffOf(box, ['--cached']))).toEqual(['added db.yaml password']);
+    await box.commit();
+    await box.ok(['sanitize', '--in-place', '--found', '--yes']);
+    expect((await diffOf(box)).changes.map(({ change }) => change)).toEqual(['moved', 'moved', 'moved']);
+    await box.commit();
+    const { values } = JSON.parse((await box.run(['audit', '-o', 'json'])).stdout);
+    expect(values.map(({ problems }) => problems)).toEqual([['once-plain'], ['once-plain'], ['once-plain']]);
+
+    const manifest = box.read('db.yaml');
+    for (const edited of [manifest.replace('data:', 'stringData:'), manifest.replace('?encode=base64', '')]) {
+      box.write('db.yaml', edited);
+      expect(rowsOf(await diffOf(box))).toEqual(['changed db.yaml password']);
+    }
   });
 
   test('keeps names from a pull request as text in Markdown', async () => {

@@ -75,8 +75,14 @@ async function judgeAudit(team, head, parents) {
   const expected = Object.fromEntries(live.map((site) => [idOf(site), problemsOf(site)]));
   const listed = Object.fromEntries([...rows].map(([id, { problems }]) => [id, problems]));
   expect(listed, `audit lists what is to rotate\n${JSON.stringify(findings, null, 1)}`).toEqual(expected);
+  const hasUnnamedReader = team.tree.stores.some(
+    (store) =>
+      bobReads(team.tree, store) &&
+      !team.isNamed('bob', store) &&
+      Object.keys(team.tree.stored).some((slot) => storeOf(slot) === store),
+  );
   const problems = values.flatMap((row) => row.problems);
-  expect(status, `audit's status\n${stdout}`).toBe(problems.length > 0 ? 1 : 0);
+  expect(status, `audit's status\n${stdout}`).toBe(problems.length > 0 || hasUnnamedReader ? 1 : 0);
   for (const problem of problems) team.events.add(`audit ${problem}`);
 
   // A value keeps its last change for as long as its site keeps it, and gets this commit if it is in no parent.

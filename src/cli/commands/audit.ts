@@ -56,7 +56,9 @@ export const AUDIT_COMMAND = defineCommand({
     const run = { options, print, workspace: new Workspace(process.cwd(), folders) };
     const passes = await runAndReport(run, async (services) => {
       values = await auditValues({ paths, audited }, services);
-      services.report.nextStep(`no value needs changing, of the ${values.length} that are live`);
+      services.report.nextStep(
+        `no value needs changing, of the ${values.length} that are live; \`check\` finds any that stand in clear outside Secrets`,
+      );
       return true;
     });
     return passes ? EXIT.done : EXIT.failed;

@@ -68,7 +68,10 @@ function toSections({ changes, unused, readers, rules, unread }: Diff, style: St
   const counted = (title: string, change: ValueChange['change']): Section => {
     const own = changes.filter((each) => each.change === change && isQuiet(each));
     const byFile = groupBy(own, ({ file, from }) => (from ? `${name(file)}, from ${name(from)}` : name(file)));
-    const describe = (keys: readonly ValueChange[]): string => listSome(keys.map(({ key }) => name(key)));
+    const describe = (keys: readonly ValueChange[]): string => {
+      const hasSeveral = keys.some((each) => each.name !== keys[0]?.name);
+      return listSome(keys.map((each) => name(hasSeveral && each.name ? `${each.name} ${each.key}` : each.key)));
+    };
     return { title, lines: [...byFile].map(([file, keys]) => `${file}: ${describe(keys)}`) };
   };
   return [

@@ -88,6 +88,7 @@ export function auditValues(request: AuditRequest, services: OperationServices):
     for (const { held } of unread) listed.push({ ...nameValue(held, versions), problems: ['not-seen'] });
 
     reportUnread({ ...examination, unread }, report);
+    reportUnnamedReaders(examination, readers, report);
     reportBlindSpots(examination, readers, audited, report);
     noteSharedValues(examination, report);
     return listed.sort((a, b) => a.file.localeCompare(b.file) || (a.line ?? 0) - (b.line ?? 0));
@@ -125,8 +126,8 @@ class Judge {
     return problems;
   }
 
-  private describe({ commit, file }: Place): string {
-    if (file === undefined) return `the message of ${shortId(commit)}`;
+  private describe({ commit, file, tag }: Place & { readonly tag?: string }): string {
+    if (file === undefined) return `the message of ${tag === undefined ? shortId(commit) : `the tag ${tag}`}`;
     const name = this.examination.past.versions.nameOf(file);
     return commit.id === '' ? name : `${name} at ${shortId(commit)}`;
   }
@@ -152,6 +153,19 @@ function reportUnread({ unread, past }: Examination, report: Report): void {
     const store = first.held.holder ? `${past.versions.nameOf(first.held.holder.file)}: ` : '';
     const message = `${count} not audited: ${store}${cause}; to audit only what you can read, name that with -f`;
     report.add({ ...locate(nameValue(first.held, past.versions)), severity: 'error', code: 'not-seen', message });
+  }
+}
+
+/** To take a key out of `.sops.yaml` by hand shuts it out of no file. */
+function reportUnnamedReaders(examination: Examination, readers: PresentReaders, report: Report): void {
+  const wanted = examination.values.filter(({ isWanted }) => isWanted).flatMap(({ held }) => held.holder?.file ?? []);
+  for (const file of new Set(wanted)) {
+    const named = readers.namedByRule(file);
+    const others = readers.readersAt(file).filter((key) => named && !named.includes(key));
+    if (others.length === 0) continue;
+    const names = namesEverGiven(examination);
+    const message = `it opens for ${formatNames(others.map((key) => formatKey(key, names)))}, whom .sops.yaml does not name; run \`kubectl secretref keys sync\``;
+    report.add({ severity: 'error', code: 'conflict', file: examination.past.versions.nameOf(file), message });
   }
 }
 

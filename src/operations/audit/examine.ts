@@ -2,6 +2,7 @@ import { basename } from 'node:path';
 import { mapWithProgress } from '../../core/progress.js';
 import { getOrCreate } from '../../core/util/get-or-create.js';
 import { History, isShallow } from '../../project/git/history.js';
+import { readTagMessages } from '../../project/git/revisions.js';
 import type { Versions } from '../../project/past/snapshot.js';
 import { Snapshot } from '../../project/past/snapshot.js';
 import { INCIDENTAL_NAME } from '../../project/survey.js';
@@ -57,6 +58,8 @@ export async function examineValues(
   const rules = await searchVersions([...changes, ...uncommitted], past, sightings);
   for (const commit of history.commits)
     for (const value of sightings.inText(commit.message)) value.inClear ??= { commit };
+  for (const [tag, message] of await readTagMessages(workTree))
+    for (const value of sightings.inText(message)) value.inClear ??= { commit: history.now, tag };
 
   // Opening a data key is slow, and may call a service. One that only the readers of every value have gives nothing away.
   const ownLocks = new Set(values.filter(({ isWanted }) => isWanted).map(({ held }) => held.holder?.field.lock));

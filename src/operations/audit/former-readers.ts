@@ -68,15 +68,16 @@ export class PresentReaders {
 
   /** Who reads the file. For one that is gone, it is whom the rules name for its place, or else any key of the project. */
   readersAt(file: string): string[] {
-    const present = this.byFile.get(file);
-    if (present) return present;
-    let named: string[] | undefined;
+    return this.byFile.get(file) ?? (this.namedByRule(file) ?? [...this.everyone]).filter((key) => key !== this.leaver);
+  }
+
+  /** It is undefined without a rule. That the rules cannot be read is for `check` to say. */
+  namedByRule(file: string): string[] | undefined {
     try {
-      named = readersByRule(file, this.examination.past.versions.resolver.stores.context);
+      return readersByRule(file, this.examination.past.versions.resolver.stores.context);
     } catch (error) {
-      asFailure(error);
+      return asFailure(error) && undefined;
     }
-    return (named ?? [...this.everyone]).filter((key) => key !== this.leaver);
   }
 
   private keysOf({ groups }: Lock, file: string): string[] {

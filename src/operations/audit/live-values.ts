@@ -18,7 +18,7 @@ export interface LiveValue {
   /** It has one if it is wanted. */
   trail?: Trail;
   /** The first place in git that has it in clear. */
-  inClear?: Place;
+  inClear?: Place & { readonly tag?: string };
   /** Each lock that opens it in some version. */
   readonly openings: (Opening & {
     /** The file that has the value, which is another if the two share a data key. */ readonly valueFile: string;
@@ -63,7 +63,9 @@ export async function readLiveValues(
   const all = ofFiles.flatMap((values) => [...values.values()]).filter((held) => held.holder || !isExcluded(held));
   const used = new Set(all.flatMap(({ site, holder }) => (site && holder ? holderId(holder) : [])));
   const live = all.filter(({ site, holder, file }) =>
-    site ? site.written.form !== 'frame' && (holder || isWanted(file)) : holder && !used.has(holderId(holder)),
+    site
+      ? site.written.form !== 'frame' && !isOnlyName(site) && (holder || isWanted(file))
+      : holder && !used.has(holderId(holder)),
   );
   const contents = await mapWithProgress('reading values', live, (held) => held.read());
 
@@ -74,11 +76,26 @@ export async function readLiveValues(
       contents[index],
       isWanted(held.file) || (held.holder !== undefined && isWanted(held.holder.file)),
     ];
-    const key = held.site ? (held.site.part ?? held.key) : (held.holder?.field.path.at(-1) ?? '');
     if (content instanceof SecretRefError && wanted && !held.site?.isPublic && !isExcluded(held))
       unread.push({ held, cause: content });
     if (content instanceof Buffer && content.length > 0)
-      values.push({ held, key, content, isWanted: wanted, openings: [] });
+      values.push({ held, key: tellingKeyOf(held), content, isWanted: wanted, openings: [] });
   }
   return { values, unread, damaged };
+}
+
+/** The name that says whether the value is secret. For `env[0].value` that may be the stored key, `env.TOKEN.value`. */
+function tellingKeyOf({ key, site, holder }: HeldValue): string {
+  const stored = site?.written.form === 'reference' ? site.written.reference.fragment : holder?.field.path;
+  const own = site ? (site.part ?? key) : (stored?.at(-1) ?? '');
+  return /\[\d+\]\.value$/.test(own) ? (stored?.at(-1) ?? own).replace(/(?<=.)\.value$/, '') : own;
+}
+
+/** sops may have encrypted a whole file, but to change what names a resource or a list's item would only break it. */
+function isOnlyName({ key, kind, written }: Site): boolean {
+  return (
+    written.form === 'encrypted' &&
+    kind !== 'Secret' &&
+    /\]\.name$|^(?:apiVersion|kind|metadata\.name(?:space)?)$/.test(key)
+  );
 }

@@ -4,6 +4,7 @@ import { type HeldValue, holderId } from '../../project/past/values.js';
 import { formatReference } from '../../reference/format.js';
 import type { Reference } from '../../reference/reference.js';
 import { quoteForShell } from '../../sops/index.js';
+import { isAtOrUnder, isWithin } from '../../system/paths.js';
 import type { Examination } from './examine.js';
 
 /** Knows which values are in use, and the command that gives each a new one. */
@@ -15,6 +16,8 @@ export class Rotation {
     private readonly examination: Examination,
     held: readonly HeldValue[],
     private readonly unused: ReadonlySet<HeldValue>,
+    /** The files and folders that links lead to. */
+    private readonly linked: ReadonlySet<string>,
   ) {
     this.byHolder = groupBy(held, storedPlaceOf);
     this.byFileAndKey = groupBy(held, ({ file, key }) => `${file}\0${key}`);
@@ -36,7 +39,8 @@ export class Rotation {
       if ([...uses.ofKey(store, key), ...uses.mightReach(store, key)].every(({ isIncidental }) => isIncidental))
         unused.add(value);
     }
-    return new Rotation(examination, held, unused);
+    const links = (await model.list(workTree)).entries.filter(({ path, realPath }) => !isWithin(realPath, path));
+    return new Rotation(examination, held, unused, new Set(links.map(({ realPath }) => realPath)));
   }
 
   isUnused(value: HeldValue): boolean {
@@ -46,12 +50,13 @@ export class Rotation {
   /** Sites that share a stored key get the same command. */
   commandFor(value: HeldValue): string {
     const sharers = this.byHolder.get(storedPlaceOf(value)) ?? [];
+    const inPlace = sharers.find(({ site }) => site?.written.form === 'encrypted');
+    if (inPlace) return toCommand(this.nameKey(inPlace, sharers.length > 1));
     const keys = sharers.filter(({ site, id }) => site?.id === id && !site.part && site.kind === 'Secret');
     const [named = value] = keys;
     const isNamedAlone = keys.length === 1 || (sharers.length === 1 && value.site?.id === value.id && !value.site.part);
     const reference = isNamedAlone ? undefined : this.referenceTo(value);
-    const words = reference ? [`ref+${formatReference(reference)}`] : this.nameKey(named);
-    return ['kubectl secretref set', ...words.map(quoteForShell)].join(' ');
+    return toCommand(reference ? [`ref+${formatReference(reference)}`] : this.nameKey(named));
   }
 
   private referenceTo({ holder, site }: HeldValue): Reference | undefined {
@@ -62,18 +67,23 @@ export class Rotation {
     return { scheme: 'sops', path, params: new Map(), fragment: holder.field.path };
   }
 
-  private nameKey({ file, key, site }: HeldValue): string[] {
+  private nameKey({ file, key, site }: HeldValue, isShared = false): string[] {
     const path = this.examination.past.versions.nameOf(file);
     const words = ['-f', path.startsWith('-') ? `./${path}` : path];
     const rivals = (this.byFileAndKey.get(`${file}\0${key}`) ?? []).filter((other) => other.site !== site);
     if (site?.name !== undefined && rivals.length > 0) words.push('--name', site.name);
     if (site?.namespace && rivals.some((other) => other.site?.name === site.name))
       words.push('--namespace', site.namespace);
+    if (isShared || isAtOrUnder(this.linked, file)) words.push('--shared');
     return [...words, ...(key.startsWith('-') ? ['--'] : []), key];
   }
 }
 
-function storedPlaceOf({ holder, remote, site, file, id }: HeldValue): string {
-  if (holder && site?.written.form !== 'encrypted') return holderId(holder);
+function toCommand(words: readonly string[]): string {
+  return ['kubectl secretref set', ...words.map(quoteForShell)].join(' ');
+}
+
+function storedPlaceOf({ holder, remote, file, id }: HeldValue): string {
+  if (holder?.field.isInFirstDocument) return holderId(holder);
   return remote?.entry ?? `${file}\0${id}`;
 }

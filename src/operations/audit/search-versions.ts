@@ -3,7 +3,7 @@ import { SecretRefError } from '../../core/errors.js';
 import { showProgress } from '../../core/progress.js';
 import { getOrCreate } from '../../core/util/get-or-create.js';
 import { asBuffer } from '../../core/value.js';
-import { isEnvFileName } from '../../manifest/embedded/env-file.js';
+import { isEnvFileName, parseEnvFile } from '../../manifest/embedded/env-file.js';
 import { mayDefineSecret } from '../../manifest/parse-filters.js';
 import type { FileChange } from '../../project/git/history.js';
 import { readSites } from '../../project/past/sites.js';
@@ -60,6 +60,10 @@ export async function searchVersions(
       past.sopsByBlob.set(blob, version);
     }
     if (version || commit === history.now || !(mayDefineSecret(text) || isEnvFileName(file))) return;
+    for (const { key, value } of isEnvFileName(file) ? parseEnvFile(text) : []) {
+      const content = Buffer.from(value.trim().replace(/^(["'])(.*)\1$/, '$2'));
+      see(sightings.inValue(key.replace(/^export +/, '').trim(), content, () => false));
+    }
     // Only a parser finds a value that is short, escaped, or folded over lines.
     for (const { id, key, written } of await readSites(past.at(commit), file)) {
       const isOwn = ({ held }: LiveValue): boolean => held.id === id && held.file === file;

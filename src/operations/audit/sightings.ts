@@ -9,8 +9,10 @@ import {
 } from '../../functions/sanitize/moved-secrets.js';
 import { looksRandom } from '../../manifest/search/value-rules.js';
 
-/** Generated text under such a key names something, as a client's id does. */
-const NAMING_KEY = /(?:^|[\W_]|(?<=[a-z])(?=[A-Z]))(?:id|Id|ID|uid|uuid|name|Name|NAME|user|User|USER)$|username$/;
+/** Generated text under a key that ends in such a word names something, as a client's id does. */
+const NAMING_KEY =
+  /(?:\b|_)(?:u?u?id|name|user|username|login|account|tenant|host|hostname|database|db|bucket|region)$/;
+const UUID = /^[\da-f]{8}(?:-[\da-f]{4}){3}-[\da-f]{12}$/i;
 
 /** A live value whose content is known. */
 export interface Sought {
@@ -24,15 +26,15 @@ export interface Sought {
  */
 export class Sightings<Value extends Sought> {
   private readonly byContent = new Map<string, Value[]>();
-  private readonly sizes = new Set<number>();
+  private longest = 0;
   private readonly bySecret = new Map<string, Set<Value>>();
   private readonly distinctive = new Set<Value>();
   private readonly spellings: SecretSpellings;
 
   constructor(values: readonly Value[]) {
     const secrets = values.flatMap((value) => {
-      getOrCreate(this.byContent, value.content.toString('latin1'), () => []).push(value);
-      this.sizes.add(value.content.length);
+      getOrCreate(this.byContent, withLineFeeds(value.content), () => []).push(value);
+      this.longest = Math.max(this.longest, value.content.length);
       const own = distinctSecretsOf(value.key, textOrBytes(value.content));
       if (own.length > 0) this.distinctive.add(value);
       for (const secret of own) getOrCreate(this.bySecret, idOf(secret), () => new Set<Value>()).add(value);
@@ -49,9 +51,9 @@ export class Sightings<Value extends Sought> {
     return this.distinctive.has(value);
   }
 
-  /** The values with exactly these bytes, whether that is chance or not. */
+  /** The values with these bytes but for their line ends, whether that is chance or not. */
   equalTo(content: Buffer): readonly Value[] {
-    return (this.sizes.has(content.length) && this.byContent.get(content.toString('latin1'))) || [];
+    return (content.length <= 2 * this.longest && this.byContent.get(withLineFeeds(content))) || [];
   }
 
   /** The values that a text spells, as they are or in an encoding, or whose password or key it spells. */
@@ -78,9 +80,23 @@ export class Sightings<Value extends Sought> {
 
 function distinctSecretsOf(key: string, content: string | Uint8Array): MovedSecret[] {
   const secrets = secretsOfValue(key, content, '');
-  const isGenerated = typeof content === 'string' ? looksRandom(content.trim()) : content.length >= 16;
-  if (secrets.length === 0 && isGenerated && !NAMING_KEY.test(key)) secrets.push({ key, content, fileName: '' });
+  const isNaming = NAMING_KEY.test(key.replace(/(?<=[a-z])(?=[A-Z])/g, '_').toLowerCase());
+  if (secrets.length === 0 && !isNaming && looksMadeUp(content)) secrets.push({ key, content, fileName: '' });
   return secrets.filter((secret) => secret.content.length >= 6 && !isCommonWord(secret.content));
+}
+
+/** A short password goes back and forth between digits and the cases of letters, as no word, host or version does. */
+function looksMadeUp(content: string | Uint8Array): boolean {
+  if (typeof content !== 'string') return content.length >= 16;
+  const text = content.trim();
+  const changes = text.match(/\d(?=[A-Za-z])|[A-Za-z](?=\d)|[a-z](?=[A-Z])/g)?.length ?? 0;
+  const isShortPassword = /^[^\s./:]{8,15}$/.test(text) && /\d/.test(text) && changes >= 4;
+  return !UUID.test(text) && (isShortPassword || looksRandom(text));
+}
+
+/** git may have changed the line ends of a file on its way into a commit. */
+function withLineFeeds(content: Buffer): string {
+  return content.toString('latin1').replaceAll('\r\n', '\n');
 }
 
 function idOf({ content }: MovedSecret): string {

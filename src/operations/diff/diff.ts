@@ -74,7 +74,9 @@ export function diffStates(asked: DiffRequest, services: OperationServices): Pro
     const used = new Set(sides.flatMap(({ site, holder }) => (site && holder ? holderId(holder) : [])));
     const judgeAll = async (test: (value: HeldValue) => boolean): Promise<ValueChange[]> => {
       const own = pairs.filter(({ before, after }) =>
-        [before, after].some((each) => each && isWanted(each.file) && test(each)),
+        [before, after].some(
+          (each) => each && [each.file, each.holder?.file ?? each.file].some(isWanted) && test(each),
+        ),
       );
       const judged = await Promise.all(own.map(async (pair) => ({ pair, verdict: await judge(pair) })));
       return judged.flatMap(({ pair: { before, after }, verdict }) => {
@@ -86,7 +88,10 @@ export function diffStates(asked: DiffRequest, services: OperationServices): Pro
     const rules = changed.filter((file) => basename(file) === SOPS_CONFIG_NAME);
     return {
       changes: await judgeAll(({ site }) => site !== undefined),
-      unused: await judgeAll(({ site, holder }) => !site && holder !== undefined && !used.has(holderId(holder))),
+      // A file that was not read may refer to any key.
+      unused: await judgeAll(
+        ({ site, holder }) => unread.size === 0 && !site && holder !== undefined && !used.has(holderId(holder)),
+      ),
       readers: await compareReaders({ before, after, changed, pairs, isWanted }),
       rules: await onlyDiffering(rules, before, after),
       unread: [...unread].map(([file, cause]) => ({ file: versions.nameOf(file), cause })),
@@ -168,11 +173,24 @@ async function judge({ before, after }: ValuePair): Promise<Pick<ValueChange, 'c
   const isSame = await isSameContent(before, after);
   if (isSame === undefined) return judgeWithoutKey(before, after);
   if (!isSame) return { change: 'changed', note };
+  if (isEncodedOtherwise(before, after)) return { change: 'changed', note: 'only its encoding' };
   const placeOf = (value: HeldValue): string =>
     `${value.file} ${value.holder ? holderId(value.holder) : (value.remote?.entry ?? value.site?.written.form)}`;
   if (placeOf(before) !== placeOf(after)) return { change: 'moved', note };
   const isRewritten = after.holder ? before.origin !== after.origin : before.remote?.pin !== after.remote?.pin;
   return isRewritten ? { change: 'reencrypted', note } : undefined;
+}
+
+/** The stored value is the same, and a Secret gets other bytes, as when its reference has left `data` for `stringData`. */
+function isEncodedOtherwise(before: HeldValue, after: HeldValue): boolean {
+  const [old, now] = [before, after].map(({ site }) => {
+    if (site?.written.form !== 'reference' || site.part) return undefined;
+    const encode = site.written.reference.params.get('encode')?.replace(/^raw-?/, '') ?? '';
+    return site.isBase64 && encode === 'base64' ? '' : encode;
+  });
+  const [oldText, newText] = [before, after].map(({ holder }) => holder && ciphertextOf(holder.version, holder.field));
+  if (oldText !== undefined && oldText === newText && before.decodings !== after.decodings) return true;
+  return old !== undefined && now !== undefined && old !== now;
 }
 
 /** Ciphertext is as long as its value, and that is all that it tells. */

@@ -45,7 +45,7 @@ export async function openSides({ revisions, cached }: DiffRequest, versions: Ve
   const atCommit = async (revision: string, commit?: string): Promise<Side> =>
     toSide(`at ${revision}`, await listCommit(commit ?? (await resolveCommit(revision, workTree)), workTree));
 
-  const [, start, dots, end] = /^(.*?)(\.{2,3})(.*)$/.exec(revisions[0] ?? '') ?? [];
+  const [, start, dots, end] = /^(.*?)(\.{2,3})(.*)$/.exec(revisions[0]?.replace(/^(.+)\^!$/, '$1^..$1') ?? '') ?? [];
   const [first, second] = dots ? [start || 'HEAD', end || 'HEAD'] : revisions;
   if (revisions.length > (dots ? 1 : 2) || (cached && second !== undefined))
     throw new SecretRefError('usage', 'that names more than two states; give at most two revisions, or one range');
@@ -67,6 +67,15 @@ export async function openSides({ revisions, cached }: DiffRequest, versions: Ve
     const blobs = new Map([...onDisk, ...[...index].filter(([path]) => isAsStaged(path))]);
     return { label: 'in the work tree', blobs, snapshot: Snapshot.ofWorkTree(versions, blobs) };
   };
-  const old = first ?? (cached ? 'HEAD' : undefined);
-  return Promise.all([old === undefined ? inIndex() : atCommit(old), cached ? inIndex() : inWorkTree()]);
+  // Before the first commit, all that is staged is new.
+  const atHead = async (): Promise<Side> => {
+    const head = await resolveCommit('HEAD', workTree).catch(asFailure);
+    return head instanceof SecretRefError && head.code === 'not-found'
+      ? toSide('at HEAD', new Map())
+      : atCommit('HEAD');
+  };
+  return Promise.all([
+    first === undefined ? (cached ? atHead() : inIndex()) : atCommit(first),
+    cached ? inIndex() : inWorkTree(),
+  ]);
 }

@@ -58,15 +58,17 @@ export class History {
   }
 
   /**
-   * It is undefined where there is no git, no repository or no commit. `isWhole` asks for every commit of every branch
-   * and tag, and for the files that the first ones brought. The work tree then has no changes listed.
+   * It is undefined where there is no git, no repository or no commit. `isWhole` asks for every commit of every branch,
+   * tag and note, and for the files that the first ones brought. The work tree then has no changes listed.
    */
   static async read(workTree: string, { isWhole = false } = {}): Promise<History | undefined> {
     const head = await tryGit(['rev-parse', '--verify', '--quiet', 'HEAD'], workTree);
     const mergeHeads = readRegularFile(join(repositoryOf(workTree)?.gitDir ?? workTree, 'MERGE_HEAD')) ?? '';
     const heads: string[] = `${head?.stdout} ${mergeHeads}`.match(/\b[0-9a-f]{40,}\b/g) ?? [];
     if (!head || (head.status !== 0 && !isWhole)) return undefined;
-    const scope = isWhole ? ['--branches', '--tags', '--remotes'] : [`--max-count=${MAX_COMMITS}`];
+    const scope = isWhole
+      ? ['--branches', '--tags', '--remotes', '--glob=refs/notes/*']
+      : [`--max-count=${MAX_COMMITS}`];
     const format = `--format=%x00%P${isWhole ? '%x00%aN%x00%aI%x00%B' : '%x00%x00%x00'}%x00`;
     const args = ['rev-list', format, '--encoding=UTF-8', '--date-order', '--reverse', ...scope, ...heads, '--'];
 

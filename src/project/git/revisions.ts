@@ -58,3 +58,12 @@ function toBlobs(records: readonly string[], form: RegExp, workTree: string): Ma
   }
   return blobs;
 }
+
+/** The message of each annotated tag, by its name. */
+export async function readTagMessages(workTree: string): Promise<Map<string, string>> {
+  const format = '--format=%00%(refname:short)%0a%(if)%(*objectname)%(then)%(contents)%(end)';
+  const records = await listRecords(['for-each-ref', format, 'refs/tags'], workTree);
+  return new Map(
+    records.map((record) => [record.slice(0, record.indexOf('\n')), record.slice(record.indexOf('\n') + 1)]),
+  );
+}

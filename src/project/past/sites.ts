@@ -10,7 +10,7 @@ import { isPublicKey } from '../../functions/pipeline/finds.js';
 import { runStages } from '../../functions/pipeline/run-stages.js';
 import type { Stage, StageContext } from '../../functions/pipeline/stage.js';
 import { embeddedValueOf, exposureOf } from '../../functions/secrets/secret-values.js';
-import { parseEnvFile } from '../../manifest/embedded/env-file.js';
+import { isEnvFileName, parseEnvFile } from '../../manifest/embedded/env-file.js';
 import { keyedScalarsOf } from '../../manifest/embedded/keyed-secrets.js';
 import { entryContent } from '../../manifest/entry-content.js';
 import { isYamlOrJson } from '../../manifest/file-names.js';
@@ -236,14 +236,27 @@ function toSite(field: Field, written: Written): Site {
   return { ...field, kind, name, namespace, written, id: JSON.stringify([kind, namespace, name, field.key]) };
 }
 
-/** The text that stands in a site's field in a snapshot where that is no site, as before `sanitize --found`. */
-export async function readPlainField(snapshot: Snapshot, site: Site): Promise<string | undefined> {
+/**
+ * The text that stands in a site's field in a snapshot where that is no site, as before `sanitize --found`. Of a template
+ * or another text without fields, it is all that the file has.
+ */
+export async function readPlainField(
+  snapshot: Snapshot,
+  site: Site,
+): Promise<{ readonly text: string; readonly isExact: boolean } | undefined> {
   const source = site.kind === 'Secret' ? undefined : await snapshot.sourceOf(site.file);
   if (!source || source.decodeError) return undefined;
-  if (!isYamlOrJson(site.file)) return parseEnvFile(source.text).findLast(({ key }) => key === site.key)?.value;
-  const { resources } = readResources(source, () => true);
-  const own = resources.filter(({ kind, name }) => kind === site.kind && name === site.name);
-  const text = own.flatMap((each) => keyedScalarsOf(each)).find(({ path }) => formatFieldPath(path) === site.key)
-    ?.node.text;
-  return text === undefined || isSopsCiphertext(text) || (!site.part && hasReferenceMarker(text)) ? undefined : text;
+  const { resources, errors } = isYamlOrJson(site.file)
+    ? readResources(source, () => true)
+    : { resources: [], errors: [] };
+  const scalars = resources
+    .filter(({ kind, name }) => kind === site.kind && name === site.name)
+    .flatMap((each) => keyedScalarsOf(each));
+  const text = isEnvFileName(site.file)
+    ? parseEnvFile(source.text).findLast(({ key }) => key === site.key)?.value
+    : scalars.find(({ path }) => formatFieldPath(path) === site.key)?.node.text;
+  if (text !== undefined)
+    return isSopsCiphertext(text) || (!site.part && hasReferenceMarker(text)) ? undefined : { text, isExact: true };
+  const hasFields = isEnvFileName(site.file) || (resources.length > 0 && errors.length === 0);
+  return hasFields ? undefined : { text: source.text, isExact: false };
 }

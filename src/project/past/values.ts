@@ -4,6 +4,8 @@ import { effectiveNamespace } from '../../core/secret-name.js';
 import { getOrCreate } from '../../core/util/get-or-create.js';
 import { asBuffer, decodeBase64, type Value } from '../../core/value.js';
 import { findMentions } from '../../manifest/mentions/text-mentions.js';
+import { isSecretField } from '../../manifest/secret.js';
+import { encodeAs } from '../../reference/encodings.js';
 import { formatReference } from '../../reference/format.js';
 import type { Reference } from '../../reference/reference.js';
 import type { AuthorizedReference } from '../../resolver/authorizer.js';
@@ -52,6 +54,7 @@ export interface ValueName extends Partial<Pick<Site, 'line' | 'kind' | 'name' |
 }
 
 const valuesBySnapshot = new WeakMap<Snapshot, Map<string, Promise<Map<string, HeldValue>>>>();
+const sitesById = new WeakMap<readonly Site[], Map<string, Site>>();
 const fieldsByShape = new WeakMap<SopsShape, Map<string, SopsField[]>>();
 
 /** The values of a file's sites by their ids, or for a store its keys. It rejects for a file that does not parse. */
@@ -70,14 +73,20 @@ export function readValues(snapshot: Snapshot, file: string): Promise<Map<string
 /** The value of the same site in another snapshot, even where it stands there as plain text that is no site. */
 export async function findCounterpart(value: HeldValue, snapshot: Snapshot): Promise<HeldValue | undefined> {
   const { site, file, id } = value;
-  const sameSite = site && (await readSites(snapshot, file)).find((each) => each.id === site.id);
+  const sameSite = site && indexSites(await readSites(snapshot, file)).get(site.id);
   if (sameSite) return (await valuesOfSite(snapshot, sameSite)).find((each) => each.id === id);
   if (!site) return (await readValues(snapshot, file)).get(id);
-  const text = id === site.id ? await readPlainField(snapshot, site) : undefined;
-  if (text === undefined) return undefined;
-  const content = site.part ? await value.read() : text;
-  if (content instanceof SecretRefError || !asBuffer(text).includes(content)) return undefined;
+  const field = id === site.id ? await readPlainField(snapshot, site) : undefined;
+  if (!field) return undefined;
+  const content = site.part || !field.isExact ? await value.read() : field.text;
+  if (content instanceof SecretRefError) return undefined;
+  const spellings = [content, encodeAs('url', content), JSON.stringify(content.toString()).slice(1, -1)];
+  if (!spellings.some((spelling) => asBuffer(field.text).includes(spelling))) return undefined;
   return (await valuesOfSite(snapshot, { ...site, written: { form: 'plain', content } }))[0];
+}
+
+function indexSites(sites: readonly Site[]): Map<string, Site> {
+  return getOrCreate(sitesById, sites, () => new Map(sites.map((site) => [site.id, site])));
 }
 
 /** It is undefined if that cannot be told without a key that the user lacks. */
@@ -158,7 +167,7 @@ async function valuesOfReference(snapshot: Snapshot, site: Site, written: Refere
       return {
         ...valueOfHolder(holder, decodings),
         id: [id, ...member].join('\0'),
-        key: [key, ...member].join('.'),
+        key: [...(member.length > 0 && site.kind === 'Secret' && isSecretField(key) ? [] : [key]), ...member].join('.'),
         file,
         site,
       };

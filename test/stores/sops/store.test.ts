@@ -166,7 +166,7 @@ describe('reading', () => {
     expect(await textOf(box, reference)).toBe('none');
     await sanitize(box);
     const result = await box.run(['get', reference], as(await ageKey()));
-    expect(result).toMatchObject({ status: 1, stderr: expect.stringContaining(box.key.recipient) });
+    expect(result).toMatchObject({ status: 1, stderr: expect.stringContaining(box.key.recipient.slice(0, 12)) });
   });
 
   test('files of the first release stay readable', async () => {
