@@ -34,10 +34,11 @@ export function formatFinding(
   return [place, label, ...rest].filter(Boolean).join(': ');
 }
 
-/** A name that comes from the input may be of any length. A command or flag to copy stays whole. */
+/** A name that comes from the input may be of any length. A command, flag or public key to copy stays whole. */
 export function shortenLongWords(message: string): string {
-  return message.replace(/`[^`]*`|--[a-z-]+ '[^']*'|(\S{60})\S{200,}(\S{20})/g, (whole, start, end) =>
-    start === undefined ? whole : `${start}…${end}`,
+  return message.replace(
+    /`[^`]*`|--[a-z-]+ '[^']*'|\bage1[a-z\d]{1,2100}\b|(\S{60})\S{200,}(\S{20})/g,
+    (whole, start, end) => (start === undefined ? whole : `${start}…${end}`),
   );
 }
 

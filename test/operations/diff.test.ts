@@ -122,7 +122,7 @@ describe('diff', () => {
     expect(values.map(({ problems }) => problems)).toEqual([['once-plain'], ['once-plain'], ['once-plain']]);
 
     const manifest = box.read('db.yaml');
-    for (const edited of [manifest.replace('data:', 'stringData:'), manifest.replace('?encode=base64', '')]) {
+    for (const edited of [manifest.replace(/^data:/m, 'stringData:'), manifest.replace('?encode=base64', '')]) {
       box.write('db.yaml', edited);
       expect(rowsOf(await diffOf(box))).toEqual(['changed db.yaml password']);
     }

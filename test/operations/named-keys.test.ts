@@ -1,3 +1,4 @@
+import { generateHybridIdentity, identityToRecipient } from 'age-encryption';
 import { expect, test } from 'vitest';
 import { mergeRulesFile } from '../../src/operations/merge/rules.js';
 import { formatKey, readKeyNames } from '../../src/sops/index.js';
@@ -139,4 +140,14 @@ test.skipIf(!tool('sops'))('sops ignores names', async () => {
   for (const file of ['dev/a.yaml', 'prod/a.yaml']) succeeded(await box.exec(tool('sops'), ['-e', '-i', file]));
   expect((await box.exec(tool('sops'), ['-d', 'dev/a.yaml'], as(box.bob))).stdout).toBe('a: b\n');
   expect(box.read('prod/a.yaml')).not.toContain(box.bob.recipient);
+});
+
+test('a key takes a new name by its old one, and a long key is shown whole', async () => {
+  const identity = await generateHybridIdentity();
+  const box = await teamSandbox();
+  await box.ok(['keys', 'add', box.bob.recipient, '--name', 'bob']);
+  await box.ok(['keys', 'add', 'bob', '--name', 'robert']);
+  expect(box.read('.sops.yaml')).toContain(`&robert ${box.bob.recipient}`);
+  const { stderr } = await box.ok(['init'], { env: { SOPS_AGE_KEY: identity } });
+  expect(stderr).toContain(await identityToRecipient(identity));
 });

@@ -1,5 +1,6 @@
 import { SecretRefError } from '../../core/errors.js';
 import { mapWithProgress } from '../../core/progress.js';
+import type { Site } from '../../project/past/sites.js';
 import type { Snapshot } from '../../project/past/snapshot.js';
 import { asFailure } from '../../project/past/snapshot.js';
 import type { HeldValue } from '../../project/past/values.js';

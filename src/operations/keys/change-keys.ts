@@ -50,9 +50,14 @@ export function addKey(
   request: KeyChangeRequest & { readonly name?: string },
   services: OperationServices,
 ): Promise<FileAccessSummary[]> {
+  let rounds = 0;
   return changeKeys(services, {
     ...request,
-    plan: ({ tree, realPaths }) => planAddKey(tree, keyOrName, realPaths, request.name),
+    plan({ tree, realPaths }) {
+      // Once the key has got its new name, a further round no longer finds it by the old one.
+      const isRenamed = rounds++ > 0 && isKeyName(keyOrName) && findKeyByName(tree, keyOrName) === undefined;
+      return planAddKey(tree, (isRenamed && request.name) || keyOrName, realPaths, request.name);
+    },
     reportNoChange: () => services.report.info('nothing to do: the key is there already'),
   });
 }

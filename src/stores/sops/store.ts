@@ -146,7 +146,7 @@ function createSopsWriter(files: DecryptedFileCache, context: StoreContext): Sto
     const { file, revision } = await files.read(entry);
     const change = { existing: file, format: formatOfEntry(entry), values: document, encryption };
     const access = { ...keyAccessFor(entry, context), file: entry.path };
-    const content = await withFileNameInErrors(entry.path, () => renderStore(change, access));
+    const content = await withFileNameInErrors(shownPath(entry.path, context), () => renderStore(change, access));
     return { content, revision, newlyEncrypted: file ? countUnencryptedValues(file) : 0 };
   };
 
