@@ -5,7 +5,6 @@ import { KEYS, mapText, secretText } from './secrets.js';
 import type { Files } from './workload.js';
 
 const FIRST_SECOND = 1_700_000_000;
-const READER_CHANGES = 4;
 
 /** A store as it stands at the newest commit. */
 interface Store {
@@ -18,15 +17,20 @@ interface Store {
 
 /**
  * Makes a project's history as input for `git fast-import`. Commits change a value and an image in turn, and the last
- * changes a value. Two teammates join and leave again, which gives every store a new data key four times.
+ * changes a value. At each change of readers a teammate joins or leaves again, and every store gets a new data key.
  */
-export async function generateHistory(owner: string, commitCount: number, storeCount: number): Promise<string> {
+export async function generateHistory(
+  owner: string,
+  commitCount: number,
+  storeCount: number,
+  readerChanges: number,
+): Promise<string> {
   const stores = Array.from(
     { length: storeCount },
     (_, index): Store => ({ name: `app-${index}`, dataKey: Buffer.alloc(0), readers: '', values: new Map() }),
   );
   const commits = [commitText(0, 'Add the apps', { ...manifestFiles(stores), ...(await shareWith([owner], stores)) })];
-  const era = Math.ceil(commitCount / (READER_CHANGES + 1));
+  const era = Math.ceil(commitCount / (readerChanges + 1));
   for (let number = 1; number < commitCount; number++) {
     // The prime spreads the changes over all values.
     const slot = ((number >> 1) * 7919) % (storeCount * KEYS.length);
