@@ -123,7 +123,11 @@ describe.skipIf(lacks('kustomize', 'sops'))("a project that encrypts in place en
     ['two env files', 'envs: [a.env, b.env]', /a\.env.*another env file.*join the files/],
     ['an env file that is named like YAML', 'envs: [env.yaml]', /env\.yaml.*end its name in \.env/],
     ['a key that sops would take for its own', 'envs: [sops.env]', /begins with sops_/],
-    ['a key that Flux decrypts as JSON', 'files: [.dockerconfigjson=auth]', /\.dockerconfigjson as json.*sops encrypt/],
+    [
+      'a key that Flux decrypts as JSON',
+      'files: [.dockerconfigjson=auth]',
+      /Flux parses \.dockerconfigjson.*sops encrypt/,
+    ],
     ['a literal', 'literals: [A=hidden-a]', /literal cannot be encrypted in place/],
   ] as const)('and refuses %s', async ([, sources, message]) => {
     const box = await kustomizeTree({
@@ -206,7 +210,7 @@ describe.skipIf(lacks('kustomize', 'sops'))('hydrate -k on files that sops has e
     [
       'a value that a patch has moved',
       `secretGenerator: [{name: app, envs: [a.env]}]\npatches: [{target: {kind: Secret}, patch: '[{"op": "move", "from": "/data/A", "path": "/data/B"}]'}]\n`,
-      /data\.B.*only under the key that it was encrypted for/,
+      /data\.B.*does not decrypt here.*has moved it/,
     ],
   ] as const)('names the cause for %s', async ([, kustomization, cause]) => {
     const files = { 'a.env': 'A=hidden-a\n', 'b.env': 'B=hidden-b\n', 'kustomization.yaml': kustomization };

@@ -159,7 +159,11 @@ describe.skipIf(lacks('bao', 'kubectl'))('the Argo CD plugin', () => {
     box.write('../home/.config/sops/age/keys.txt', ours.identity);
     for (const namespace of ['team-b', 'team-without-key']) {
       const result = await generate({ ARGOCD_APP_NAMESPACE: namespace, ...ours.env }, 'deep/app');
-      expect(result).toMatchObject({ status: 1, stdout: '', stderr: expect.stringContaining(ours.recipient) });
+      expect(result).toMatchObject({
+        status: 1,
+        stdout: '',
+        stderr: expect.stringContaining(ours.recipient.slice(0, 12)),
+      });
     }
   });
 

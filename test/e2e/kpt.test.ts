@@ -38,7 +38,7 @@ describe.skipIf(lacks('kpt'))('kpt', () => {
         .read('examples/kpt/app/secret.yaml')
         .replace('ZmFrZS1wYXNzd29yZA==', 'ref+sops://app/secret.enc?encode=base64#/prod/db/password'),
     );
-    expect(refused.stderr).toContain(`Run: ${rendered.command.trim()} `);
+    expect(refused.stderr).toContain(`run \`${rendered.command.trim()}\``);
     for (const { stdout } of [rendered, evaluated, applicable])
       expect(textsIn(stdout)).toEqual({ db: { password: 'fake-password' } });
     expect(ofKind(evaluated.stdout, 'Secret')).not.toHaveProperty('stringData');

@@ -81,13 +81,12 @@ describe.skipIf(!SOPS)('a key that was let into dev', () => {
   test('loses a data key that it shares to keys sync, which lists what it could read', async () => {
     const box = await teamWithDev();
     copy(box, 'dev', 'prod');
+    box.write('prod/db.yaml', box.read('prod/db.yaml').replace('dev/db.enc', 'prod/db.enc'));
     await shareDataKey(box, 'dev/db.enc');
     await box.store('alone.enc', { password: 'x' });
     const before = box.workTree();
 
-    expect((await box.ok(['keys', 'sync'])).stdout).toBe(
-      "kubectl secretref set 'ref+sops://prod/db.enc#/prod/db/password'\n",
-    );
+    expect((await box.ok(['keys', 'sync'])).stdout).toBe('kubectl secretref set -f prod/db.yaml password\n');
     expect(await readWithKeysOf(box, box.bob, before['dev/db.enc'], 'prod/db.enc')).toBe('');
     expect(await box.valueFor(box.bob, 'dev/db.enc', 'password')).toBe('one');
     expect(box.read('alone.enc')).toBe(before['alone.enc']);

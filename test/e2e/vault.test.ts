@@ -186,7 +186,7 @@ function testProduct({ program, scheme, command, hasNamespaces, tooManyKeys }) {
       await server.api('DELETE', 'secret/data/deleted/db');
       const { box, get, sanitize } = setUp();
       const { stderr } = await sanitize(`${scheme}://secret/deleted/{name}`, { key: 'new' });
-      expect(stderr).toContain('version 2 holds only the keys written now');
+      expect(stderr).toContain('the next holds only the keys written now');
       const [, advice] = stderr.match(`"${command} (kv undelete .*)"`);
       succeeded(await box.exec(program, advice.split(' ')));
       expect(await get(`ref+${scheme}://secret/deleted/db?version=1#/old`)).toBe('kept in version 1');

@@ -11,6 +11,7 @@ import { withSlashes } from '../../system/paths.js';
 
 /** More findings than this, alike in all but their place, become one line. */
 const MOST_FINDINGS_APART = 3;
+const FIELDS_ON_A_LINE = 8;
 const CONFLICT_MARKER = /^(?:<{7}|>{7})(?: |$)/m;
 
 /** Tells the way on for each file of a tree that cannot be read as a manifest. A folder of templates becomes one error. */
@@ -83,7 +84,11 @@ export function foldRepeatedFindings(findings: readonly Finding[]): Finding[] {
   return [...groups.values()].flatMap((group) => {
     const [first, ...others] = group;
     if (!first || group.length <= MOST_FINDINGS_APART) return group;
-    if (first.resource) return [{ ...first, field: formatNames(group.map(({ field = '' }) => field)) }];
+    if (first.resource) {
+      // Each field has to be mended, so none is left out.
+      const lines = groupBy(group.entries(), ([index]) => Math.floor(index / FIELDS_ON_A_LINE)).values();
+      return [...lines].map((line) => ({ ...line[0][1], field: line.map(([, { field }]) => field).join(', ') }));
+    }
     const places = others.map(({ file, line }) => `${file}:${line}`);
     return [{ ...first, message: `${first.message} (also at ${formatNames(places, 60)})` }];
   });
