@@ -241,6 +241,14 @@ describe('audit', () => {
       said: expect.stringContaining('shallow clone'),
     });
     expect((await box.run(['diff', 'HEAD~1'], { cwd: '../shallow' })).stderr).toContain('git fetch --unshallow');
+    await box.git('-C', '../shallow', 'sparse-checkout', 'set', 'dev');
+    expect((await audit(box, [], { cwd: '../shallow' })).said).toContain('sparse checkout');
+    rmSync(box.path('../shallow/.git'), { recursive: true });
+    for (const options of [{ cwd: '../shallow' }, { env: { PATH: box.bin } }])
+      expect(await box.run(['audit'], options)).toMatchObject({
+        status: 1,
+        stderr: expect.stringContaining('this needs git'),
+      });
 
     await box.ok(['keys', 'add', box.bob.recipient, 'prod']);
     await box.commit();

@@ -1,3 +1,4 @@
+import { existsSync } from 'node:fs';
 import { basename, dirname } from 'node:path';
 import type { ErrorCode } from '../../core/errors.js';
 import type { Finding } from '../../core/finding.js';
@@ -5,7 +6,7 @@ import type { Report } from '../../core/report.js';
 import { formatNames } from '../../core/util/format-names.js';
 import { groupBy } from '../../core/util/group-by.js';
 import { ancestorsOf, type Commit } from '../../project/git/history.js';
-import { resolveCommit } from '../../project/git/revisions.js';
+import { listMarked, resolveCommit } from '../../project/git/revisions.js';
 import { withVersions } from '../../project/past/snapshot.js';
 import { type HeldValue, nameValue, type ValueName } from '../../project/past/values.js';
 import { formatKey, type KeyNames } from '../../sops/index.js';
@@ -55,8 +56,18 @@ export function auditValues(request: AuditRequest, services: OperationServices):
   );
   const places = named.length > 0 ? named : [root];
   return withVersions(root, services, async (versions) => {
+    const isWanted = (file: string): boolean => places.some((place) => isWithin(place, file));
+    // This also fails where there is no git or no repository, and so no history to audit.
+    const absent = [...(await listMarked(versions.workTree)).sparse].filter(
+      (file) => isWanted(file) && !existsSync(file),
+    );
+    if (absent.length > 0)
+      report.error(
+        'not-seen',
+        'this is a sparse checkout, so some files were not audited; name those that you have with -f',
+      );
     const audited = request.audited && (await resolveCommit(request.audited, versions.workTree));
-    const examination = await examineValues(versions, (file) => places.some((place) => isWithin(place, file)));
+    const examination = await examineValues(versions, isWanted);
     const readers = new PresentReaders(examination);
     const rotation = await Rotation.of(examination);
     const judge = new Judge(examination, readers);

@@ -1,7 +1,7 @@
 import { join } from 'node:path';
 import { SecretRefError } from '../../core/errors.js';
 import { isShallow } from './history.js';
-import { gitOutput, listRecords, tryGit } from './run-git.js';
+import { gitOutput, listRecords, splitRecords, tryGit } from './run-git.js';
 
 /** The id of the commit that a user has named. Throws if there is none. */
 export async function resolveCommit(revision: string, workTree: string): Promise<string> {
@@ -36,18 +36,19 @@ export async function listIndex(workTree: string): Promise<Map<string, string>> 
 
 /** The tracked files that the work tree may have otherwise than the index, and those that a sparse checkout leaves out. */
 export async function listUnstaged(workTree: string): Promise<{ changed: Set<string>; sparse: Set<string> }> {
-  const [changed, marked] = await Promise.all([
+  const [changed, { unwatched, sparse }] = await Promise.all([
     listRecords(['diff-files', '--name-only', '-z', '--ignore-submodules'], workTree),
-    gitOutput(['ls-files', '-v', '-z'], workTree),
+    listMarked(workTree),
   ]);
-  const records = marked.toString().split('\0');
+  return { changed: new Set([...changed.map((name) => join(workTree, name)), ...unwatched]), sparse };
+}
+
+/** git does not look at a file that it was told to assume unchanged, or that a sparse checkout skips. */
+export async function listMarked(workTree: string): Promise<{ unwatched: string[]; sparse: Set<string> }> {
+  const records = splitRecords(await gitOutput(['ls-files', '-v', '-z'], workTree));
   const pathsMarked = (mark: RegExp): string[] =>
     records.filter((record) => mark.test(record)).map((record) => join(workTree, record.slice(2)));
-  // git does not look at a file that it was told to assume unchanged, or to skip.
-  return {
-    changed: new Set([...changed.map((name) => join(workTree, name)), ...pathsMarked(/^[a-zS] /)]),
-    sparse: new Set(pathsMarked(/^[Ss] /)),
-  };
+  return { unwatched: pathsMarked(/^[a-zS] /), sparse: new Set(pathsMarked(/^[Ss] /)) };
 }
 
 function toBlobs(records: readonly string[], form: RegExp, workTree: string): Map<string, string> {
