@@ -60,7 +60,8 @@ test('neither many names nor a long one make a message long', async () => {
   const runs = [['check'], ['sanitize', '--in-place'], ['get', '-f', 'db.yaml', long], ['ls', `--${long}`]];
   for (const args of runs) {
     const { stderr } = await box.run(args);
-    expect(stderr).toMatch(/and \d+ more|k…k/);
+    if (args[0] === 'check') expect(stderr.match(/name-of-a-key-\d+/g)).toHaveLength(keys.length);
+    else expect(stderr).toMatch(/and \d+ more|k…k/);
     expect(longest(stderr.split('\n')).length).toBeLessThan(TWO_LINES);
   }
   const { stderr } = await box.run(['set', '-f', 'db.yaml', 'password', '--generate', '10000000']);

@@ -11,7 +11,8 @@ import { withSlashes } from '../../system/paths.js';
 
 /** More findings than this, alike in all but their place, become one line. */
 const MOST_FINDINGS_APART = 3;
-const FIELDS_ON_A_LINE = 8;
+/** So many characters of a line may go to the names of its fields. */
+const ROOM_FOR_FIELDS = 100;
 const CONFLICT_MARKER = /^(?:<{7}|>{7})(?: |$)/m;
 
 /** Tells the way on for each file of a tree that cannot be read as a manifest. A folder of templates becomes one error. */
@@ -84,14 +85,22 @@ export function foldRepeatedFindings(findings: readonly Finding[]): Finding[] {
   return [...groups.values()].flatMap((group) => {
     const [first, ...others] = group;
     if (!first || group.length <= MOST_FINDINGS_APART) return group;
-    if (first.resource) {
-      // Each field has to be mended, so none is left out.
-      const lines = groupBy(group.entries(), ([index]) => Math.floor(index / FIELDS_ON_A_LINE)).values();
-      return [...lines].map((line) => ({ ...line[0][1], field: line.map(([, { field }]) => field).join(', ') }));
-    }
+    if (first.resource) return joinFields(group);
     const places = others.map(({ file, line }) => `${file}:${line}`);
     return [{ ...first, message: `${first.message} (also at ${formatNames(places, 60)})` }];
   });
+}
+
+/** Each field has to be mended, so those that do not fit get further lines. */
+function joinFields(findings: readonly Finding[]): Finding[] {
+  const lines: Finding[] = [];
+  for (const finding of findings) {
+    const last = lines.at(-1);
+    const field = `${last?.field}, ${finding.field}`;
+    if (last && field.length <= ROOM_FOR_FIELDS) lines[lines.length - 1] = { ...last, field };
+    else lines.push(finding);
+  }
+  return lines;
 }
 
 /** Errors come first in a report, so the files that have one do here. Notices stay at the end. */
