@@ -201,7 +201,7 @@ function reportBlindSpots(
       values.some(
         (value) =>
           value.trail?.files.has(file) &&
-          readers.outsidersOf(lock, readers.readersOf(value) ?? lock.groups.flat()).length > 0,
+          readers.outsidersOf(lock, readers.readersOf(value) ?? lock.readers).length > 0,
       ));
   const spots = [
     ...[...past.damaged.values()].map((spot) => ({

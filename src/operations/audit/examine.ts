@@ -63,8 +63,8 @@ export async function examineValues(
 
   // Opening a data key is slow, and may call a service. One that only the readers of every value have gives nothing away.
   const ownLocks = new Set(values.filter(({ isWanted }) => isWanted).map(({ held }) => held.holder?.field.lock));
-  const readsAll = cached((key: string) => [...ownLocks].every((lock) => lock?.groups.flat().includes(key)));
-  const mayGiveAway = cached((lock: Lock) => mayLoseReaders || !lock.groups.flat().every(readsAll));
+  const readsAll = cached((key: string) => [...ownLocks].every((lock) => lock?.readers.includes(key)));
+  const mayGiveAway = cached((lock: Lock) => mayLoseReaders || !lock.readers.every(readsAll));
   const trails = new TrailFinder(past);
   await mapWithProgress(
     'following values',

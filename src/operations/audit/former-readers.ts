@@ -62,7 +62,7 @@ export class PresentReaders {
 
   /** The keys of a lock that are not among the readers, if they open it together. */
   outsidersOf(lock: Lock, readers: readonly string[]): string[] {
-    const outsiders = lock.groups.flat().filter((key) => !readers.includes(key));
+    const outsiders = lock.readers.filter((key) => !readers.includes(key));
     return isOpenedBy(lock, outsiders) ? outsiders : [];
   }
 
@@ -80,8 +80,8 @@ export class PresentReaders {
     }
   }
 
-  private keysOf({ groups }: Lock, file: string): string[] {
-    return groups.flat().filter((key) => !this.removed.get(file)?.includes(key));
+  private keysOf({ readers }: Lock, file: string): string[] {
+    return readers.filter((key) => !this.removed.get(file)?.includes(key));
   }
 }
 

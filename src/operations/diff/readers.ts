@@ -79,5 +79,5 @@ async function readersOfFile({ snapshot }: Side, file: string): Promise<string[]
 }
 
 function readersOf(locks: readonly Lock[]): string[] {
-  return locks.flatMap(({ groups }) => groups.flat());
+  return locks.flatMap(({ readers }) => readers);
 }

@@ -53,7 +53,7 @@ export async function shutOut(
     );
   const spelled = spellKey(key);
   const wasReader = examination.past.sopsFiles.some(({ version }) =>
-    version.shape.locks.some(({ groups }) => groups.flat().includes(spelled)),
+    version.shape.locks.some(({ readers }) => readers.includes(spelled)),
   );
   return listAll(await removeKey(key, { ...change, wasReader }, services), spelled);
 }

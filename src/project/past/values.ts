@@ -146,7 +146,10 @@ async function valuesOfSite(snapshot: Snapshot, site: Site): Promise<HeldValue[]
         resolveText(snapshot.resolver, written.text, requesterOf(site)),
       );
       const inner = findMentions(written.text, true).flatMap(({ reference }) => reference ?? []);
-      const blobs = await Promise.all(inner.map((each) => blobReadBy(snapshot, site, each)));
+      const targets = await Promise.all(
+        inner.map((each) => snapshot.resolver.authorize(each, requesterOf(site)).catch(asFailure)),
+      );
+      const blobs = targets.map((target) => blobOf(snapshot, target));
       return [{ ...place, read, origin: [written.text, ...blobs].join(' ') }];
     }
     case 'reference':
@@ -190,7 +193,7 @@ async function valuesOfReference(snapshot: Snapshot, site: Site, written: Refere
   return [
     {
       ...{ id, file, key, site, read },
-      origin: `${isStoredAsBase64} ${formatReference(reference)} ${await blobReadBy(snapshot, site, reference)}`,
+      origin: `${isStoredAsBase64} ${formatReference(reference)} ${blobOf(snapshot, target)}`,
       readsFile: reach === 'file' ? entry?.path : undefined,
       remote: reach === 'remote' ? remote : undefined,
       isMissing: failure instanceof SecretRefError && failure.code === 'not-found',
@@ -199,8 +202,7 @@ async function valuesOfReference(snapshot: Snapshot, site: Site, written: Refere
 }
 
 /** The blob of the file that a reference reads, if it reads one. */
-async function blobReadBy(snapshot: Snapshot, site: Site, reference: Reference): Promise<string> {
-  const target = await snapshot.resolver.authorize(reference, requesterOf(site)).catch(asFailure);
+function blobOf(snapshot: Snapshot, target: AuthorizedReference | SecretRefError): string {
   return target instanceof SecretRefError || target.reach !== 'file' ? '' : (snapshot.blobAt(target.entry.path) ?? '');
 }
 

@@ -20,6 +20,8 @@ export interface Lock {
   /** Any one key opens its group, and `threshold` groups open the lock. Keys are spelled as `--recipient` takes them. */
   readonly groups: readonly (readonly string[])[];
   readonly threshold: number;
+  /** The keys of all groups. */
+  readonly readers: readonly string[];
   open(): Promise<KeyObject>;
 }
 
@@ -124,7 +126,8 @@ export class SopsVersions {
     const id = JSON.stringify([groups, threshold, keys.flat().map((key) => keyField(key, 'enc'))]);
     return getOrCreate(this.locks, id, () => {
       let opening: Promise<KeyObject> | undefined;
-      return { groups, threshold, open: () => (opening ??= openDataKey(metadata, { context: this.context, file })) };
+      const open = (): Promise<KeyObject> => (opening ??= openDataKey(metadata, { context: this.context, file }));
+      return { groups, threshold, readers: groups.flat(), open };
     });
   }
 }
