@@ -3,7 +3,7 @@ import { chmodSync, mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync 
 import { basename, dirname, join } from 'node:path';
 import type { Metafile, Plugin } from 'esbuild';
 import ts from 'typescript';
-import { bundle, DIST, ROOT, saveCodeCache } from './build/bundle.js';
+import { bundle, DIST, ROOT, saveCodeCaches } from './build/bundle.js';
 import { NOTICES_FILE, thirdPartyNotices } from './build/notices.js';
 
 /** The only files whose types are shipped. They may take types from no others. */
@@ -15,7 +15,7 @@ async function build(): Promise<void> {
   chmodSync(join(DIST, 'kubectl-secretref.js'), 0o755);
   writeFileSync(join(DIST, NOTICES_FILE), thirdPartyNotices(bundles));
   for (const name of PUBLIC_FILES) writeDeclaration(name);
-  saveCodeCache(process.execPath, join(DIST, 'program.cache'));
+  saveCodeCaches(process.execPath, DIST);
 }
 
 function bundleProgram(): Promise<Metafile>[] {

@@ -1,4 +1,5 @@
 import { execFileSync } from 'node:child_process';
+import { readdirSync } from 'node:fs';
 import { basename, join, resolve } from 'node:path';
 import Ajv from 'ajv';
 import standaloneCode from 'ajv/dist/standalone/index.js';
@@ -33,10 +34,14 @@ export async function bundle(outfile: string, options: BuildOptions): Promise<Me
   return metafile;
 }
 
-/** Has `node` run the warm-up on dist/program.js. The cache fits only that version of Node on that platform. */
-export function saveCodeCache(node: string, cacheFile: string): void {
-  const warmUp = join(__dirname, 'warm-up.ts');
-  execFileSync(node, ['--require', 'tsx/cjs', warmUp, join(DIST, 'program.js'), cacheFile], {
+/** The names of the bundles that the program is made of, without `.js`. */
+export function programBundles(): string[] {
+  return readdirSync(DIST).flatMap((file) => /^(program|.*\.sdk)\.js$/.exec(file)?.[1] ?? []);
+}
+
+/** Has `node` run the warm-up, which writes into `folder`. The caches fit only that version of Node on that platform. */
+export function saveCodeCaches(node: string, folder: string): void {
+  execFileSync(node, ['--require', 'tsx/cjs', join(__dirname, 'warm-up.ts'), DIST, folder, ...programBundles()], {
     cwd: ROOT,
     // V8 rejects a cache that was made under other flags than the run's.
     env: { ...process.env, NODE_OPTIONS: undefined },

@@ -1,10 +1,10 @@
-// Usage: warm-up.ts PROGRAM CACHE. Runs the everyday commands in a scratch project, and saves what V8 has compiled.
+// Usage: warm-up.ts DIST CACHES BUNDLE... Runs the everyday commands in a scratch project, loads each SDK, and saves
+// what V8 has compiled.
 // Every run reads the whole cache, so a command belongs here only if most users run it often.
 import { mkdirSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
-import { createRequire } from 'node:module';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { runBundle } from '../../src/system/code-cache.js';
+import { Bundles } from '../../src/system/code-cache.js';
 
 const secret = (body: string): string => `apiVersion: v1\nkind: Secret\nmetadata:\n  name: app\nstringData:\n${body}`;
 
@@ -46,15 +46,16 @@ const COMMANDS = [
   'set -q -f app/secret.yaml c --generate 20',
 ];
 
-async function warmUp(programFile: string, cacheFile: string): Promise<void> {
-  const source = readFileSync(programFile, 'utf8');
+async function warmUp(dist: string, caches: string, names: readonly string[]): Promise<void> {
   const folder = enterScratchFolder();
-  const { exports, script } = runBundle<typeof import('../../src/main.js')>(source, createRequire(programFile));
+  const bundles = new Bundles((name) => (name.endsWith('.js') ? readFileSync(join(dist, name)) : Buffer.alloc(0)));
+  for (const name of names) bundles.load(name);
+  const { main } = bundles.load<typeof import('../../src/main.js')>('program');
   for (const command of COMMANDS) {
-    const status = await exports.main(['kubectl-secretref', ...command.split(' ')]);
+    const status = await main(['kubectl-secretref', ...command.split(' ')]);
     if (status !== 0) throw new Error(`the warm-up's "${command}" failed`);
   }
-  writeFileSync(cacheFile, script.createCachedData());
+  for (const [name, { script }] of bundles.loaded) writeFileSync(join(caches, `${name}.cache`), script.createCachedData());
   process.chdir(__dirname);
   rmSync(folder, { recursive: true });
 }
@@ -71,5 +72,5 @@ function enterScratchFolder(): string {
   return folder;
 }
 
-const [, , programFile = '', cacheFile = ''] = process.argv;
-void warmUp(programFile, cacheFile);
+const [, , dist = '', caches = '', ...names] = process.argv;
+void warmUp(dist, caches, names);

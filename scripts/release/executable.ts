@@ -1,7 +1,7 @@
-import { chmodSync, copyFileSync, cpSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { chmodSync, copyFileSync, cpSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { VERSION } from '../../src/core/version.js';
-import { bundle, DIST, ROOT, saveCodeCache } from '../build/bundle.js';
+import { bundle, DIST, programBundles, ROOT, saveCodeCaches } from '../build/bundle.js';
 import { NOTICES_FILE, notice } from '../build/notices.js';
 import { runPkg } from './pkg.js';
 import { hostTarget, programName, type Target } from './targets.js';
@@ -15,12 +15,14 @@ export async function buildExecutable(target: Target, scratch: string, folder: s
   const hostPackage = nodePackage(host.nodePackage, target.nodeVersion);
   const hostNode = join(hostPackage, 'bin/node');
 
-  const bundles = readdirSync(DIST).filter((file) => file === 'program.js' || file.endsWith('.sdk.js'));
-  const cache = join(scratch, 'program.cache');
-  // Only the Node that will run the program can make its code cache, and V8 ignores an empty one.
-  if (native) saveCodeCache(hostNode, cache);
-  else writeFileSync(cache, '');
-  const assets = { ...Object.fromEntries(bundles.map((file) => [file, join(DIST, file)])), 'program.cache': cache };
+  const assets: Record<string, string> = {};
+  for (const name of programBundles()) {
+    assets[`${name}.js`] = join(DIST, `${name}.js`);
+    assets[`${name}.cache`] = join(scratch, `${name}.cache`);
+    // Only the Node that will run the program can make its code cache, and V8 ignores an empty one.
+    writeFileSync(join(scratch, `${name}.cache`), '');
+  }
+  if (native) saveCodeCaches(hostNode, scratch);
   const launcher = join(scratch, 'launcher.js');
   await bundle(launcher, { entryPoints: ['scripts/release/launcher.ts'] });
   const output = join(folder, programName(target));

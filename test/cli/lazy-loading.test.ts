@@ -21,7 +21,7 @@ test('a run that uses only file loads no SDK', async () => {
   });
   expect(await hydrate('ref+awssecrets://name')).toMatchObject({
     status: 1,
-    stderr: expect.stringContaining('MODULE_NOT_FOUND'),
+    stderr: expect.stringContaining('ENOENT'),
   });
 });
 
