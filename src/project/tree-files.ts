@@ -17,6 +17,7 @@ export class TreeFiles {
   constructor(private readonly workspace: Workspace) {}
 
   realPathOf(path: string): string {
+    if (this.sources.has(path)) return path;
     const real = this.realPaths.get(path) ?? this.workspace.resolveBeside(path);
     if (real !== path) this.realPaths.set(path, real);
     return real;
@@ -68,16 +69,19 @@ export function instructionFilesOf(kustomization: Kustomization, graph: Kustomiz
 /** Every local file that goes into the build of a folder. */
 export function readBuildFiles(folder: string, workspace: Workspace): KustomizationGraph {
   const files = new TreeFiles(workspace);
-  let wanted = [workspace.resolveBeside(folder)];
-  for (;;) {
-    const paths = wanted.flatMap((path) => [path, ...kustomizationFilesIn(path)]);
-    const newlyRead = paths.filter((path) => files.readOnce(path));
-    const graph = new KustomizationGraph({
-      cwd: workspace.cwd,
-      sources: [...files.sources.values()],
-      realPaths: files.realPaths,
-    });
-    if (newlyRead.length === 0) return graph;
+  const buildGraph = (): KustomizationGraph =>
+    new KustomizationGraph({ cwd: workspace.cwd, sources: [...files.sources.values()], realPaths: files.realPaths });
+  let graph = buildGraph();
+  for (let wanted = [workspace.resolveBeside(folder)]; ; ) {
+    const known = files.sources.size + files.realPaths.size;
+    for (const path of wanted) {
+      files.readOnce(path);
+      // What is no file may be a folder.
+      if (!files.sources.has(files.realPathOf(path)))
+        for (const each of kustomizationFilesIn(path)) files.readOnce(each);
+    }
+    if (files.sources.size + files.realPaths.size === known) return graph;
+    graph = buildGraph();
     wanted = graph.kustomizations.flatMap((kustomization) => pathsNamedBy(kustomization, graph));
   }
 }

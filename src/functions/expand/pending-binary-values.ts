@@ -1,4 +1,3 @@
-import { randomUUID } from 'node:crypto';
 import { encodeBase64 } from '../../core/value.js';
 import type { EntryMove } from '../../manifest/edit/move-entries.js';
 import { entryContent } from '../../manifest/entry-content.js';
@@ -15,18 +14,18 @@ import { createMoveEntriesStage } from '../secrets/move-entries-stage.js';
  */
 export class PendingBinaryValues {
   /** The prefix of a held value. It is random, so that no input or stored value can imitate it. */
-  private readonly mark = `held-${randomUUID()}:`;
-  private holdsAny = false;
+  private mark: string | undefined;
 
   /** Returns the text that stands for the bytes until the second pass. */
   readonly hold = (bytes: Uint8Array): string => {
-    this.holdsAny = true;
+    // Loading node:crypto takes a twentieth of a short run, and few runs have such bytes.
+    this.mark ??= `held-${process.getBuiltinModule('node:crypto').randomUUID()}:`;
     return this.mark + encodeBase64(bytes);
   };
 
   /** Returns the second pass, if one is needed. With `includesText`, every other value moves to `data` too. */
   moveToData(includesText = false): Stage | undefined {
-    if (!this.holdsAny && !includesText) return undefined;
+    if (!this.mark && !includesText) return undefined;
     return createMoveEntriesStage((secret) => this.planMoves(secret, includesText));
   }
 
@@ -46,7 +45,7 @@ export class PendingBinaryValues {
   /** Returns what the entry becomes under `data`, or undefined if it stays where it is. */
   private base64ToMove(secret: Resource, entry: SecretEntry, includesText: boolean): string | undefined {
     const text = textAt(entry.pair.value) ?? '';
-    if (text.startsWith(this.mark)) return text.slice(this.mark.length);
+    if (this.mark && text.startsWith(this.mark)) return text.slice(this.mark.length);
     // An object reference that was left in a key has no value to encode.
     if (!includesText || findReferences(entry.key).length > 0) return undefined;
     return encodeBase64(entryContent(secret, entry).value);

@@ -9,6 +9,8 @@ const ANY_TOKEN = Object.values(TOKENS)
   .map(({ source }) => `(${source})`)
   .join('|');
 const TOKEN = new RegExp(`(?<![A-Za-z\\d](?<!\\\\[nrt]))(?:${ANY_TOKEN})`, 'g');
+/** Without the digits that one token starts with, and without the look behind, the search takes a quarter of the time. */
+const TOKEN_HINT = new RegExp(ANY_TOKEN.replace(String.raw`(?:bot)?\d{8,10}`, ''));
 const ISSUERS = Object.keys(TOKENS);
 /** Matches the first line of a key that no passphrase protects, and the start of its body. */
 const PRIVATE_KEY =
@@ -23,11 +25,12 @@ const HINTS = [
   ...new Set([KEY_HINT, ...FORM_RULES.map(({ hint }) => hint)]),
   /LS0tLS1CRUdJTi|ewogICJ0eXBl/,
   HIDING_ESCAPE,
+  TOKEN_HINT,
 ];
 
 /** Whether any rule could match the text. It can be wrong only by saying yes. */
 export function hasHint(text: string): boolean {
-  return HINTS.some((hint) => hint.test(text)) || text.search(TOKEN) !== -1;
+  return HINTS.some((hint) => hint.test(text));
 }
 
 /** Finds private keys and the tokens of known issuers. They are secrets wherever they stand. */
@@ -38,7 +41,7 @@ export function findKeysAndTokens(text: string): Hit[] {
     if (decoded.search(PRIVATE_KEY) !== -1)
       hits.push(hitIn(text, index, index + encoded.length, 'a private key in base64'));
   }
-  for (const match of text.matchAll(TOKEN)) {
+  for (const match of TOKEN_HINT.test(text) ? text.matchAll(TOKEN) : []) {
     // A sample in a manual repeats one character, or says what it is.
     if (/(.)\1{7}|example|placeholder|abcdefgh/i.test(match[0])) continue;
     const issuer = ISSUERS[match.slice(1).findIndex(Boolean)];
