@@ -1,9 +1,12 @@
 import { basename, dirname } from 'node:path';
+import { isDeepStrictEqual } from 'node:util';
 import type { SecretRefError } from '../core/errors.js';
 import { toSafeError } from '../core/errors.js';
 import { LIMITS } from '../core/limits.js';
 import type { Project } from '../core/project.js';
 import { containsSopsCiphertext } from '../core/sops-ciphertext.js';
+import { getOrCreate } from '../core/util/get-or-create.js';
+import type { ReferenceUse } from '../functions/pipeline/project-view.js';
 import { isYamlOrJson } from '../manifest/file-names.js';
 import type { Source } from '../manifest/source.js';
 import type { Resolver } from '../resolver/resolver.js';
@@ -53,7 +56,10 @@ export interface Survey {
 export const INCIDENTAL_NAME = /\.(?:md|mdx|rst|adoc|html|patch|diff|log|bak|orig|rej|sw[a-p])$|~$/i;
 /** A run that was killed while it replaced a file has left this copy beside it. */
 export const LEFT_BY_KILLED_RUN = /^\..+\.[a-z0-9]{8,}\.tmp$/;
-const GZIP_START = Buffer.from([0x1f, 0x8b]);
+
+/** A command surveys again after it has written, and then only the files that changed are searched anew. */
+const lastFiles = new WeakMap<ModelParts, ReadonlyMap<string, SurveyedFile>>();
+const usesByFile = new WeakMap<SurveyedFile, ReferenceUse[]>();
 
 /** Searches every file for references, whatever its kind and whatever the project excludes. */
 export async function surveyTrees(model: ModelParts, request: SurveyRequest, { stores }: Resolver): Promise<Survey> {
@@ -83,19 +89,22 @@ export async function surveyTrees(model: ModelParts, request: SurveyRequest, { s
         const bytes = readRegularFile(path, LIMITS.inputBytes);
         if (!bytes || (!isThorough && bytes.length > LIMITS.documentBytes && !bytes.includes('ref+'))) continue;
         const isGitIgnored = isThorough && isAtOrUnder(ignored, path);
-        files.set(path, toSurveyedFile(entry, isThorough ? await unpack(bytes) : bytes, isGitIgnored, workspace.cwd));
+        const file = toSurveyedFile(entry, isThorough ? await unpack(bytes) : bytes, isGitIgnored, workspace.cwd);
+        const last = lastFiles.get(model)?.get(path);
+        files.set(path, last && isDeepStrictEqual(last, file) ? last : file);
       } catch (error) {
         noteFailure(error);
       }
     }
   }
+  lastFiles.set(model, files);
 
   // A command knows its own site by the position in the text that it was given, so that text takes the file's place.
   const givenFiles = new Set(given.map(({ realPath }) => realPath));
   const others = [...files.values()].filter(({ path }) => !givenFiles.has(path));
   const uses = [
     ...given.flatMap((source) => usesIn(source, false)),
-    ...others.flatMap(({ source, isIncidental }) => usesIn(source, isIncidental)),
+    ...others.flatMap((file) => getOrCreate(usesByFile, file, () => usesIn(file.source, file.isIncidental))),
   ];
   const index = await UseIndex.of(uses, stores, { isOfTree: roots.length > 0, unread });
   const sopsFiles = [...files.values()].flatMap(({ realPath, encryptedContent }) =>
@@ -106,14 +115,18 @@ export async function surveyTrees(model: ModelParts, request: SurveyRequest, { s
 }
 
 /** A packaged helm chart is a tar file in gzip, and its templates stand in it as they are. */
-async function unpack(bytes: Buffer): Promise<Buffer> {
-  if (!bytes.subarray(0, GZIP_START.length).equals(GZIP_START)) return bytes;
+export async function unpack(bytes: Buffer): Promise<Buffer> {
+  if (!isGzip(bytes)) return bytes;
   const { gunzipSync } = await import('node:zlib');
   try {
     return gunzipSync(bytes, { maxOutputLength: LIMITS.inputBytes });
   } catch {
     return bytes;
   }
+}
+
+export function isGzip(bytes: Buffer): boolean {
+  return bytes[0] === 0x1f && bytes[1] === 0x8b;
 }
 
 function toSurveyedFile(entry: TreeEntry, bytes: Buffer, isGitIgnored: boolean, cwd: string): SurveyedFile {

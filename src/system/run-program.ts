@@ -23,6 +23,9 @@ export interface ProgramResult {
 }
 
 const KEPT_STDERR_LENGTH = 64 * 1024;
+const LONGEST_STALL_MS = 4;
+
+let lastTurnAt = 0;
 
 /** Runs a program without a shell. Returns undefined if there is no such program. */
 export async function runProgram(
@@ -66,6 +69,13 @@ export async function runProgram(
     if (systemErrorCode(error) === 'ENOENT') return undefined;
     throw toSafeError(error, `running ${program}`);
   }
+}
+
+/** A child stops once its pipe is full, and only the event loop empties that. Long work beside a child calls this. */
+export async function letChildrenGoOn(): Promise<void> {
+  if (Date.now() - lastTurnAt < LONGEST_STALL_MS) return;
+  await new Promise(setImmediate);
+  lastTurnAt = Date.now();
 }
 
 /**

@@ -1,11 +1,13 @@
 import { rmSync, symlinkSync } from 'node:fs';
-import { describe, expect, test } from 'vitest';
+import { gzipSync } from 'node:zlib';
+import { describe, expect, onTestFinished, test } from 'vitest';
 import { adoptedSandbox, configMapYaml, DB, PROJECT } from '../support/everyday.js';
 import { secretYaml, stringSecretYaml } from '../support/manifests.js';
 import { everySite } from '../support/review.js';
 import { issueCertificate } from '../support/self-signed.js';
+import { sendJson, serve } from '../support/servers.js';
 import { as } from '../support/sops.js';
-import { expireLocks, killAtRename } from '../support/sops-team.js';
+import { expireLocks, killAtRename, teamSandbox } from '../support/sops-team.js';
 
 async function audit(box, args = [], options = {}) {
   const { status, stdout } = await box.run(['audit', ...args, '-o', 'json'], options);
@@ -173,6 +175,59 @@ describe('audit', () => {
       ),
     );
     expect(said).toContain('the message of the tag v1');
+  });
+
+  test('finds a value in a packaged chart, and follows a values file that is renamed as it is sanitized', async () => {
+    const box = await adoptedSandbox({ 'db.yaml': stringSecretYaml('db', { token: 'Packed4Token' }) });
+    box.write('charts/app.tgz', gzipSync('app/values.yaml\0\0token: Packed4Token\n'));
+    box.write('old-values.yaml', 'db:\n  password: Values6Password\n');
+    await box.commit();
+    const first = await head(box);
+    await box.git('rm', '-q', 'charts/app.tgz');
+    await box.git('mv', 'old-values.yaml', 'values.yaml');
+    await box.ok(['sanitize', '--in-place', '--found', '--yes']);
+    await box.commit();
+    const { problems, said, values } = await audit(box);
+    expect(problems).toEqual(['once-plain db.yaml token', 'once-plain values.yaml db.password']);
+    expect(said).toContain('in clear in charts/app.tgz');
+    expect(values[1].lastChange).toMatchObject({ commit: first, certainty: 'exact' });
+  });
+
+  test('names a repository inside this one, and fails if a store in use lies there', async () => {
+    const box = await adoptedSandbox({ 'db.yaml': DB });
+    box.write('vendor/README', 'text\n');
+    await box.git('init', '-q', 'vendor');
+    expect(await audit(box)).toMatchObject({
+      status: 0,
+      said: expect.stringContaining('vendor is a repository of its own'),
+    });
+    box.write('vendor/db.enc', box.read('db.enc'));
+    box.write('db.yaml', box.read('db.yaml').replaceAll('sops://', 'sops://vendor/'));
+    const { status, findings } = await audit(box);
+    expect([status, findings]).toMatchObject([1, [{ severity: 'error', code: 'not-seen', file: 'vendor' }]]);
+  });
+
+  test('opens a store with the AWS profile that its reference names, and takes no role unasked', async () => {
+    const signers = [];
+    const kms = await serve((request, response, body) => {
+      const { Plaintext, CiphertextBlob } = JSON.parse(body.toString());
+      signers.push(/Credential=(\w+)/.exec(request.headers.authorization)[1]);
+      sendJson(response, 200, { Plaintext: CiphertextBlob, CiphertextBlob: Plaintext });
+    });
+    onTestFinished(kms.stop);
+    const rules = 'creation_rules:\n  - kms: arn:aws:kms:us-east-1:123456789012:key/k\n';
+    const box = await teamSandbox({ 'db.yaml': DB });
+    box.env.AWS_ENDPOINT_URL_KMS = kms.url;
+    box.write('.sops.yaml', rules);
+    box.write(`${box.home}/.aws/credentials`, '[team]\naws_access_key_id=team\naws_secret_access_key=s\n');
+    await box.ok(['sanitize', '--in-place']);
+    box.write('db.yaml', box.read('db.yaml').replaceAll('#/', '?profile=team#/'));
+    await box.commit();
+    signers.length = 0;
+    expect(await audit(box)).toMatchObject({ status: 0, problems: [] });
+    expect(signers).toEqual(['team']);
+    box.write('db.yaml', box.read('db.yaml').replaceAll('profile=team', 'role_arn=arn:aws:iam::123456789012:role/r'));
+    expect((await audit(box)).problems).toEqual(['not-seen db.yaml user', 'not-seen db.yaml password']);
   });
 
   test('fails while a key has left only the rules, and gives commands that work for shared values', async () => {

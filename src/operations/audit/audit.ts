@@ -9,13 +9,14 @@ import { ancestorsOf, type Commit } from '../../project/git/history.js';
 import { listMarked, resolveCommit } from '../../project/git/revisions.js';
 import { withVersions } from '../../project/past/snapshot.js';
 import { type HeldValue, nameValue, type ValueName } from '../../project/past/values.js';
-import { formatKey, type KeyNames } from '../../sops/index.js';
+import type { TreeListing } from '../../project/walk.js';
+import { formatKey } from '../../sops/index.js';
 import { isWithin } from '../../system/paths.js';
 import { requireExistingPath, requireOneRoot } from '../require-root.js';
 import type { OperationServices } from '../services.js';
 import { findCertificateFaults, nameOfPrivateKey } from './certificates.js';
 import { type Examination, examineValues } from './examine.js';
-import { namesEverGiven, PresentReaders } from './former-readers.js';
+import { PresentReaders } from './former-readers.js';
 import type { LiveValue, Opening } from './live-values.js';
 import type { Place } from './past.js';
 import { Rotation } from './rotation.js';
@@ -99,6 +100,7 @@ export function auditValues(request: AuditRequest, services: OperationServices):
     for (const { held } of unread) listed.push({ ...nameValue(held, versions), problems: ['not-seen'] });
 
     reportUnread({ ...examination, unread }, report);
+    reportOtherRepositories(examination, isWanted, await model.list(versions.workTree), report);
     reportUnnamedReaders(examination, readers, report);
     reportBlindSpots(examination, readers, audited, report);
     noteSharedValues(examination, report);
@@ -108,14 +110,12 @@ export function auditValues(request: AuditRequest, services: OperationServices):
 
 /** Says why a value needs changing. */
 class Judge {
-  private readonly names: KeyNames;
   private readonly bySiteKey: Map<string, LiveValue>;
 
   constructor(
     private readonly examination: Examination,
     private readonly readers: PresentReaders,
   ) {
-    this.names = namesEverGiven(examination);
     this.bySiteKey = new Map(examination.values.map((value) => [siblingId(value.held, value.held.key), value]));
   }
 
@@ -125,7 +125,8 @@ class Judge {
     if (inClear) problems.push({ code: 'once-plain', cause: `it stands in clear in ${this.describe(inClear)}` });
     const former = this.readers.formerReadersOf(value);
     if (former[0]) {
-      const keys = former.map(({ key }) => (former.length > 1 && this.names.get(key)) || formatKey(key, this.names));
+      const { names } = this.readers;
+      const keys = former.map(({ key }) => (former.length > 1 && names.get(key)) || formatKey(key, names));
       problems.push({
         code: 'former-reader',
         cause: `${formatNames(keys)} can still open it in ${this.describe(former[0])}`,
@@ -167,6 +168,34 @@ function reportUnread({ unread, past }: Examination, report: Report): void {
   }
 }
 
+/** A submodule has a history of its own. That matters here only if it holds a store that a site here reads. */
+function reportOtherRepositories(
+  { values, past: { versions } }: Examination,
+  isWanted: (file: string) => boolean,
+  { entries }: TreeListing,
+  report: Report,
+): void {
+  const otherTreesOf = (files: readonly string[]): Set<string> =>
+    new Set(
+      files
+        .flatMap((file) => versions.model.workspace.workTreeOf(dirname(file)) ?? [])
+        .filter((tree) => tree !== versions.workTree),
+    );
+  const withStores = otherTreesOf(values.flatMap(({ held, isWanted }) => (isWanted && held.holder?.file) || []));
+  for (const tree of withStores)
+    report.add({
+      severity: 'error',
+      code: 'not-seen',
+      file: versions.nameOf(tree),
+      message:
+        'it holds stores, and its history was not audited; run `audit` there, and here name the other files with -f',
+    });
+  const others = [...otherTreesOf(entries.map(({ path }) => path).filter(isWanted))].filter(
+    (tree) => !withStores.has(tree),
+  );
+  for (const tree of others) report.info(`${versions.nameOf(tree)} is a repository of its own, and was not audited`);
+}
+
 /** To take a key out of `.sops.yaml` by hand shuts it out of no file. */
 function reportUnnamedReaders(examination: Examination, readers: PresentReaders, report: Report): void {
   const wanted = examination.values.filter(({ isWanted }) => isWanted).flatMap(({ held }) => held.holder?.file ?? []);
@@ -174,8 +203,7 @@ function reportUnnamedReaders(examination: Examination, readers: PresentReaders,
     const named = readers.namedByRule(file);
     const others = readers.readersAt(file).filter((key) => named && !named.includes(key));
     if (others.length === 0) continue;
-    const names = namesEverGiven(examination);
-    const message = `it opens for ${formatNames(others.map((key) => formatKey(key, names)))}, whom .sops.yaml does not name; run \`kubectl secretref keys sync\``;
+    const message = `it opens for ${formatNames(others.map((key) => formatKey(key, readers.names)))}, whom .sops.yaml does not name; run \`kubectl secretref keys sync\``;
     report.add({ severity: 'error', code: 'conflict', file: examination.past.versions.nameOf(file), message });
   }
 }
@@ -207,17 +235,20 @@ function reportBlindSpots(
     ...[...past.damaged.values()].map((spot) => ({
       ...spot,
       problem: `cannot be read: ${spot.cause.message.split('; ')[0]}`,
+      condition: 'you have changed the values in it',
     })),
-    ...closed
-      .filter(hasFormerReader)
-      .map((spot) => ({ ...spot, problem: 'opens for a former reader, and not for you' })),
+    ...closed.filter(hasFormerReader).map((spot) => ({
+      ...spot,
+      problem: 'opens for a former reader, and not for you',
+      condition: '`audit` passes for someone who can open it',
+    })),
   ];
   const failing = spots.filter(({ commit }) => !accepted.has(commit)).sort((a, b) => b.commit.index - a.commit.index);
-  for (const [file, [{ commit, problem }]] of groupBy(failing, (spot) => spot.file)) {
+  for (const [file, [{ commit, problem, condition }]] of groupBy(failing, (spot) => spot.file)) {
     const message =
       commit === history.now
         ? `it ${problem}`
-        : `its version at ${shortId(commit)} ${problem}; once its values are known to be changed, pass --audited ${shortId(commit)}`;
+        : `its version at ${shortId(commit)} ${problem}; once ${condition}, pass --audited ${shortId(commit)}`;
     report.add({ severity: 'error', code: 'not-seen', file: versions.nameOf(file), message });
   }
 

@@ -41,8 +41,9 @@ export async function examineValues(
   const now = Snapshot.ofWorkTree(versions);
   const listing = versions.listWorkTree();
   const isDeployed = (file: string): boolean => !INCIDENTAL_NAME.test(basename(file));
-  const [recorded, onDisk, { values, unread, damaged }] = await Promise.all([
+  const [recorded, tagMessages, onDisk, { values, unread, damaged }] = await Promise.all([
     History.read(workTree, { isWhole: true }),
+    readTagMessages(workTree),
     listing,
     listing.then((files) => readLiveValues([...files.keys()].filter(isDeployed), now, isWanted)),
   ]);
@@ -58,7 +59,7 @@ export async function examineValues(
   const rules = await searchVersions([...changes, ...uncommitted], past, sightings);
   for (const commit of history.commits)
     for (const value of sightings.inText(commit.message)) value.inClear ??= { commit };
-  for (const [tag, message] of await readTagMessages(workTree))
+  for (const [tag, message] of tagMessages)
     for (const value of sightings.inText(message)) value.inClear ??= { commit: history.now, tag };
 
   // Opening a data key is slow, and may call a service. One that only the readers of every value have gives nothing away.

@@ -12,6 +12,7 @@ export interface FormerReader extends Required<Place> {
 
 /** Knows who may read each value and file now. */
 export class PresentReaders {
+  readonly names: KeyNames;
   private readonly byFile = new Map<string, string[]>();
   private readonly everyone: Set<string>;
 
@@ -22,6 +23,7 @@ export class PresentReaders {
     private readonly leaver?: string,
   ) {
     const { past, rules } = examination;
+    this.names = namesEverGiven(examination);
     for (const { commit, file, version } of past.sopsFiles)
       if (commit === past.history.now)
         this.byFile.set(

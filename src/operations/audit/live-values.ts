@@ -1,11 +1,12 @@
 import { SecretRefError } from '../../core/errors.js';
-import { mapWithProgress } from '../../core/progress.js';
+import { mapWithProgress, withProgress } from '../../core/progress.js';
 import type { Site } from '../../project/past/sites.js';
 import type { Snapshot } from '../../project/past/snapshot.js';
 import { asFailure } from '../../project/past/snapshot.js';
 import type { HeldValue } from '../../project/past/values.js';
 import { holderId, readValues } from '../../project/past/values.js';
 import type { Lock } from '../../sops/index.js';
+import { letChildrenGoOn } from '../../system/run-program.js';
 import type { Place } from './past.js';
 import type { Trail } from './trail.js';
 
@@ -53,15 +54,19 @@ export async function readLiveValues(
   isWanted: (file: string) => boolean,
 ): Promise<LiveValues> {
   const damaged = new Map<string, SecretRefError>();
-  const ofFiles = await mapWithProgress('reading files', files, (file) =>
-    readValues(workTree, file).catch((error: unknown) => {
+  const isExcluded = ({ file }: HeldValue): boolean => workTree.versions.isExcluded(file);
+  const all: HeldValue[] = [];
+  for (const file of withProgress('reading files', files)) {
+    try {
+      for (const held of (await readValues(workTree, file)).values())
+        if (held.holder || !isExcluded(held)) all.push(held);
+    } catch (error) {
       const cause = asFailure(error);
       if (isWanted(file) && cause.code !== 'too-large') damaged.set(file, cause);
-      return new Map<string, HeldValue>();
-    }),
-  );
-  const isExcluded = ({ file }: HeldValue): boolean => workTree.versions.isExcluded(file);
-  const all = ofFiles.flatMap((values) => [...values.values()]).filter((held) => held.holder || !isExcluded(held));
+    }
+    // git lists the history meanwhile.
+    await letChildrenGoOn();
+  }
   const used = new Set(all.flatMap(({ site, holder }) => (site && holder ? holderId(holder) : [])));
   const live = all.filter(({ site, holder, file }) =>
     site

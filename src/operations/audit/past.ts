@@ -13,7 +13,7 @@ export interface Place {
 }
 
 /** A version of a file that could not be looked into. */
-export interface BlindSpot extends Required<Place> {
+export interface DamagedVersion extends Required<Place> {
   readonly cause: SecretRefError;
 }
 
@@ -25,7 +25,7 @@ export class Past {
   readonly sopsByBlob = new Map<string, SopsVersion>();
   /** The file name of each store that a reference has ever named. */
   readonly storeNames = new Set<string>();
-  readonly damaged = new Map<string, BlindSpot>();
+  readonly damaged = new Map<string, DamagedVersion>();
   private readonly snapshots = new Map<Commit, Snapshot>();
   /** For each commit, the last one up to it that added or deleted a file. */
   private readonly layouts: Commit[] = [];

@@ -8,7 +8,7 @@ import { mayDefineSecret } from '../../manifest/parse-filters.js';
 import type { FileChange } from '../../project/git/history.js';
 import { readSites } from '../../project/past/sites.js';
 import { asFailure } from '../../project/past/snapshot.js';
-import { decodeLeniently } from '../../project/survey.js';
+import { decodeLeniently, isGzip, unpack } from '../../project/survey.js';
 import type { SopsShape } from '../../sops/index.js';
 import { SOPS_CONFIG_NAME } from '../../sops/index.js';
 import type { LiveValue } from './live-values.js';
@@ -37,11 +37,16 @@ export async function searchVersions(
   const search = async (blob: string, file: string, commit: FileChange['commit']): Promise<void> => {
     showProgress('reading versions', ++done, firsts.size);
     const content = await versions.read(blob);
-    const text = decodeLeniently(content);
     const see = (values: readonly LiveValue[]): void => {
       for (const value of values)
         if (commit.index < (value.inClear?.commit.index ?? history.now.index)) value.inClear = { commit, file };
     };
+    if (isGzip(content)) {
+      // A packaged chart holds its values file as it was.
+      if (commit === history.now) return;
+      return see([...sightings.equalTo(content), ...sightings.inText(decodeLeniently(await unpack(content)))]);
+    }
+    const text = decodeLeniently(content);
     const version = await versions.sopsVersionOf(file, blob, text).catch(asFailure);
     // Versions of one shape differ only in ciphertext.
     const shape = version instanceof SecretRefError ? undefined : version?.shape;

@@ -1,3 +1,4 @@
+import type { SecretRefError } from '../../core/errors.js';
 import { getOrCreate } from '../../core/util/get-or-create.js';
 import type { Commit, FileChange } from '../../project/git/history.js';
 import { asFailure } from '../../project/past/snapshot.js';
@@ -43,6 +44,7 @@ export class TrailFinder {
   /** The locks that the values have been under, and those that hid what came before. */
   readonly locks = new Set<Lock>();
   private readonly vanished = new Map<string, Promise<HeldValue[]>>();
+  private readonly deleted = new Map<string, Promise<{ file: string; bytes: Buffer | SecretRefError }[]>>();
 
   constructor(private readonly past: Past) {}
 
@@ -114,6 +116,8 @@ export class TrailFinder {
       ];
       for (const old of candidates)
         if (await isSame(old)) return { commit: parent, value: old, named: old.site ? old : named };
+      const plain = await this.findInDeletedFiles(named, commit, parent);
+      if (plain && (await isSame(plain))) return { commit: parent, value: plain, named: plain };
     }
     return end;
   }
@@ -129,16 +133,45 @@ export class TrailFinder {
     return version ? fields.map((each) => valueOfHolder({ file, version, field: each }, decodings)) : [];
   }
 
+  /** A file of values has no sites until it is sanitized, and the commit that does so may rename it too. */
+  private async findInDeletedFiles(value: HeldValue, commit: Commit, parent: Commit): Promise<HeldValue | undefined> {
+    const content = value.site && value.site.kind !== 'Secret' && (await value.read());
+    if (!(content instanceof Buffer)) return undefined;
+    const { history, versions } = this.past;
+    const deleted = await getOrCreate(this.deleted, `${commit.id} ${parent.id}`, () => {
+      const isGone = (file: string): boolean => this.past.at(commit).blobAt(file) === undefined;
+      const reading = this.filesChangedSince(parent, commit)
+        .filter(isGone)
+        .map(async (file) => {
+          const bytes = await versions.read(history.blobAt(file, parent) ?? '').catch(asFailure);
+          return { file, bytes };
+        });
+      return Promise.all(reading);
+    });
+    for (const { file, bytes } of deleted) {
+      if (!(bytes instanceof Buffer && bytes.includes(content))) continue;
+      const old = await findCounterpart(value, this.past.at(parent), file).catch(
+        (error: unknown) => asFailure(error) && undefined,
+      );
+      if (old) return old;
+    }
+    return undefined;
+  }
+
+  /** The files of the parent that the commit has otherwise, or not at all. */
+  private filesChangedSince(parent: Commit, commit: Commit): string[] {
+    const { history } = this.past;
+    const isListed = commit !== history.now && parent === commit.parents[0];
+    return (isListed ? history.changesIn(commit).map(({ path }) => path) : history.paths()).filter((path) => {
+      const blob = history.blobAt(path, parent);
+      return blob !== undefined && blob !== history.blobAt(path, commit);
+    });
+  }
+
   /** The values of the parent that are no longer in their place in the commit. Those with a site come first. */
   private findVanished(commit: Commit, parent: Commit): Promise<HeldValue[]> {
-    const { history } = this.past;
     return getOrCreate(this.vanished, `${commit.id} ${parent.id}`, async () => {
-      const isListed = commit !== history.now && parent === commit.parents[0];
-      const files = (isListed ? history.changesIn(commit).map(({ path }) => path) : history.paths()).filter((path) => {
-        const blob = history.blobAt(path, parent);
-        return blob !== undefined && blob !== history.blobAt(path, commit);
-      });
-      const ofFiles = files.map(async (file) => {
+      const ofFiles = this.filesChangedSince(parent, commit).map(async (file) => {
         const read = (at: Commit): Promise<Map<string, HeldValue>> =>
           readValues(this.past.at(at), file).catch((error: unknown) => asFailure(error) && new Map());
         const olds = [...(await read(parent)).values()].filter(({ isMissing }) => !isMissing);

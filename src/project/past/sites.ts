@@ -72,18 +72,21 @@ export async function readSites(snapshot: Snapshot, file: string): Promise<Site[
   const blob = snapshot.blobAt(file);
   if (blob === undefined) return [];
   const kustomizations = await snapshot.kustomizationsNaming(file);
-  const id = [file, blob, ...kustomizations.map(({ realPath = '' }) => snapshot.blobAt(realPath))].join('\0');
   const known = getOrCreate(sitesByVersion, versions, () => new Map<string, Promise<Site[]>>());
-  return getOrCreate(known, id, async () => {
+  const place = [file, ...kustomizations.map(({ realPath = '' }) => snapshot.blobAt(realPath))].join('\0');
+  return getOrCreate(known, `${place}\0${blob}`, async () => {
     const source = await versions.sourceOf(file, blob);
     const version = source.decodeError ? undefined : await versions.sopsVersionOf(file, blob, source.text);
     if (!version && kustomizations.length === 0 && !mayHaveSites(source, versions)) return [];
     const isOnlyStore = version !== undefined && isStore(file, version, versions);
     if (isOnlyStore && kustomizations.length === 0) return [];
-    const input = toStageInput(source, kustomizations, snapshot);
-    if (isOnlyStore && !input.generatorUse) return [];
-    const isFlat = version && (input.generatorUse || !['yaml', 'json'].includes(version.shape.format));
-    return isFlat ? sitesOfFlatFile(input, version, versions) : sitesOfDocuments(input, version, versions);
+    // Most files of the work tree are as the last commit has them.
+    return getOrCreate(known, `${place}\0\0${source.decodeError ? blob : source.text}`, async () => {
+      const input = toStageInput(source, kustomizations, snapshot);
+      if (isOnlyStore && !input.generatorUse) return [];
+      const isFlat = version && (input.generatorUse || !['yaml', 'json'].includes(version.shape.format));
+      return isFlat ? sitesOfFlatFile(input, version, versions) : sitesOfDocuments(input, version, versions);
+    });
   });
 }
 

@@ -26,9 +26,9 @@ const BLOBS_AT_A_TIME = 128;
 
 /** What all the states of one work tree share. Each version of a file is read from git into memory, and parsed once. */
 export class Versions {
+  readonly sopsVersions: SopsVersions;
   private readonly blobs: BlobReader;
   private readonly selection: FileSelection;
-  private readonly sopsVersions: SopsVersions;
   private readonly sopsByBlob = new Map<string, Promise<SopsVersion | undefined>>();
   private readonly kustomizationPaths = new Map<string, string[]>();
   private readonly kustomizationsByBlob = new Map<string, Promise<InputSource | undefined>>();

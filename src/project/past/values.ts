@@ -13,8 +13,7 @@ import { resolveText } from '../../resolver/resolve-text.js';
 import { ciphertextOf, openField, type SopsField, type SopsShape, type SopsVersion } from '../../sops/index.js';
 import { flattenValue } from '../../yaml/json.js';
 import { isStore, readPlainField, readSites, type Site } from './sites.js';
-import type { Versions } from './snapshot.js';
-import { asFailure, type Snapshot } from './snapshot.js';
+import { asFailure, type Snapshot, type Versions } from './snapshot.js';
 
 /** What a site, or a key of a store, gives in one snapshot. It is decrypted or fetched only when it is read. */
 export interface HeldValue {
@@ -70,9 +69,17 @@ export function readValues(snapshot: Snapshot, file: string): Promise<Map<string
   });
 }
 
-/** The value of the same site in another snapshot, even where it stands there as plain text that is no site. */
-export async function findCounterpart(value: HeldValue, snapshot: Snapshot): Promise<HeldValue | undefined> {
-  const { site, file, id } = value;
+/**
+ * The value of the same site in another snapshot, even where it stands there as plain text that is no site. `file` is
+ * the name that the site's file has there.
+ */
+export async function findCounterpart(
+  value: HeldValue,
+  snapshot: Snapshot,
+  file = value.file,
+): Promise<HeldValue | undefined> {
+  const { id } = value;
+  const site = value.site && (file === value.file ? value.site : { ...value.site, file });
   const sameSite = site && indexSites(await readSites(snapshot, file)).get(site.id);
   if (sameSite) return (await valuesOfSite(snapshot, sameSite)).find((each) => each.id === id);
   if (!site) return (await readValues(snapshot, file)).get(id);
@@ -80,7 +87,7 @@ export async function findCounterpart(value: HeldValue, snapshot: Snapshot): Pro
   if (!field) return undefined;
   const content = site.part || !field.isExact ? await value.read() : field.text;
   if (content instanceof SecretRefError) return undefined;
-  const spellings = [content, encodeAs('url', content), JSON.stringify(content.toString()).slice(1, -1)];
+  const spellings = [content, encodeAs('url', content), encodeAs('json', content.toString())];
   if (!spellings.some((spelling) => asBuffer(field.text).includes(spelling))) return undefined;
   return (await valuesOfSite(snapshot, { ...site, written: { form: 'plain', content } }))[0];
 }
@@ -207,14 +214,18 @@ function blobOf(snapshot: Snapshot, target: AuthorizedReference | SecretRefError
 }
 
 /** The keys of the snapshot's SOPS file that a reference reads. The resolver is left with any other reference. */
-async function findHolders(
-  snapshot: Snapshot,
-  site: Site,
-  { scheme, path, fragment = [] }: Reference,
-): Promise<Holder[]> {
-  const { store } = await snapshot.versions.resolver.stores.open(scheme);
+async function findHolders(snapshot: Snapshot, site: Site, reference: Reference): Promise<Holder[]> {
+  const { scheme, path, params, fragment = [] } = reference;
+  const { resolver, sopsVersions } = snapshot.versions;
+  const { store } = await resolver.stores.open(scheme);
   const [file, ...others] = store.opensSopsFiles ? snapshot.workspace.findCandidates(path, dirname(site.file)) : [];
   if (file === undefined || others.length > 0) return [];
+  const aws = { profile: params.get('profile'), roleArn: params.get('role_arn') };
+  if ((aws.profile || aws.roleArn) && !sopsVersions.awsByFile.has(file)) {
+    // The policy may refuse the role.
+    await snapshot.resolver.authorize(reference, requesterOf(site));
+    sopsVersions.awsByFile.set(file, aws);
+  }
   const version = await snapshot.sopsVersionOf(file);
   return version ? fieldsUnder(version.shape, fragment).map((field) => ({ file, version, field })) : [];
 }

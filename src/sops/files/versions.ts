@@ -3,7 +3,7 @@ import { SecretRefError } from '../../core/errors.js';
 import { isSopsCiphertext } from '../../core/sops-ciphertext.js';
 import { getOrCreate } from '../../core/util/get-or-create.js';
 import { decodeBase64, textOrBytes, type Value } from '../../core/value.js';
-import type { SopsContext } from '../context.js';
+import type { KeyAccess, SopsContext } from '../context.js';
 import { WRAPPER_KEY } from '../document/fragile-text.js';
 import { decryptedLeaf } from '../document/scalars.js';
 import type { SopsFormat, SopsLeaf, SopsNode } from '../document/types.js';
@@ -60,6 +60,8 @@ const LAST_MODIFIED = /lastmodified["' :=]{1,9}\d[\d:TZ.+-]+/g;
  * not parsed again. No MAC is checked, since whoever has the data key needs none to read a value.
  */
 export class SopsVersions {
+  /** Whose credentials open the versions of a file, where a reference to it says so. */
+  readonly awsByFile = new Map<string, KeyAccess['aws']>();
   private readonly shapes = new Map<string, SopsShape | undefined>();
   private readonly locks = new Map<string, Lock>();
   private readonly ciphertexts = new Map<string, string>();
@@ -126,7 +128,8 @@ export class SopsVersions {
     const id = JSON.stringify([groups, threshold, keys.flat().map((key) => keyField(key, 'enc'))]);
     return getOrCreate(this.locks, id, () => {
       let opening: Promise<KeyObject> | undefined;
-      const open = (): Promise<KeyObject> => (opening ??= openDataKey(metadata, { context: this.context, file }));
+      const open = (): Promise<KeyObject> =>
+        (opening ??= openDataKey(metadata, { context: this.context, file, aws: this.awsByFile.get(file) }));
       return { groups, threshold, readers: groups.flat(), open };
     });
   }
