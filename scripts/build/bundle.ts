@@ -40,13 +40,17 @@ export function programBundles(): string[] {
 }
 
 /** Has `node` run the warm-up, which writes into `folder`. The caches fit only that version of Node on that platform. */
-export function saveCodeCaches(node: string, folder: string): void {
-  execFileSync(node, ['--require', 'tsx/cjs', join(__dirname, 'warm-up.ts'), DIST, folder, ...programBundles()], {
-    cwd: ROOT,
-    // V8 rejects a cache that was made under other flags than the run's.
-    env: { ...process.env, NODE_OPTIONS: undefined },
-    stdio: 'pipe',
-  });
+export function saveCodeCaches(node: string, folder: string, flags: readonly string[] = []): void {
+  execFileSync(
+    node,
+    [...flags, '--require', 'tsx/cjs', join(__dirname, 'warm-up.ts'), DIST, folder, ...programBundles()],
+    {
+      cwd: ROOT,
+      // V8 rejects a cache that was made under other flags than the run's.
+      env: { ...process.env, NODE_OPTIONS: undefined },
+      stdio: 'pipe',
+    },
+  );
 }
 
 /** Leaves `import('./NAME.sdk.js')` to load that file from dist/. */

@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { VERSION } from '../../src/core/version.js';
 import { bundle, DIST, programBundles, ROOT, saveCodeCaches } from '../build/bundle.js';
 import { NOTICES_FILE, notice } from '../build/notices.js';
-import { runPkg } from './pkg.js';
+import { NODE_FLAGS, runPkg } from './pkg.js';
 import { hostTarget, programName, type Target } from './targets.js';
 import { nodePackage, quill, run } from './toolbox.js';
 
@@ -22,7 +22,7 @@ export async function buildExecutable(target: Target, scratch: string, folder: s
     // Only the Node that will run the program can make its code cache, and V8 ignores an empty one.
     writeFileSync(join(scratch, `${name}.cache`), '');
   }
-  if (native) saveCodeCaches(hostNode, scratch);
+  if (native) saveCodeCaches(hostNode, scratch, NODE_FLAGS);
   const launcher = join(scratch, 'launcher.js');
   await bundle(launcher, { entryPoints: ['scripts/release/launcher.ts'] });
   const output = join(folder, programName(target));
