@@ -17,8 +17,7 @@ export class TreeFiles {
   constructor(private readonly workspace: Workspace) {}
 
   realPathOf(path: string): string {
-    if (this.sources.has(path)) return path;
-    const real = this.realPaths.get(path) ?? this.workspace.resolveBeside(path);
+    const real = this.workspace.resolveBeside(path);
     if (real !== path) this.realPaths.set(path, real);
     return real;
   }

@@ -53,6 +53,7 @@ export class Workspace {
   private readonly readableFolders: readonly string[];
   private readonly containedFiles = new Map<string, boolean>();
   private readonly realFolders = new Map<string, string>();
+  private readonly realFiles = new Map<string, string>();
   private readonly candidatesByFolder = new Map<string | undefined, Map<string, string[]>>();
 
   constructor(
@@ -131,7 +132,8 @@ export class Workspace {
 
   /** The real path of `path`, taken from a folder. */
   resolveBeside(path: string, folder?: string): string {
-    return this.examine(resolve(this.realFolder(folder), path)).real;
+    const realFolder = this.realFolder(folder);
+    return getOrCreate(this.realFiles, `${realFolder}\0${path}`, () => this.examine(resolve(realFolder, path)).real);
   }
 
   exists(path: string): boolean {
@@ -163,6 +165,7 @@ export class Workspace {
   clearCache(): void {
     this.candidatesByFolder.clear();
     this.realFolders.clear();
+    this.realFiles.clear();
     this.roots.clearCache();
   }
 
