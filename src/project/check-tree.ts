@@ -1,17 +1,18 @@
-import { dirname } from 'node:path';
+import { basename, dirname } from 'node:path';
 import { SecretRefError } from '../core/errors.js';
+import { usualStoreOf } from '../core/side-store.js';
 import { containsSopsCiphertext } from '../core/sops-ciphertext.js';
 import { sopsValuesIn } from '../core/sops-manifests.js';
 import { getOrCreate } from '../core/util/get-or-create.js';
-import type { ReferenceUse, TreeCheck } from '../functions/pipeline/project-view.js';
-import { describeRename } from '../functions/pipeline/project-view.js';
+import type { ExactUse, ReferenceUse, TreeCheck } from '../functions/pipeline/project-view.js';
+import { describeRename, formatUse, usesInSiblingStores } from '../functions/pipeline/project-view.js';
 import type { Resolver } from '../resolver/resolver.js';
 import { slashedRelative } from '../system/paths.js';
 import { repositoryOf } from './git/repository.js';
 import { listUnmerged } from './git/unmerged.js';
 import { readIfSmall } from './read-if-small.js';
 import { placesBeside } from './renamed-stores.js';
-import { findSopsFiles } from './sops-files.js';
+import { findEncryptedUses, findEncryptedValuesFiles, findSopsFiles } from './sops-files.js';
 import { findStrandedValues, type StrandedValue } from './stranded/stranded-values.js';
 import type { ModelParts } from './survey.js';
 
@@ -35,6 +36,8 @@ export async function checkTree(model: ModelParts, request: TreeCheck): Promise<
 
   await reportRenamedStores(model, request);
   await reportWiderStores(request);
+  for (const tree of new Set([...folders].flatMap((folder) => model.treeOf(folder) ?? [])))
+    await reportReplacedValues(tree, model, request);
 
   const roots: string[] = [];
   for (const root of new Set([...folders].map((folder) => workspace.rootOf(folder)))) {
@@ -75,6 +78,37 @@ export async function findStrandedIn(
     found.push(await findStrandedValues({ workTree, stores, uses, hasKeys, resolver }));
   }
   return found.flat();
+}
+
+/**
+ * `set --write-only` points every reference that it sees at a side store. One that another branch has added, or that
+ * ciphertext hid, still reads the old value. Only `hasKeys` shows the hidden ones.
+ */
+async function reportReplacedValues(tree: string, model: ModelParts, request: TreeCheck): Promise<void> {
+  const { sources, fileUses, hasKeys, resolver, report } = request;
+  const isSideStore = (path: string): boolean => usualStoreOf(path) !== path;
+  const sideStores = (await model.list(tree)).entries.filter(({ path }) => isSideStore(path));
+  const readStores = new Set(fileUses.map(({ target }) => usualStoreOf(target.entry.path)));
+  if (!sideStores.some(({ path }) => readStores.has(usualStoreOf(path)))) return;
+
+  const survey = await model.survey({ roots: [tree] }, resolver);
+  const encrypted = hasKeys ? await findEncryptedValuesFiles(model, survey, resolver) : [];
+  const indexes = [survey.uses, (await findEncryptedUses(encrypted, resolver)).uses];
+  const input = new Set(sources.map(({ realPath }) => realPath));
+  const told = new Set<ExactUse>();
+  for (const use of survey.uses.entries().flat()) {
+    const { target } = use;
+    if (use.isIncidental || target.reach !== 'file' || !isSideStore(target.entry.path)) continue;
+    const key = target.fragment ?? [];
+    for (const other of indexes.flatMap((uses) => usesInSiblingStores(uses, target, key).flat())) {
+      if (told.has(other) || told.has(use) || ![use, other].some(({ source }) => input.has(source.realPath))) continue;
+      told.add(other);
+      const message = isSideStore(other.target.entry.path)
+        ? `${formatUse(use)} reads ${key.join('/')} from another store of \`set --write-only\`, so one has an old value; name the store that git got last in both`
+        : `this reads the old value of ${key.join('/')}, which \`set --write-only\` has replaced; read that key from ${basename(target.entry.path)}, as ${formatUse(use)} does`;
+      report.error('conflict', message, { source: other.source, offset: other.offset });
+    }
+  }
 }
 
 /** A rule for `prod/.*\.yaml$` does not match `prod/db.enc`, which then falls to a rule for more readers. */

@@ -2,12 +2,13 @@ import { basename } from 'node:path';
 import type { Project } from '../core/project.js';
 import { pathBelow } from '../core/project.js';
 import { getOrCreate } from '../core/util/get-or-create.js';
-import { valueAt } from '../core/value.js';
+import { asBuffer, valueAt } from '../core/value.js';
 import type { AuthorizedReference } from '../resolver/authorizer.js';
 import type { Resolver } from '../resolver/resolver.js';
 import type { EncryptedOutline, SopsOutline } from '../sops/index.js';
 import { outlineSopsFile } from '../sops/index.js';
 import type { ModelParts, Survey, SurveyedFile } from './survey.js';
+import { UseIndex, usesIn } from './uses.js';
 
 /** A file that SOPS has encrypted. */
 export interface SopsFile {
@@ -52,7 +53,7 @@ export async function findSopsFiles(
     const isReferredTo = ownUses.some(({ isIncidental }) => !isIncidental);
     if (file.isIncidental && !isReferredTo) continue;
 
-    const outline = getOrCreate(outlines, file, () => outlineSopsFile(path, encryptedContent));
+    const outline = outlineOf(file, encryptedContent);
     if (outline.state === 'conflict') {
       unreadable.push({ file, problem: 'it holds a merge conflict; run `kubectl secretref merge`' });
     } else if (outline.state === 'damaged' && isReferredTo) unreadable.push({ file, problem: outline.cause });
@@ -80,4 +81,41 @@ function isOnlyStore({ file, outline }: SopsFile, isReferredTo: boolean, project
   // Our own keys are a namespace, a name and a key.
   const hasOwnLayout = outline.keyPaths.every(({ length }) => length === 3);
   return outline.isWrittenAsStore && (project.isDestination(path) || (isReferredTo && hasOwnLayout));
+}
+
+/** The references that ciphertext hides. */
+export interface EncryptedUses {
+  readonly uses: UseIndex;
+  /** The files that this user cannot open. Each may refer to any key. */
+  readonly unopened: readonly SurveyedFile[];
+}
+
+/** Searches those of the files that are encrypted, since the references in helm values are resolved after decrypting. */
+export async function findEncryptedUses(files: readonly SurveyedFile[], resolver: Resolver): Promise<EncryptedUses> {
+  const unopened = new Set<SurveyedFile>();
+  const searches = files.map(async (file) => {
+    const { path, source, encryptedContent, isIncidental } = file;
+    if (!encryptedContent || isIncidental || outlineOf(file, encryptedContent).state !== 'encrypted') return [];
+    const plain = await resolver.sops.decryptFile(path, encryptedContent).catch(() => void unopened.add(file));
+    return plain ? usesIn({ ...source, text: asBuffer(plain).toString() }, false) : [];
+  });
+  const uses = await UseIndex.of((await Promise.all(searches)).flat(), resolver.stores);
+  return { uses, unopened: files.filter((file) => unopened.has(file)) };
+}
+
+/** The encrypted files of a tree that may be given to helm, and so are neither stores nor manifests. */
+export async function findEncryptedValuesFiles(
+  model: ModelParts,
+  survey: Survey,
+  resolver: Resolver,
+): Promise<SurveyedFile[]> {
+  const encrypted = survey.files.filter(({ encryptedContent }) => encryptedContent);
+  const found: SopsFile[] = [];
+  for (const root of new Set(encrypted.map(({ source }) => model.workspace.rootOf(source.folder))))
+    found.push(...(await findSopsFiles(model, survey, root, resolver)).inPlace);
+  return found.filter(({ outline }) => !outline.isManifest).map(({ file }) => file);
+}
+
+function outlineOf(file: SurveyedFile, content: Buffer): SopsOutline {
+  return getOrCreate(outlines, file, () => outlineSopsFile(file.path, content));
 }

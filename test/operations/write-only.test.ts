@@ -68,6 +68,55 @@ test('two branches merge without a key, and a value that a reader set meanwhile 
   expect(await box.run(['check'])).toMatchObject({ status: 1, stderr: expect.stringContaining('prod/db.enc') });
 }, 120_000);
 
+test('check fails on a reference to the old value that a merge brings, but not on a key that was split off', async () => {
+  const box = await withOutsider();
+  await box.git('switch', '--quiet', '--create', 'url');
+  box.write('prod/app.yaml', URL);
+  await box.commit();
+  await box.git('switch', '--quiet', 'main');
+  await box.setBlind('password', 'new-password');
+  await box.commit();
+  await box.git('merge', '--no-edit', 'url');
+  const [, store] = /prod\/app\.yaml:\d+.* from (db\.set-\w+\.enc)/.exec(await box.refused(['check'], as(box.bob)));
+  box.edit('prod/app.yaml', 'db.enc', () => store);
+  expect(await box.hydrate('prod/app.yaml')).toContain('u:new-password@db');
+
+  box.write('prod/other.yaml', box.read('prod/db.yaml').replace('name: db', 'name: other'));
+  await box.ok([...SET, 'user', '--write-only', '--split'], box.byBob('own-user'));
+  await box.commit();
+  await box.ok(['check', '--strict']);
+  const { db, other } = await box.deployed('prod');
+  expect([db.user, other.user === db.user]).toEqual(['own-user', false]);
+
+  const url = box.read('prod/app.yaml');
+  await box.ok([...SET, 'password', '--write-only', '--shared'], box.byBob('newer-password'));
+  box.write('prod/app.yaml', url);
+  expect(await box.refused(['check'])).toContain('one has an old value');
+}, 120_000);
+
+test.skipIf(!tool('sops'))(
+  'a reference inside encrypted values does not keep the old value in silence',
+  async () => {
+    const box = await withOutsider();
+    const encrypt = async (text, { recipient }) => {
+      box.write('values.yaml', text);
+      succeeded(await box.exec(tool('sops'), ['--config', '/dev/null', '-e', '-i', '--age', recipient, 'values.yaml']));
+    };
+    const blind = [...SET, 'password', '--write-only'];
+    const reference = 'password: ref+sops://prod/db.enc#/prod/db/password\n';
+    await encrypt(reference, box.bob);
+    expect(await box.refused(blind, box.byBob('x'))).toContain('values.yaml refers to this key');
+    await box.setBlind('user', 'not-referred-to');
+    await encrypt(reference, box.alice);
+    expect(await box.refused(blind, box.byBob('x'))).toContain('values.yaml does not open');
+    await box.setBlind('token', 'a new key');
+    await box.ok([...blind, '--split'], box.byBob('x'));
+    await box.commit();
+    expect(await box.refused(['check', '--resolve'])).toMatch(/values\.yaml.*reads the old value/);
+  },
+  120_000,
+);
+
 test('a URL catches up with its key after a run that was killed between their files', async () => {
   const box = await withOutsider();
   box.write('prod/app.yaml', URL);

@@ -2,6 +2,9 @@ import type { SecretRefError } from '../../core/errors.js';
 import type { Project } from '../../core/project.js';
 import { pathBelow } from '../../core/project.js';
 import type { Report } from '../../core/report.js';
+import { usualStoreOf } from '../../core/side-store.js';
+import { getOrCreate } from '../../core/util/get-or-create.js';
+import { groupBy } from '../../core/util/group-by.js';
 import type { FileMention } from '../../manifest/mentions/file-mentions.js';
 import type { Source } from '../../manifest/source.js';
 import type { Reference } from '../../reference/reference.js';
@@ -89,4 +92,28 @@ export function describeRename(newPath: string): string {
 export function isListedAsResolved({ realPath = '', folder }: Source, model: ProjectView): boolean {
   const project = model.projectAt(folder);
   return project.isResolved(pathBelow(project.root, realPath) ?? '');
+}
+
+const storesByUsualStore = new WeakMap<Uses, Map<string, AuthorizedReference[]>>();
+
+/**
+ * For each other store that `set --write-only` has split off with this one, the live uses that read the same key there.
+ * A use of a whole map does not count for a numbered key such as `password~2`, or no name would be free of it.
+ */
+export function usesInSiblingStores(
+  uses: Uses,
+  { reach, entry }: AuthorizedReference,
+  key: readonly string[],
+): ExactUse[][] {
+  if (reach !== 'file') return [];
+  const families = getOrCreate(storesByUsualStore, uses, () => {
+    const stores = uses.entries().flatMap(([first]) => (first?.target.reach === 'file' ? first.target : []));
+    return groupBy(stores, (store) => usualStoreOf(store.entry.path));
+  });
+  const isNumbered = /~\d+$/.test(key.at(-1) ?? '');
+  const counts = ({ isIncidental, target }: ExactUse): boolean =>
+    !isIncidental && (!isNumbered || target.fragment?.length === key.length);
+  return (families.get(usualStoreOf(entry.path)) ?? [])
+    .filter((store) => store.entry.path !== entry.path)
+    .map((store) => uses.ofKey(store, key).filter(counts));
 }

@@ -2,6 +2,7 @@ import { dirname, join } from 'node:path';
 import { SecretRefError, toSafeError } from '../../core/errors.js';
 import { describeIgnoredStore, pathBelow } from '../../core/project.js';
 import { effectiveNamespace } from '../../core/secret-name.js';
+import { usualStoreOf } from '../../core/side-store.js';
 import { formatNames } from '../../core/util/format-names.js';
 import { getOrCreate } from '../../core/util/get-or-create.js';
 import type { Resource } from '../../manifest/resource.js';
@@ -13,8 +14,8 @@ import type { PinnedUse } from '../../resolver/pin-rescue.js';
 import type { SlotRefusal, SlotUser } from '../../resolver/slot-chooser.js';
 import type { PlacedValue, Placement, WriteJob, WriteResult, WrittenEntry } from '../../resolver/writer.js';
 import { hasKubeletExpansion, isKeyForKubelet } from '../expand/kubelet-expansion.js';
-import type { Uses } from '../pipeline/project-view.js';
-import { formatUse } from '../pipeline/project-view.js';
+import type { ExactUse, Uses } from '../pipeline/project-view.js';
+import { formatUse, usesInSiblingStores } from '../pipeline/project-view.js';
 import { requesterFor } from '../pipeline/requester.js';
 import type { StageContext, StageServices } from '../pipeline/stage.js';
 import { canBeRelinked } from './followers.js';
@@ -61,7 +62,7 @@ export async function storeValues<Own extends SiteValue>(
     site: toSlotUser(context, own),
     folder: folderOf(own.resource),
     isCopy: surroundingFiles?.isCopied ?? true,
-    usersOf: (slot: readonly string[]) => findOtherUsers(context, own, uses.ofKey(own.destination.target, slot)),
+    usersOf: (slot: readonly string[]) => findOtherUsers(context, own, usesOfSlot(uses, own, slot)),
   }));
   await checkFileStores(context, placements, uses);
   if (report.failed) return undefined;
@@ -81,6 +82,16 @@ export async function storeValues<Own extends SiteValue>(
     await warnIfHydrateWillRefuse(context, value, options.namespace ?? context.namespace);
   }
   return { ...result, placed: new Map([...result.placed].map(([{ own }, placed]) => [own, placed])) };
+}
+
+/** A store and its side stores have one set of keys, so that `check` can take a key in two of them for one value, old and new. */
+function usesOfSlot(
+  uses: Uses,
+  { destination: { target }, formerStore }: SiteValue,
+  slot: readonly string[],
+): ExactUse[] {
+  const isFolding = formerStore !== undefined && usualStoreOf(formerStore) === target.entry.path;
+  return [...uses.ofKey(target, slot), ...(isFolding ? [] : usesInSiblingStores(uses, target, slot).flat())];
 }
 
 /** Writes, with regard for the tree's pins and for its files that could not be searched. */

@@ -3,14 +3,13 @@ import { SecretRefError } from '../../core/errors.js';
 import { PROJECT_FILE } from '../../core/project.js';
 import { formatNames } from '../../core/util/format-names.js';
 import { getOrCreate } from '../../core/util/get-or-create.js';
-import { asBuffer, isSameValue, valueAt } from '../../core/value.js';
+import { isSameValue, valueAt } from '../../core/value.js';
 import { formatUse } from '../../functions/pipeline/project-view.js';
-import type { StageServices } from '../../functions/pipeline/stage.js';
 import { isShallow } from '../../project/git/history.js';
-import { findSopsFiles, type SopsStore } from '../../project/sops-files.js';
+import { findEncryptedUses, findSopsFiles, type SopsStore } from '../../project/sops-files.js';
 import { findStrandedValues, type StrandedValue } from '../../project/stranded/stranded-values.js';
-import type { Survey, SurveyedFile } from '../../project/survey.js';
-import { requireAllSearched, UseIndex, usesIn } from '../../project/uses.js';
+import type { SurveyedFile } from '../../project/survey.js';
+import { requireAllSearched, type UseIndex } from '../../project/uses.js';
 import { outlineSopsFile } from '../../sops/index.js';
 import { isWithin, slashedRelative, withSlashes } from '../../system/paths.js';
 import type { OperationServices } from '../services.js';
@@ -56,10 +55,14 @@ export async function planPruning(scope: PruningScope, services: OperationServic
     .filter((store) => store.outline.keyPaths.length === 0 || unreferencedKeys(store, [survey.uses]).length > 0);
   if (candidates.length === 0) return [];
   const mereStores = stores.filter(({ outline, mayBeDeployed }) => outline.isWrittenAsStore && !mayBeDeployed);
-  const indexes = [
-    survey.uses,
-    await findEncryptedUses(survey, new Set(mereStores.map(({ file }) => file.path)), services),
-  ];
+  const unsearched = new Set(mereStores.map(({ file }) => file));
+  const searched = survey.files.filter((file) => !unsearched.has(file));
+  const { uses: hidden, unopened } = await findEncryptedUses(searched, resolver);
+  if (unopened.length > 0) {
+    const names = formatNames(unopened.map(({ source }) => source.name));
+    report.warn('denied', `not searched for references, since they do not open: ${names}`);
+  }
+  const indexes = [survey.uses, hidden];
   const paths = candidates.map(({ file }) => file.path);
   const namingFiles = findFilesNaming(paths, survey.files);
   const committedFiles = await readCommittedFiles(scope.workTree, paths);
@@ -189,26 +192,4 @@ function* findWrittenPaths(text: string, lengthsByEnding: ReadonlyMap<string, Re
       }
     }
   }
-}
-
-/** The references inside encrypted files, such as helm values, which are resolved once the file has been decrypted. */
-async function findEncryptedUses(
-  { files }: Survey,
-  stores: ReadonlySet<string>,
-  { resolver, report }: StageServices,
-): Promise<UseIndex> {
-  const unopened: string[] = [];
-  const searches = files.map(async ({ path, source, encryptedContent, isIncidental }) => {
-    if (!encryptedContent || isIncidental) return [];
-    const outline = outlineSopsFile(path, encryptedContent);
-    if (outline.state !== 'encrypted' || stores.has(path)) return [];
-    const plain = await resolver.sops.decryptFile(path, encryptedContent).catch(() => void unopened.push(source.name));
-    if (!plain) return [];
-    return usesIn({ ...source, text: asBuffer(plain).toString() }, false);
-  });
-  const uses = (await Promise.all(searches)).flat();
-  if (unopened.length > 0) {
-    report.warn('denied', `not searched for references, since they do not open: ${formatNames(unopened.sort())}`);
-  }
-  return UseIndex.of(uses, resolver.stores);
 }

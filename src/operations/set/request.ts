@@ -1,5 +1,6 @@
 import { SecretRefError } from '../../core/errors.js';
 import type { Relink } from '../../functions/storing/followers.js';
+import type { EncryptedUses } from '../../project/sops-files.js';
 import type { KeySelector } from '../sites/find-key.js';
 import type { ReplacedValue, SlotGuards } from './reference-slot.js';
 
@@ -22,6 +23,8 @@ export interface SetRequest extends KeySelector, SlotGuards {
 
   /** It may prompt, so it is called only once the key has been found. */
   readValue(): Promise<string | Uint8Array>;
+  /** Opens the tree's encrypted values files, once for all keys. */
+  findEncryptedUses(): Promise<EncryptedUses>;
 }
 
 /** What the keys of one run share, and what its stages leave for the caller to do. */

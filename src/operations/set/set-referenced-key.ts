@@ -37,7 +37,7 @@ import type { SetRequest } from './request.js';
 import { emptyValueError, noteReplaced } from './request.js';
 import { findOwnDestination, storeUnderNewReference } from './store-new-value.js';
 import type { Change } from './write-changes.js';
-import { relinkReaders, toWriteOnly } from './write-only.js';
+import { relinkReaders, requireNoEncryptedUse, toWriteOnly } from './write-only.js';
 
 /** The reference that is the whole value of a key. */
 export interface OwnReference {
@@ -108,6 +108,7 @@ export async function setReferencedKey(
     standsForBase64,
     isForHelm: isReadByHelm(found.embedded?.owner),
   });
+  if ((request.writeOnly || text === undefined) && !request.split) await requireNoEncryptedUse(request, place);
   // A reference inside base64 cannot be pointed at a side store, only written anew.
   const needsNewReference = request.writeOnly && site.inBase64 && others.length === 0;
   if (text !== undefined && !needsNewReference) return writeForAll(context, found, place, text, others, request);

@@ -12,6 +12,7 @@ import { MANIFEST_EXTENSION } from '../../manifest/file-names.js';
 import { isKustomizationFile } from '../../manifest/kustomization/kustomization.js';
 import type { Source } from '../../manifest/source.js';
 import type { InputSource } from '../../project/input.js';
+import type { EncryptedUses } from '../../project/sops-files.js';
 import type { Reference } from '../../reference/reference.js';
 import { reportingTo } from '../../resolver/resolve-text.js';
 import { realPath } from '../../system/paths.js';
@@ -38,7 +39,9 @@ const SECRET_NAME = /^(?=.{1,253}$)[a-z0-9](?:[a-z0-9.-]*[a-z0-9])?$/;
 const NAMESPACE_NAME = /^(?=.{1,63}$)[a-z0-9](?:[a-z0-9-]*[a-z0-9])?$/;
 
 /** With `quiet` no warning is shown, so the search for copies of the old value is saved. */
-type SetSettings = Omit<SetRequest, keyof KeySelector | 'run' | 'readValue'> & { readonly quiet?: boolean };
+type SetSettings = Omit<SetRequest, keyof KeySelector | 'run' | 'readValue' | 'findEncryptedUses'> & {
+  readonly quiet?: boolean;
+};
 
 /** A key of a file, and the way to its new value. */
 export type KeyToSet = KeySelector & Pick<SetRequest, 'readValue'>;
@@ -54,7 +57,9 @@ export function setKeys(keys: readonly KeyToSet[], settings: SetSettings, servic
     const prepared = existsSync(first.file)
       ? await readKeyFile(first, report, model, names)
       : await prepareNewFile(first, edits);
-    const requests = keys.map((key) => ({ ...settings, ...key, run }));
+    let hidden: Promise<EncryptedUses> | undefined;
+    const findEncryptedUses = () => (hidden ??= findUsesInEncryptedValues(prepared, services));
+    const requests = keys.map((key) => ({ ...settings, ...key, run, findEncryptedUses }));
     if (report.failed || !(await edits.run(createSetStage(requests), prepared))) return undefined;
     const { added } = run;
     if (added.length > 0)
@@ -91,6 +96,20 @@ async function runSet(
   await (await import('./old-value.js')).warnOfOldValues(replaced, sources, services);
 }
 
+/** Nothing resolves a reference in the encrypted file of a kustomization, so those do not count. */
+async function findUsesInEncryptedValues(
+  { input, surroundingFiles }: PreparedInput,
+  { model, resolver }: OperationServices,
+): Promise<EncryptedUses> {
+  const { findEncryptedUses, findEncryptedValuesFiles } = await import('../../project/sops-files.js');
+  const survey = await model.survey({ roots: [model.treeOf(input.sources[0]?.folder) ?? []].flat() }, resolver);
+  const files = await findEncryptedValuesFiles(model, survey, resolver);
+  return findEncryptedUses(
+    files.filter(({ path }) => !surroundingFiles?.routes.buildsOf(path).length),
+    resolver,
+  );
+}
+
 function prepareNewFile(selector: KeySelector, edits: FileEdits): Promise<PreparedInput> {
   const { model, report } = edits.services;
   const source = newSecretFile(selector);
@@ -101,7 +120,7 @@ function prepareNewFile(selector: KeySelector, edits: FileEdits): Promise<Prepar
 
 async function setByReference(
   reference: Reference,
-  settings: Omit<SetRequest, keyof KeySelector>,
+  settings: Omit<SetRequest, keyof KeySelector | 'findEncryptedUses'>,
   edits: FileEdits,
 ): Promise<Source[] | undefined> {
   const { resolver, report, model } = edits.services;

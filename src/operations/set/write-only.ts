@@ -1,10 +1,9 @@
 import { basename, posix } from 'node:path';
 import { SecretRefError } from '../../core/errors.js';
-import { usualStoreOf } from '../../core/side-store.js';
 import { containsSopsCiphertext } from '../../core/sops-ciphertext.js';
 import { formatNames } from '../../core/util/format-names.js';
 import type { ExactUse, ReferenceUse } from '../../functions/pipeline/project-view.js';
-import { formatUse } from '../../functions/pipeline/project-view.js';
+import { formatUse, usesInSiblingStores } from '../../functions/pipeline/project-view.js';
 import type { StageContext } from '../../functions/pipeline/stage.js';
 import type { Relink } from '../../functions/storing/followers.js';
 import { canBeRelinked } from '../../functions/storing/followers.js';
@@ -15,6 +14,7 @@ import type { Reference } from '../../reference/reference.js';
 import type { Destination } from '../../resolver/destination.js';
 import { entryId } from '../../resolver/versions.js';
 import type { ReferenceSlot } from './reference-slot.js';
+import type { SetRequest } from './request.js';
 
 /** The new store that takes a value in place of this one, which is not opened. One that does not exist yet takes it itself. */
 export async function toWriteOnly(
@@ -58,10 +58,8 @@ export async function relinkReaders(
     throw new SecretRefError(unread.code, `${unread.message}; it may use the value, so that was not replaced`);
   const isLive = ({ isIncidental }: ReferenceUse): boolean => !isIncidental;
   // A run that was killed between two files has left a URL and its key in different side stores.
-  const strays = uses.entries().flatMap(([first]) => {
-    const path = first?.target.entry.path ?? '';
-    if (!first || path === target.entry.path || usualStoreOf(path) !== usualStoreOf(target.entry.path)) return [];
-    const users = findOtherUsers(context, site, uses.ofKey(first.target, slot));
+  const strays = usesInSiblingStores(uses, target, slot).flatMap((own) => {
+    const users = findOtherUsers(context, site, own);
     return users.every(({ follows }) => follows) ? users.map(({ use }) => use) : [];
   });
   const readers = [...uses.ofKey(target, slot).filter(isLive), ...strays];
@@ -76,6 +74,27 @@ export async function relinkReaders(
   throw new SecretRefError(
     'conflict',
     `${formatNames(stuck.map(formatUse))} would keep the old value; write a plain reference to this one key there, or have a reader of the store run set`,
+  );
+}
+
+/**
+ * Throws if a reference inside an encrypted file reads a key that its site is about to leave, or if nobody can tell.
+ * Such a reference is not rewritten, so it would keep the old value.
+ */
+export async function requireNoEncryptedUse(
+  request: SetRequest,
+  { destination: { target }, slot }: ReferenceSlot,
+): Promise<void> {
+  const { uses, unopened } = await request.findEncryptedUses();
+  const readers = [...uses.ofKey(target, slot), ...uses.mightReach(target, slot)].filter((use) => !use.isIncidental);
+  const files = readers.length > 0 ? readers : unopened;
+  if (files.length === 0) return;
+  const names = formatNames([...new Set(files.map(({ source }) => source.name))]);
+  const wayOn = request.writeOnly ? 'have a reader of the store run set' : 'give a value of the old type';
+  const cause = readers.length > 0 ? 'refers to this key, and would' : 'does not open, so it may refer to this key and';
+  throw new SecretRefError(
+    'conflict',
+    `the encrypted ${names} ${cause} keep the old value; ${wayOn}, or pass --split if it may keep that`,
   );
 }
 
