@@ -14,6 +14,8 @@ export interface SlotUser {
   readonly isLayer: boolean;
   /** It only repeats the placed site's value, as a URL does, and is meant to change with it. */
   readonly follows?: boolean;
+  /** It reads a whole map that the slot lies in. */
+  readonly readsMap?: boolean;
 }
 
 /** A value that needs a slot in an entry. */
@@ -46,8 +48,11 @@ export interface SlotChoice {
 
 /** Why a value gets no slot. Each command words its own advice, since their flags differ. */
 export type SlotRefusal =
-  /** Other sites read the slot. With `awaited` the store lacks it, and with `claimed` one gets it in this run. */
-  | { readonly reason: 'used' | 'awaited' | 'claimed'; readonly users: readonly SlotUser[] }
+  /**
+   * Other sites read the slot. With `awaited` the store lacks it, with `claimed` one gets it in this run, and with
+   * `in-map` they read its neighbours too, so that no other name is free.
+   */
+  | { readonly reason: 'used' | 'awaited' | 'claimed' | 'in-map'; readonly users: readonly SlotUser[] }
   /** It holds another value, which no other site reads. */
   | { readonly reason: 'different' };
 
@@ -84,6 +89,8 @@ function chooseSlot(
     const users = ifUsed === 'rotate' ? [] : request.usersOf(slot);
     const claimant = claims.get(JSON.stringify(slot));
     const rivals = [...(claimant ? [claimant.site] : []), ...users.filter(({ follows }) => !follows)];
+    const mapReaders = rivals.filter(({ readsMap }) => readsMap);
+    if (count > 1 && mapReaders.length > 0) return { reason: 'in-map', users: mapReaders };
 
     if (rivals.length > 0) {
       if (ifUsed === 'next' || rivals.some((rival) => meetByChance(site, rival))) continue;

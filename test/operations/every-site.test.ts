@@ -215,3 +215,30 @@ needsTools.each(KINDS)(
     await box.ok(['check', '--resolve', '--strict']);
   },
 );
+
+test('get and set name the keys that a reference to a map brings', async () => {
+  const box = await adoptedSandbox();
+  const map = 'ref+sops://db.enc#/prod/db';
+  const secret = (name, body) => `apiVersion: v1\nkind: Secret\nmetadata: {name: ${name}}\n${body}\n`;
+  const get = async (file, key) => (await box.ok(['get', '-f', file, key])).stdout;
+  box.write('all.yaml', secret('all', `data: {user: c2hhZG93ZWQ=}\nstringData: ${map}`));
+  box.write('values.yaml', `db: ${map}\nmore:\n  objref+sops://db.enc#/prod: ""\n`);
+  expect(await get('all.yaml', 'password')).toBe('first-password');
+  expect(await get('all.yaml', 'user')).toBe('admin-name');
+  expect(await get('values.yaml', 'db.password')).toBe('first-password');
+  expect(await get('values.yaml', 'more.db.user')).toBe('admin-name');
+  expect(await box.refused(['get', '-f', 'values.yaml', 'db.token'])).toContain('has no key db.token');
+
+  await box.ok(['set', '-f', 'all.yaml', 'password', '--shared'], { input: 'second' });
+  await box.ok(['set', '-f', 'values.yaml', 'db.user', '--shared'], { input: 'other' });
+  await box.ok(['set', '-f', 'db.yaml', 'token'], { input: 'joins the map' });
+  expect((await box.deployed('all.yaml')).all).toEqual({ user: 'other', password: 'second', token: 'joins the map' });
+  expect(await box.refused(['set', '-f', 'db.yaml', 'user', '--split'], { input: 'x' })).toContain('the whole map');
+  await box.ok(['set', '-f', 'db.yaml', 'user', '--split', '--to', 'sops://own.enc'], { input: 'x' });
+
+  await box.ok(['set', 'ref+sops://raw.enc#/tls/key', '--create'], { input: 'b2xk' });
+  box.write('raw.yaml', secret('raw', 'data: ref+sops://raw.enc#/tls'));
+  expect(await get('raw.yaml', 'key')).toBe('old');
+  await box.ok(['set', '-f', 'raw.yaml', 'key'], { input: 'new' });
+  expect((await box.deployed('raw.yaml')).raw).toEqual({ key: 'new' });
+});

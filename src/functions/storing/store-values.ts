@@ -14,7 +14,7 @@ import type { PinnedUse } from '../../resolver/pin-rescue.js';
 import type { SlotRefusal, SlotUser } from '../../resolver/slot-chooser.js';
 import type { PlacedValue, Placement, WriteJob, WriteResult, WrittenEntry } from '../../resolver/writer.js';
 import { hasKubeletExpansion, isKeyForKubelet } from '../expand/kubelet-expansion.js';
-import type { ExactUse, Uses } from '../pipeline/project-view.js';
+import type { Uses } from '../pipeline/project-view.js';
 import { formatUse, usesInSiblingStores } from '../pipeline/project-view.js';
 import { requesterFor } from '../pipeline/requester.js';
 import type { StageContext, StageServices } from '../pipeline/stage.js';
@@ -29,6 +29,8 @@ export interface SiteValue
     Pick<Placement, 'destination' | 'key' | 'value' | 'ifUsed' | 'ifDifferent' | 'location' | 'requireWritable'> {
   /** The real path of the SOPS store that has held it so far. */
   readonly formerStore?: string;
+  /** It is a new key, which those who read the whole map are meant to get too. */
+  readonly joinsMaps?: boolean;
 }
 
 export interface StoreOptions
@@ -45,6 +47,7 @@ export interface StoredValues<Own> {
 }
 
 const SPLIT = 'pass --split to give this one a key of its own';
+const OTHER_STORE = 'name another store with --to';
 
 /** Hands values to the writer, with all that the project knows of their keys. It is undefined after a reported failure. */
 export async function storeValues<Own extends SiteValue>(
@@ -62,7 +65,7 @@ export async function storeValues<Own extends SiteValue>(
     site: toSlotUser(context, own),
     folder: folderOf(own.resource),
     isCopy: surroundingFiles?.isCopied ?? true,
-    usersOf: (slot: readonly string[]) => findOtherUsers(context, own, usesOfSlot(uses, own, slot)),
+    usersOf: (slot: readonly string[]) => usersOfSlot(context, uses, own, slot),
   }));
   await checkFileStores(context, placements, uses);
   if (report.failed) return undefined;
@@ -70,7 +73,8 @@ export async function storeValues<Own extends SiteValue>(
   const result = await writeToStores(context, uses, {
     ...options,
     placements,
-    describeRefusal: (refusal) => `${explainRefusal(refusal)}; ${options.advice?.[refusal.reason] ?? SPLIT}`,
+    describeRefusal: (refusal) =>
+      `${explainRefusal(refusal)}; ${refusal.reason === 'in-map' ? OTHER_STORE : (options.advice?.[refusal.reason] ?? SPLIT)}`,
   });
   if (!result) return undefined;
   if (!uses.isOfTree && [...result.placed.values()].some(({ outcome }) => outcome === 'changed')) {
@@ -85,13 +89,19 @@ export async function storeValues<Own extends SiteValue>(
 }
 
 /** A store and its side stores have one set of keys, so that `check` can take a key in two of them for one value, old and new. */
-function usesOfSlot(
-  uses: Uses,
-  { destination: { target }, formerStore }: SiteValue,
-  slot: readonly string[],
-): ExactUse[] {
+function usersOfSlot(context: StageContext, uses: Uses, value: SiteValue, slot: readonly string[]): SlotUser[] {
+  const {
+    destination: { target },
+    formerStore,
+    key,
+    joinsMaps,
+  } = value;
   const isFolding = formerStore !== undefined && usualStoreOf(formerStore) === target.entry.path;
-  return [...uses.ofKey(target, slot), ...(isFolding ? [] : usesInSiblingStores(uses, target, slot).flat())];
+  const siblings = isFolding ? [] : usesInSiblingStores(uses, target, slot).flat();
+  return findOtherUsers(context, value, [...uses.ofKey(target, slot), ...siblings]).map((user) => {
+    const readsMap = (user.use.target.fragment?.length ?? 0) < slot.length && !siblings.includes(user.use);
+    return { ...user, readsMap, follows: user.follows || (readsMap && joinsMaps && slot.at(-1) === key) };
+  });
 }
 
 /** Writes, with regard for the tree's pins and for its files that could not be searched. */
@@ -138,6 +148,7 @@ function explainRefusal(refusal: SlotRefusal): string {
   if (refusal.reason === 'different') return 'the store already holds a different value here';
   const users = describeUsers(refusal.users);
   if (refusal.reason === 'claimed') return `${users} claims the same slot with a different value`;
+  if (refusal.reason === 'in-map') return `${users} reads the whole map, and would get this value as one more key`;
   if (refusal.reason === 'used') return `the same stored value is used in ${users}`;
   return `${users} refers to this key, which the store lacks, as after a rename`;
 }

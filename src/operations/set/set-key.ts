@@ -5,25 +5,18 @@ import { isSameValue } from '../../core/value.js';
 import type { Stage, StageContext } from '../../functions/pipeline/stage.js';
 import { chainStages } from '../../functions/pipeline/stage.js';
 import { entryLocation } from '../../functions/secrets/secret-values.js';
-import { IGNORE_ANNOTATION, isIgnored, isSopsEncrypted } from '../../manifest/resource.js';
+import { isSopsEncrypted } from '../../manifest/resource.js';
 import { textAt } from '../../yaml/tree.js';
 import { addKey, requireOwnGeneratorFile } from '../sites/add-key.js';
 import { type EncryptedKey, findEncryptedKey } from '../sites/encrypted-key.js';
-import {
-  type FoundKey,
-  findKey,
-  type KeyHolder,
-  mayHoldKeys,
-  missingKeyError,
-  requireInNamedFiles,
-} from '../sites/find-key.js';
+import { type FoundKey, findKey, mayHoldKeys, missingKeyError } from '../sites/find-key.js';
 import { findObjectKey } from '../sites/object-keys.js';
 import { readKey } from '../sites/read-key.js';
 import { requireFitsPart } from '../sites/text-parts.js';
 import { VALUE_EXISTS_MESSAGE } from './reference-slot.js';
 import type { SetRequest } from './request.js';
 import { noteReplaced } from './request.js';
-import { findOwnReference, setObjectKey, setReferencedKey } from './set-referenced-key.js';
+import { findOwnReference, requireChangeable, setObjectKey, setReferencedKey } from './set-referenced-key.js';
 import { storeUnderNewReference } from './store-new-value.js';
 import type { Change, StoreChange } from './write-changes.js';
 import { encryptChanges, storeChanges } from './write-changes.js';
@@ -89,6 +82,8 @@ async function planKey(context: StageContext, request: SetRequest): Promise<Step
   const host = found?.embedded?.host ?? context.sources[0];
   if (request.writeOnly && host) requireUnencrypted(host, request.key);
   if (!found?.part && found?.embedded?.role !== 'references') requireOwnGeneratorFile(context, request);
+  const winner = found && !request.isAdded && (await findObjectKey(context, request, found));
+  if (winner) return setObjectKey(context, winner, request);
   // A value that sops has left in clear is covered by the file's MAC all the same.
   const isInSopsFile =
     found?.embedded?.role === 'values' && found.embedded.owner && isSopsEncrypted(found.embedded.owner);
@@ -103,10 +98,7 @@ async function planKey(context: StageContext, request: SetRequest): Promise<Step
 
   const objectKey = await findObjectKey(context, request);
   if (report.failed) return undefined;
-  if (objectKey) {
-    requireChangeable(context, objectKey);
-    return setObjectKey(context, objectKey, request);
-  }
+  if (objectKey) return setObjectKey(context, objectKey, request);
   const newEncryptedKey = await addKey(context, request);
   const step = newEncryptedKey ? await setKeyOfEncryptedFile(context, newEncryptedKey, request) : 'added';
   // A mistyped key would otherwise pass for a rotation.
@@ -123,16 +115,6 @@ async function setFoundKey(context: StageContext, found: FoundKey, given: SetReq
   if (own) return setReferencedKey(context, found, own, request);
   if (request.keepsExisting && hasValue(found)) throw new SecretRefError('conflict', VALUE_EXISTS_MESSAGE);
   return storeUnderNewReference(context, found, request);
-}
-
-function requireChangeable(context: StageContext, { resource, embedded }: KeyHolder): void {
-  if (isIgnored(resource)) {
-    throw new SecretRefError(
-      'refused',
-      `it is annotated ${IGNORE_ANNOTATION}, so hydrate would leave a reference in it`,
-    );
-  }
-  if (embedded) requireInNamedFiles(context, embedded.host);
 }
 
 function hasValue({ entry }: FoundKey): boolean {

@@ -18,12 +18,15 @@ import {
 import { chooseRoute } from '../../functions/storing/route.js';
 import { isRepeatedOutside, SHARED_BY_ALIAS } from '../../manifest/embedded/embedded-secret.js';
 import type { ReferenceSite } from '../../manifest/reference-sites.js';
+import { IGNORE_ANNOTATION, isIgnored } from '../../manifest/resource.js';
 import { type ReferenceMatch, unnestedUri } from '../../reference/find.js';
 import { toReference } from '../../reference/match.js';
 import { isEncodedSpan } from '../../reference/scan-text.js';
 import type { SlotUser } from '../../resolver/slot-chooser.js';
 import type { FoundKey, KeyHolder } from '../sites/find-key.js';
+import { requireInNamedFiles } from '../sites/find-key.js';
 import type { ObjectKey } from '../sites/object-keys.js';
+import { WRITE_OUT_MAP } from '../sites/object-keys.js';
 import { partNamesOf } from '../sites/text-parts.js';
 import {
   findReferenceSlot,
@@ -122,23 +125,30 @@ export async function setReferencedKey(
 
 /** Writes a key that an object reference brings in. */
 export async function setObjectKey(context: StageContext, objectKey: ObjectKey, request: SetRequest): Promise<Change> {
-  const { resource, reference } = objectKey;
-
+  const { resource, reference, site, standsForBase64 } = objectKey;
+  requireChangeable(context, objectKey);
   const place = await findReferenceSlot(context.resolver, reference, requesterFor(context, resource, { resource }));
   const source = `${request.key} comes from an object reference`;
   if (typeof place === 'string') throw new SecretRefError('refused', `${source}, and ${place}`);
   if (request.split || request.writeOnly) {
-    throw new SecretRefError(
-      'refused',
-      `${source}; to give it a reference of its own, write it into the Secret with the value ""`,
-    );
+    throw new SecretRefError('refused', `${source}; to give it a reference of its own, ${WRITE_OUT_MAP}`);
   }
-  const others = await findUsersOf(context, { resource, spans: [objectKey.site.node] }, place);
+  const others = await findUsersOf(context, { resource, spans: [site.node] }, place);
   requireMayChange(others, request);
-  const text = storedTextFor(await request.readValue(), place.destination.target.modifiers);
+  const text = storedTextFor(await request.readValue(), place.destination.target.modifiers, { standsForBase64 });
   if (text === undefined)
     throw new SecretRefError('invalid-value', `${source}, which cannot give a value of this type`);
   return writeForAll(context, objectKey, place, text, others, request);
+}
+
+export function requireChangeable(context: StageContext, { resource, embedded }: KeyHolder): void {
+  if (isIgnored(resource)) {
+    throw new SecretRefError(
+      'refused',
+      `it is annotated ${IGNORE_ANNOTATION}, so hydrate would leave a reference in it`,
+    );
+  }
+  if (embedded) requireInNamedFiles(context, embedded.host);
 }
 
 async function findUsersOf(

@@ -80,6 +80,7 @@ export async function storeUnderNewReference(
     destination,
     key,
     value: form.text,
+    joinsMaps: !replaced,
     ifUsed: 'next',
     ifDifferent: 'next',
     location,

@@ -39,9 +39,12 @@ export interface NewField {
   wrap(value: Value): Value;
 }
 
-/** The field that the key names, which may be a map or list. Throws if it names several. */
-export function findField(values: ValueMap, selector: KeySelector): DocumentField | undefined {
-  const steps = parseKeyName(selector.key);
+/** The field that the key names, or that its last `steps` do. It may be a map or list. Throws if it names several. */
+export function findField(
+  values: ValueMap,
+  selector: KeySelector,
+  steps = parseKeyName(selector.key),
+): DocumentField | undefined {
   const found = steps
     ? follow(steps, { path: [], value: values, used: 0 }).filter(({ used }) => used === steps.length)
     : [];

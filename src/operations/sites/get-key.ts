@@ -1,5 +1,4 @@
 import { effectiveNamespace } from '../../core/secret-name.js';
-import { requesterFor } from '../../functions/pipeline/requester.js';
 import type { Stage } from '../../functions/pipeline/stage.js';
 import { entryLocation } from '../../functions/secrets/secret-values.js';
 import { resolveText } from '../../resolver/resolve-text.js';
@@ -7,8 +6,9 @@ import { flattenValue } from '../../yaml/json.js';
 import { encryptedDocumentsOf, isValuesFile } from './encrypted-files.js';
 import { findEncryptedKey } from './encrypted-key.js';
 import { findKey, type KeySelector, mayHoldKeys, missingKeyError } from './find-key.js';
+import type { ObjectKey } from './object-keys.js';
 import { findObjectKey } from './object-keys.js';
-import { readKey } from './read-key.js';
+import { decodeEntryText, readKey } from './read-key.js';
 
 /** A stage that changes nothing, and hands one key's value to `onValue`. */
 export function createGetStage(selector: KeySelector, onValue: (value: string | Uint8Array) => void): Stage {
@@ -18,6 +18,8 @@ export function createGetStage(selector: KeySelector, onValue: (value: string | 
       const { report, resolver } = context;
       if (report.failed) return undefined;
       const found = findKey(context, selector);
+      const winner = found && (await findObjectKey(context, selector, found));
+      if (winner) return void onValue(contentOf(winner));
       if (found) {
         const location = entryLocation(found.resource, found.entry);
         const value = await readKey(context, found).catch((error: unknown) => void report.addCaught(error, location));
@@ -39,11 +41,11 @@ export function createGetStage(selector: KeySelector, onValue: (value: string | 
       const objectKey = await findObjectKey(context, selector);
       if (report.failed) return undefined;
       if (!objectKey) throw missingKeyError(context, selector, await encryptedDocumentsOf(context, selector));
-      const { resource, reference } = objectKey;
-      // The policy has allowed the object reference, which reads this key among others.
-      const requester = { ...requesterFor(context, resource, { resource }), trusted: true };
-      onValue(flattenValue((await resolver.follow(reference, requester)).value));
-      return undefined;
+      return void onValue(contentOf(objectKey));
     },
   };
+}
+
+function contentOf({ value, standsForBase64 }: ObjectKey): string | Uint8Array {
+  return decodeEntryText({ field: standsForBase64 ? 'data' : 'stringData' }, flattenValue(value));
 }

@@ -42,7 +42,10 @@ export async function decryptEntryText(
 }
 
 /** The bytes that the decrypted text stands for in the entry's field. */
-export function decodeEntryText({ field }: SecretEntry, entryText: string | Uint8Array): string | Uint8Array {
+export function decodeEntryText(
+  { field }: Pick<SecretEntry, 'field'>,
+  entryText: string | Uint8Array,
+): string | Uint8Array {
   if (field === 'stringData') return entryText;
   const bytes = typeof entryText === 'string' ? decodeBase64(entryText) : undefined;
   if (!bytes) throw new SecretRefError('invalid-value', NOT_BASE64);

@@ -27,7 +27,7 @@ import {
   requireInNamedFiles,
   requireOneName,
 } from '../sites/find-key.js';
-import { findObjectKey } from '../sites/object-keys.js';
+import { findObjectKey, WRITE_OUT_MAP } from '../sites/object-keys.js';
 import { readKeyFile } from '../sites/read-key-file.js';
 import type { FoundPart } from '../sites/text-parts.js';
 import { spanToRemove } from '../sites/text-parts.js';
@@ -59,10 +59,7 @@ function createUnsetStage(selector: KeySelector, isFirst = true): Stage {
       // The next item takes the index of one that is removed, so the stage after this only proves that the file parses.
       if (await removeFromDocument(context, selector)) return { parseFilter: () => true, run: async () => undefined };
       if (await findObjectKey(context, selector)) {
-        throw new SecretRefError(
-          'refused',
-          `${selector.key} comes from an object reference, with the other keys of its entry; run objref-expand on the file first`,
-        );
+        throw new SecretRefError('refused', `${selector.key} comes from an object reference; first ${WRITE_OUT_MAP}`);
       }
       if (await finishDeletionByHand(context, selector)) return undefined;
       throw missingKeyError(context, selector, await encryptedDocumentsOf(context, selector));
