@@ -1,3 +1,4 @@
+import { existsSync } from 'node:fs';
 import type { Report } from '../core/report.js';
 import type { SurroundingFiles } from '../functions/pipeline/stage.js';
 import { isEnvFileName } from '../manifest/embedded/env-file.js';
@@ -14,7 +15,7 @@ import { toRawSource, withoutUndecodable } from './input.js';
 import type { ProjectModel } from './model.js';
 import { ProjectRoutes } from './routes/routes.js';
 import { instructionFilesOf, pathsNamedBy, TreeFiles } from './tree-files.js';
-import type { TreeListing } from './walk.js';
+import type { TreeEntry, TreeListing } from './walk.js';
 
 export interface SurroundingFilesRequest {
   readonly model: ProjectModel;
@@ -77,7 +78,9 @@ class SurroundingsReader {
       for (const { path } of entries) if (isKustomizationFile(path)) this.around.readOnce(path);
       // Flux and Argo CD take their paths from the repository, which may begin above the project.
       const tree = model.treeOf(root);
-      if (tree !== undefined) this.listings.set(tree, await model.list(tree));
+      if (tree === undefined) continue;
+      const listing = await model.list(tree);
+      this.listings.set(tree, { ...listing, entries: listing.entries.concat(this.entriesToBeMade()) });
     }
   }
 
@@ -174,6 +177,13 @@ class SurroundingsReader {
   /** The graph joins files by their real paths. */
   private noteLinks(kustomization: Kustomization, graph: KustomizationGraph): void {
     for (const path of pathsNamedBy(kustomization, graph)) this.around.realPathOf(path);
+  }
+
+  /** Flux takes a folder's files without naming them, and so also the one that `set` is about to make. */
+  private entriesToBeMade(): TreeEntry[] {
+    const [source, ...others] = this.given.sources;
+    const path = others.length === 0 ? source?.realPath : undefined;
+    return path === undefined || existsSync(path) ? [] : [{ path, realPath: path, leadsTo: 'file' }];
   }
 
   private treeAround(folder: string): string | undefined {

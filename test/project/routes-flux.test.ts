@@ -8,6 +8,7 @@ import {
   secret,
   valuesRule,
 } from '../support/flux-trees.js';
+import { load } from '../support/manifests.js';
 import { refusalOf } from '../support/project.js';
 import { keyedSandbox } from '../support/sops.js';
 
@@ -257,4 +258,41 @@ describe('check in a tree that Flux deploys', () => {
     const notices = (await box.ok(['check'])).stderr.match(/^skipped .* could not be followed.*/gm);
     expect(notices).toEqual([expect.stringMatching(/odd\.yaml:\d+ \(it has no sourceRef\).*and \d more/)]);
   });
+});
+
+it('set gives Flux no value that postBuild would rewrite', async () => {
+  const sync = (...more) => fluxKustomization('app', './app', DECRYPTION, ...more);
+  const host = `\${HOST}`;
+  const box = await keyedSandbox({
+    files: {
+      '.secretref': valuesRule('spec.values.password'),
+      'sync.yaml': sync('postBuild: {substitute: {HOST: db}}'),
+      'app/db.yaml': `${secret()}  url: pg://shop:first@${host}\n`,
+      'app/release.yaml': release(`password: ${PASSWORD}\n`),
+    },
+  });
+  await box.ok(SANITIZE);
+  const set = (file, key, input) => box.run(['set', '-f', `app/${file}.yaml`, key], { input });
+  const refused = { status: 1, stderr: expect.stringContaining('postBuild of the Flux Kustomization app') };
+
+  await box.ok(['set', '-f', 'app/db.yaml', '--from-dotenv', '-'], {
+    input: `password='a$$b'\nnew='${host}'\nplain='$A'\n`,
+  });
+  await box.ok(['set', '-f', 'app/fresh.yaml', '--name', 'fresh', 'token'], { input: '${' });
+  await box.ok(['set', '-f', 'app/db.yaml', 'url'], { input: `pg://shop:second@${host}` });
+  expect(await set('db', 'url', `pg://shop:a$$b@${host}`)).toMatchObject(refused);
+  const [db, fresh] = load((await box.ok(['hydrate', '-f', 'app/db.yaml', '-f', 'app/fresh.yaml'])).stdout);
+  expect(db.stringData).toEqual({ url: `pg://shop:second@${host}`, plain: '$A' });
+  expect([db.data, fresh.data]).toEqual([{ password: btoa('a$$b'), new: btoa(host) }, { token: btoa('${') }]);
+
+  expect(await set('release', 'spec.values.password', 'a$$b')).toMatchObject(refused);
+  expect(await set('release', 'spec.values.token', host)).toMatchObject(refused);
+  box.write(
+    'app/kustomization.yaml',
+    'resources: [release.yaml]\ncommonAnnotations: {kustomize.toolkit.fluxcd.io/substitute: disabled}\n',
+  );
+  expect(await set('release', 'spec.values.password', 'a$$b')).toMatchObject({ status: 0 });
+  box.write('app/kustomization.yaml', 'resources: [release.yaml]\n');
+  box.write('sync.yaml', sync());
+  expect(await set('release', 'spec.values.password', host)).toMatchObject({ status: 0 });
 });

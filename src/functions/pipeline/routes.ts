@@ -44,6 +44,8 @@ export interface DeployRoute {
   readonly isCertain: boolean;
   /** Whether Flux has `spec.decryption`, or Argo CD a plugin. It is true too where that cannot be ruled out. */
   readonly isEquipped: boolean;
+  /** Whether a Flux Kustomization has `spec.postBuild`, or may be given it. */
+  readonly substitutes?: boolean;
   /** The name of Argo CD's plugin, and what the tree shows of the command that it runs. */
   readonly plugin?: { readonly name: string; readonly command: string };
 }

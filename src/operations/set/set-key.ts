@@ -13,6 +13,7 @@ import { type FoundKey, findKey, mayHoldKeys, missingKeyError } from '../sites/f
 import { findObjectKey } from '../sites/object-keys.js';
 import { readKey } from '../sites/read-key.js';
 import { requireFitsPart } from '../sites/text-parts.js';
+import { mustHideFromFlux, requireUnchangedByFlux } from './flux-substitution.js';
 import { VALUE_EXISTS_MESSAGE } from './reference-slot.js';
 import type { SetRequest } from './request.js';
 import { noteReplaced } from './request.js';
@@ -133,16 +134,17 @@ async function setEncryptedKey(
   const content = await request.readValue();
   // sops leaves an empty value in clear. A key that was just added still needs the file's MAC to be made anew.
   const staysEmpty = content.length === 0 && !hasValue(found) && !request.isAdded;
-  if (!staysEmpty && !isSameValue(oldContent, content)) {
+  const needsBase64 = mustHideFromFlux(context, found, { content, old: oldContent });
+  if (needsBase64 || (!staysEmpty && !isSameValue(oldContent, content))) {
     noteReplaced(request, { key: request.key, content: oldContent ?? '', replacement: content });
-    return { toEncrypt: { ...found, values: [{ entry, content }] } };
+    return { toEncrypt: { ...found, values: [{ entry, content, needsBase64 }] } };
   }
   context.report.info(UNCHANGED, entryLocation(resource, entry));
   return undefined;
 }
 
 async function setKeyOfEncryptedFile(
-  { report }: StageContext,
+  context: StageContext,
   { document, value, isInClear, prepareToSet }: EncryptedKey,
   request: SetRequest,
 ): Promise<Step> {
@@ -150,7 +152,9 @@ async function setKeyOfEncryptedFile(
   const write = await prepareToSet(request.shared);
   if (request.keepsExisting && value?.length) throw new SecretRefError('conflict', VALUE_EXISTS_MESSAGE);
   const content = await request.readValue();
-  if (isSameValue(value, content) && !isInClear) return void report.info(UNCHANGED, { source: document.source });
+  requireUnchangedByFlux(context, document, { content, old: value });
+  if (isSameValue(value, content) && !isInClear)
+    return void context.report.info(UNCHANGED, { source: document.source });
   noteReplaced(request, { key: request.key, content: value ?? '', replacement: content });
   await write(content);
   return 'edited';

@@ -17,8 +17,10 @@ import { parseReference } from '../../reference/parse.js';
 import { hasClosingPlus } from '../../reference/swallowed-text.js';
 import type { Destination } from '../../resolver/destination.js';
 import { formatPlacedReference } from '../../resolver/placed-reference.js';
+import { textAt } from '../../yaml/tree.js';
 import type { FoundKey } from '../sites/find-key.js';
 import { planValues } from '../sites/plan-values.js';
+import { mustHideFromFlux } from './flux-substitution.js';
 import { hasType, isReadByHelm, type ReferenceSlot } from './reference-slot.js';
 import type { SetRequest } from './request.js';
 import type { Change } from './write-changes.js';
@@ -64,7 +66,10 @@ export async function storeUnderNewReference(
   const destination =
     request.writeOnly && usual !== 'encrypt' ? await toWriteOnly(context, usual, request.run.sideStoreId) : usual;
   const value = { entry, content: await request.readValue() };
-  if (destination === 'encrypt') return { toEncrypt: { ...found, values: [value] } };
+  if (destination === 'encrypt') {
+    const needsBase64 = mustHideFromFlux(context, found, { ...value, old: textAt(entry.pair.value) });
+    return { toEncrypt: { ...found, values: [{ ...value, needsBase64 }] } };
+  }
 
   const route = { kind: 'store', template: destination.reference, isTrusted: true } as const;
   const { plan, formOf } = planValues(context, found, [value], route);

@@ -105,9 +105,10 @@ function createFilesStage(files: readonly FileToEncrypt[], dryRun: boolean | und
   };
 }
 
-function toClearMove({ entry, content }: NewValue, isOutsideSecret: boolean): EntryMove {
+function toClearMove({ entry, content, needsBase64 }: NewValue, isOutsideSecret: boolean): EntryMove {
   const fitsStringData = typeof content === 'string' && !isLostBySopsEdit(content) && !isSopsCiphertext(content);
-  if (entry.field === 'stringData' && fitsStringData) return { entry, to: { field: 'stringData', text: content } };
+  if (entry.field === 'stringData' && fitsStringData && !needsBase64)
+    return { entry, to: { field: 'stringData', text: content } };
   if (isOutsideSecret)
     throw new SecretRefError(
       'invalid-value',

@@ -16,6 +16,8 @@ export interface NewValue {
   readonly content: string | Uint8Array;
   /** The base64 as it was written under `data`, if that is known. */
   readonly spelling?: string;
+  /** If it is encrypted in place, it goes under `data` even if it is text. */
+  readonly needsBase64?: boolean;
 }
 
 export interface ValuesPlan {

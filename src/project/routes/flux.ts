@@ -78,7 +78,7 @@ export class FluxRoutes {
       if (!instance) return;
       const { route, top } = instance;
       const variants = getOrCreate(seen, route.resource, () => new Set<string>());
-      const variant = [top.folder, route.isEquipped, route.isCertain, top.patches.length].join();
+      const variant = [top.folder, route.isEquipped, route.isCertain, route.substitutes, top.patches.length].join();
       if (variants.has(variant)) return;
       variants.add(variant);
       instances.push(instance);
@@ -165,6 +165,8 @@ export class FluxRoutes {
       node: spec,
       isCertain: isOwnSource === true && !isChangedInDoubt && !tree.isSetAside(resource.source.realPath ?? ''),
       isEquipped: !isRemoved && (lastOfDecryption !== undefined || textAt(spec, 'decryption', 'provider') === 'sops'),
+      substitutes:
+        nodeAt(spec, 'postBuild') !== undefined || changesOf('postBuild').some(({ action }) => action === 'set'),
     };
     return { route, top, files: walker.filesOf(top) };
   }
