@@ -51,18 +51,20 @@ class AwsClientPool {
 
   /**
    * Other credentials may be another account's, which has another value under the same name. vals goes on with them all
-   * the same, and so does its command here, on a machine where the name cannot be a slip for another profile's.
+   * the same, and so does its command here, where that cannot give a wrong value or the name cannot be a slip for another profile's.
    */
   private excuseMissingProfile(name: string, service: Pick<AwsService<unknown>, 'answersAllAccountsAlike'>): void {
     const problem = `there is no AWS profile ${name}`;
     const hasOtherProfiles = [...this.files.profiles.values()].some(namesIdentity);
-    if (service.answersAllAccountsAlike || (this.context.isLenient && !hasOtherProfiles)) {
+    if (this.context.isLenient && (service.answersAllAccountsAlike || !hasOtherProfiles)) {
       this.context.warn(`${problem}; using the default credentials`);
       return;
     }
-    const otherWay = hasOtherProfiles
-      ? 'correct profile='
-      : `name it in SECRETREF_AWS_PROFILES once you know that the default credentials are for its account`;
+    // A SOPS file records the profile of whoever wrote it, so there the name is no slip that its reader could correct.
+    const otherWay =
+      hasOtherProfiles && !service.answersAllAccountsAlike
+        ? 'correct profile='
+        : `name it in SECRETREF_AWS_PROFILES once you know that the default credentials are for its account`;
     throw new StoreWideError('denied', `${problem}; add it with \`aws configure --profile '${name}'\`, or ${otherWay}`);
   }
 

@@ -179,11 +179,25 @@ credential_process = echo hunter2
     expect(broken).not.toContain('hunter2');
   });
 
-  test("KMS does without a profile that a SOPS file's writer had, since no account gets another value from it", async () => {
-    const kms = await started((_request, response) => sendJson(response, 200, { Plaintext: btoa('value') }));
+  test('a KMS key is not used under a profile that does not exist, except by the vals command', async () => {
+    const kms = await started((_request, response, body) => {
+      const { Plaintext, CiphertextBlob } = JSON.parse(body);
+      sendJson(response, 200, { Plaintext: CiphertextBlob, CiphertextBlob: Plaintext });
+    });
     const { box } = await setUp({ AWS_ENDPOINT_URL_KMS: kms.url }, PROFILES);
-    const { stdout, stderr } = await box.ok(['get', 'ref+awskms://AAAA?profile=laptop']);
-    expect([stdout, stderr]).toEqual(['value', expect.stringContaining('no AWS profile laptop')]);
+    const key = 'arn:aws:kms:us-east-1:123456789012:key/a';
+    box.write('.sops.yaml', `creation_rules:\n  - {kms: "${key}", aws_profile: laptop}\n`);
+    const refused = { status: 1, stderr: expect.stringMatching(/no AWS profile laptop.*SECRETREF_AWS_PROFILES/) };
+    const reference = 'ref+sops://db.enc#/password';
+    const set = (env) => box.run(['set', reference, '--create'], { input: 'value', env });
+    expect(await set({})).toMatchObject(refused);
+    expect(await box.run(['get', 'ref+awskms://AAAA?profile=laptop'])).toMatchObject(refused);
+    expect(kms.requests).toEqual([]);
+
+    expect(await set({ SECRETREF_AWS_PROFILES: 'laptop' })).toMatchObject({ status: 0 });
+    expect(await box.run(['get', reference])).toMatchObject(refused);
+    const { stdout, stderr } = await box.ok(['vals', 'get', reference]);
+    expect([stdout.trim(), stderr]).toEqual(['value', expect.stringContaining('no AWS profile laptop')]);
   });
 
   test('an HTTPS container endpoint is trusted as any store is, and gets its token', async () => {
