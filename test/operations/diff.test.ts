@@ -3,7 +3,7 @@ import { describe, expect, test } from 'vitest';
 import { adoptedSandbox, configMapYaml, DB } from '../support/everyday.js';
 import { secretYaml, stringSecretYaml } from '../support/manifests.js';
 import { everySite } from '../support/review.js';
-import { as } from '../support/sops.js';
+import { as, realSops, SOPS } from '../support/sops.js';
 import { teamSandbox } from '../support/sops-team.js';
 
 const diffOf = async (box, args = [], options = {}) =>
@@ -143,6 +143,42 @@ describe('diff', () => {
     const { stdout } = await box.ok(['diff', '-o', 'markdown']);
     expect(stdout.length).toBeLessThan(65_536);
     expect(stdout).toMatch(/\*\*\d+ more lines do not fit/);
+  });
+
+  test('names an unchanged file that does not parse, if it was named or its store has changed', async () => {
+    const box = await adoptedSandbox({ 'db.yaml': DB, 'other.yaml': stringSecretYaml('other', { key: 'value' }) });
+    box.write('db.yaml', `${box.read('db.yaml')}  broken: "\n`);
+    await box.commit();
+    const unread = async (...args) => {
+      const { status, stdout } = await box.run(['diff', '-o', 'json', ...args]);
+      return [status, ...JSON.parse(stdout).unread.map(({ file }) => file)];
+    };
+    expect(await unread('-f', 'db.yaml')).toEqual([1, 'db.yaml']);
+    await set(box, 'other.yaml', 'key', 'another');
+    expect(await unread()).toEqual([0]);
+    await box.ok(['set', 'ref+sops://db.enc#/prod/db/password'], { input: 'another' });
+    expect(await unread()).toEqual([1, 'db.yaml']);
+    expect(await unread('-f', 'db.enc')).toEqual([1, 'db.yaml']);
+    expect(await unread('-f', 'other.yaml')).toEqual([0]);
+  });
+
+  test.skipIf(!SOPS)('matches the items of an encrypted list by their names, and does not show those', async () => {
+    const box = await adoptedSandbox({});
+    const encrypt = async (...items) => {
+      box.write(
+        'values.yaml',
+        `env:\n${items.map(([name, value]) => `- {name: ${name}, value: ${value}}\n`).join('')}`,
+      );
+      await realSops(box, 'encrypt', '--in-place', 'values.yaml');
+    };
+    await encrypt(['ONE', 'a'], ['TWO', 'b']);
+    await box.commit();
+    await encrypt(['NEW', 'c'], ['ONE', 'a'], ['TWO', 'x']);
+    const diff = await diffOf(box);
+    expect(
+      diff.changes.filter(({ key }) => key.endsWith('value')).map(({ change, key }) => `${change} ${key}`),
+    ).toEqual(['added env[0].value', 'moved env[1].value', 'changed env[2].value']);
+    expect(JSON.stringify(diff)).not.toMatch(/NEW|ONE|TWO/);
   });
 
   test('names a file that does not parse, and runs nothing for an old commit', async () => {

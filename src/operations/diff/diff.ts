@@ -3,6 +3,7 @@ import { SecretRefError } from '../../core/errors.js';
 import { mapWithProgress } from '../../core/progress.js';
 import { getOrCreate } from '../../core/util/get-or-create.js';
 import { isKustomizationFile } from '../../manifest/kustomization/kustomization.js';
+import { findFileMentions } from '../../manifest/mentions/file-mentions.js';
 import { asFailure, withVersions } from '../../project/past/snapshot.js';
 import { toStageInput, withNamedFiles } from '../../project/past/stage-input.js';
 import {
@@ -17,19 +18,18 @@ import {
 } from '../../project/past/values.js';
 import { INCIDENTAL_NAME } from '../../project/survey.js';
 import { hasReferenceMarker } from '../../reference/markers.js';
-import { ciphertextOf, SOPS_CONFIG_NAME } from '../../sops/index.js';
+import { ciphertextOf } from '../../sops/index.js';
 import { isWithin } from '../../system/paths.js';
 import type { OperationServices } from '../services.js';
-import { compareReaders, type ReaderChange } from './readers.js';
+import type { AccessChanges } from './readers.js';
+import { compareReaders } from './readers.js';
+import type { ValuePair } from './sides.js';
 import { type DiffRequest, openSides, type Side, takePathsFromRevisions } from './sides.js';
 
-export interface Diff {
+export interface Diff extends AccessChanges {
   readonly changes: readonly ValueChange[];
   /** The same for stored keys that nothing refers to. */
   readonly unused: readonly ValueChange[];
-  readonly readers: readonly ReaderChange[];
-  /** The `.sops.yaml` files that differ. */
-  readonly rules: readonly string[];
   /** The files whose values could not be made out on one side. */
   readonly unread: readonly { readonly file: string; readonly cause: string }[];
 }
@@ -40,12 +40,6 @@ export interface ValueChange extends ValueName {
   /** The file that had the key before, if that is another. */
   readonly from?: string;
   readonly note?: string;
-}
-
-/** One key on both sides. */
-export interface ValuePair {
-  readonly before?: HeldValue;
-  readonly after?: HeldValue;
 }
 
 /** Says what has happened to each value between two states of the repository. */
@@ -61,11 +55,20 @@ export function diffStates(asked: DiffRequest, services: OperationServices): Pro
     const isWanted = (file: string): boolean => places.length === 0 || places.some((place) => isWithin(place, file));
 
     const unread = new Map<string, string>();
-    const files = await findAffectedFiles(changed, before, after);
+    const named = places.filter((place) => paths.has(place));
+    const own = new Set([...named, ...(await withKustomizedFiles(changed, before, after))]);
+    const referring = changed.length > 0 ? await findReferringFiles(after) : [];
+    const files = [...new Set([...own, ...referring])].filter((path) => !INCIDENTAL_NAME.test(basename(path))).sort();
+    // A broken file that cannot have changed would otherwise fail every diff.
+    const matters = async (file: string): Promise<boolean> =>
+      named.includes(file) ||
+      (!versions.isExcluded(file) &&
+        ((own.has(file) && isWanted(file)) ||
+          (await mayReadAny(file, isWanted(file) ? changed : changed.filter(isWanted), after))));
     const ofFiles = await mapWithProgress('comparing files', files, (file) =>
-      pairValues(file, before, after).catch((error: unknown) => {
+      pairValues(file, before, after).catch(async (error: unknown) => {
         const { message } = asFailure(error);
-        if (changed.includes(file) && isWanted(file) && !versions.isExcluded(file)) unread.set(file, message);
+        if (await matters(file)) unread.set(file, message);
         return [];
       }),
     );
@@ -85,38 +88,48 @@ export function diffStates(asked: DiffRequest, services: OperationServices): Pro
         return value && verdict ? [{ ...nameValue(value, versions), ...verdict, from }] : [];
       });
     };
-    const rules = changed.filter((file) => basename(file) === SOPS_CONFIG_NAME);
     return {
       changes: await judgeAll(({ site }) => site !== undefined),
       // A file that was not read may refer to any key.
       unused: await judgeAll(
         ({ site, holder }) => unread.size === 0 && !site && holder !== undefined && !used.has(holderId(holder)),
       ),
-      readers: await compareReaders({ before, after, changed, pairs, isWanted }),
-      rules: await onlyDiffering(rules, before, after),
-      unread: [...unread].map(([file, cause]) => ({ file: versions.nameOf(file), cause })),
+      ...(await compareReaders({ before, after, changed, pairs, isWanted })),
+      unread: [...unread].sort().map(([file, cause]) => ({ file: versions.nameOf(file), cause })),
     };
   });
 }
 
-/** A value also changes where its own file does not: with its store, or with the kustomization that names its file. */
-async function findAffectedFiles(changed: readonly string[], before: Side, after: Side): Promise<string[]> {
-  const { versions } = after.snapshot;
-  const files = new Set(changed);
-  const mayRefer = async ([path, blob]: [string, string]): Promise<void> => {
-    const content = files.has(path) ? undefined : await versions.read(blob).catch(asFailure);
-    if (content instanceof Buffer && hasReferenceMarker(content.toString('latin1').replaceAll('\0', '')))
-      files.add(path);
-  };
-  if (changed.length > 0) await versions.forEachInTurn([...after.blobs], mayRefer);
+/** A value also changes with the kustomization that names its file. */
+async function withKustomizedFiles(changed: readonly string[], ...sides: Side[]): Promise<string[]> {
+  const files = [...changed];
   for (const path of changed.filter(isKustomizationFile)) {
-    for (const { snapshot } of [before, after]) {
+    for (const { snapshot } of sides) {
       const source = await snapshot.sourceOf(path);
       const input = source && (await withNamedFiles(toStageInput(source, [], snapshot), snapshot));
-      for (const { realPath = path } of input?.sources ?? []) files.add(realPath);
+      files.push(...(input?.sources ?? []).flatMap(({ realPath }) => realPath ?? []));
     }
   }
-  return [...files].filter((path) => !INCIDENTAL_NAME.test(basename(path))).sort();
+  return files;
+}
+
+/** The values of these change with their stores. */
+async function findReferringFiles({ blobs, snapshot: { versions } }: Side): Promise<string[]> {
+  const files: string[] = [];
+  await versions.forEachInTurn([...blobs], async ([path, blob]) => {
+    const content = await versions.read(blob).catch(asFailure);
+    if (content instanceof Buffer && hasReferenceMarker(content.toString('latin1').replaceAll('\0', '')))
+      files.push(path);
+  });
+  return files;
+}
+
+/** Judges a file that does not parse by its text, and a store by its name alone. A reference with a gap may mean any. */
+async function mayReadAny(file: string, stores: readonly string[], { snapshot }: Side): Promise<boolean> {
+  const source = await snapshot.sourceOf(file).catch(() => undefined);
+  const names = new Set(stores.map((store) => basename(store)));
+  const mentions = source && names.size > 0 ? findFileMentions(source) : [];
+  return mentions.some(({ reference }) => !reference || names.has(basename(reference.path)));
 }
 
 async function pairValues(file: string, before: Side, after: Side): Promise<ValuePair[]> {
@@ -125,17 +138,43 @@ async function pairValues(file: string, before: Side, after: Side): Promise<Valu
       const { code, message } = asFailure(error);
       throw new SecretRefError(code, `${label}: ${message}`);
     });
-  const [olds, news] = [await read(before), await read(after)];
+  const byIndex = [await read(before), await read(after)] as const;
+  const [namedOlds, namedNews] =
+    before.blobs.get(file) === after.blobs.get(file) ? [] : await Promise.all(byIndex.map(keyByItemNames));
+  const isByName = namedOlds && namedNews;
+  const [olds, news] = isByName ? [namedOlds, namedNews] : byIndex;
   const ids = [...new Set([...news.keys(), ...olds.keys()])];
   return Promise.all(
     ids.map(async (id) => {
       const [old, now] = [olds.get(id), news.get(id)];
+      if (isByName && (old ?? now)?.id !== id) return { before: old, after: now };
       return {
         before: old ?? (now && (await findCounterpart(now, before.snapshot))),
         after: now ?? (old && (await findCounterpart(old, after.snapshot))),
       };
     }),
   );
+}
+
+/**
+ * Where sops has encrypted the names of a list's items, a key has the item's index, and an inserted item would seem to
+ * change all after it. This gives the values by their decrypted names, which are never shown. It is undefined unless
+ * there are such names, and all open and tell the items apart.
+ */
+async function keyByItemNames(values: Map<string, HeldValue>): Promise<Map<string, HeldValue> | undefined> {
+  const byName = new Map<string, HeldValue>();
+  for (const [id, value] of values) {
+    let newId = id;
+    for (const { 0: step, index } of [...id.matchAll(/\[\d+\]/g)].reverse()) {
+      // A site's id is a list in JSON, with the key at its end.
+      const field = values.get(`${id.slice(0, index)}${step}.name"]`);
+      const name = field?.site?.written.form === 'encrypted' ? await field.read() : undefined;
+      if (name instanceof SecretRefError) return undefined;
+      if (name) newId = `${newId.slice(0, index)}[name=${name.toString('hex')}]${newId.slice(index + step.length)}`;
+    }
+    byName.set(newId, value);
+  }
+  return byName.size === values.size && [...byName.keys()].some((id) => !values.has(id)) ? byName : undefined;
 }
 
 /** A key that left one file has moved to another, if it has the same name there and no other value. */
@@ -209,14 +248,4 @@ async function judgeWithoutKey(before: HeldValue, after: HeldValue): Promise<Pic
   if (pins.every(Boolean) && before.remote?.entry === after.remote?.entry)
     return { change: 'unknown', note: `pinned from version ${pins[0]} to ${pins[1]}` };
   return { change: 'unknown', note: `its place has changed, and it cannot be read (${failure?.code})` };
-}
-
-/** A file of the work tree may be listed as changed only because its time has. */
-async function onlyDiffering(files: readonly string[], before: Side, after: Side): Promise<string[]> {
-  const differing: string[] = [];
-  for (const file of files) {
-    const [old, now] = await Promise.all([before, after].map(({ snapshot }) => snapshot.sourceOf(file)));
-    if (old?.text !== now?.text) differing.push(after.snapshot.versions.nameOf(file));
-  }
-  return differing;
 }

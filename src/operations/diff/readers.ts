@@ -1,9 +1,14 @@
 import { basename } from 'node:path';
 import { getOrCreate } from '../../core/util/get-or-create.js';
 import { asFailure } from '../../project/past/snapshot.js';
-import type { HeldValue } from '../../project/past/values.js';
 import { keysInRules, type Lock, readKeyNames, SOPS_CONFIG_NAME } from '../../sops/index.js';
-import type { Side } from './sides.js';
+import type { Side, ValuePair } from './sides.js';
+
+export interface AccessChanges {
+  readonly readers: readonly ReaderChange[];
+  /** The `.sops.yaml` files that differ. */
+  readonly rules: readonly string[];
+}
 
 export interface ReaderChange {
   readonly change: 'added' | 'removed';
@@ -17,12 +22,12 @@ interface Comparison {
   readonly before: Side;
   readonly after: Side;
   readonly changed: readonly string[];
-  readonly pairs: readonly { readonly before?: HeldValue; readonly after?: HeldValue }[];
+  readonly pairs: readonly ValuePair[];
   isWanted(file: string): boolean;
 }
 
 /** Who has gained or lost access, with a file or with a value that went into another. It needs no key. */
-export async function compareReaders({ before, after, changed, pairs, isWanted }: Comparison): Promise<ReaderChange[]> {
+export async function compareReaders({ before, after, changed, pairs, isWanted }: Comparison): Promise<AccessChanges> {
   const [oldRules, newRules] = [await readRules(before), await readRules(after)];
   const files = { added: new Map<string, Set<string>>(), removed: new Map<string, Set<string>>() };
   const note = (
@@ -49,7 +54,10 @@ export async function compareReaders({ before, after, changed, pairs, isWanted }
     if (old?.holder && now?.holder && now.site && old.holder.file !== now.holder.file && isWanted(now.file))
       compare(now.holder.file, readersOf([old.holder.field.lock]), readersOf([now.holder.field.lock]));
   }
-  for (const file of new Set([...oldRules.keys(), ...newRules.keys()]))
+  const rules = [...new Set([...oldRules.keys(), ...newRules.keys()])].filter(
+    (file) => oldRules.get(file) !== newRules.get(file),
+  );
+  for (const file of rules)
     compare(file, keysInRules(file, oldRules.get(file) ?? ''), keysInRules(file, newRules.get(file) ?? ''));
 
   // A change cannot pass a new key off under a name that another key had before it.
@@ -57,12 +65,15 @@ export async function compareReaders({ before, after, changed, pairs, isWanted }
     ...readKeyNames(...oldRules.values(), ...newRules.values()),
     ...readKeyNames(...oldRules.values()),
   ]);
-  return (['added', 'removed'] as const).flatMap((change) =>
+  const nameAll = (paths: Iterable<string>): string[] =>
+    [...paths].map((path) => after.snapshot.versions.nameOf(path)).sort();
+  const readers = (['added', 'removed'] as const).flatMap((change) =>
     [...files[change]].map(([key, own]) => ({
       ...{ change, key, name: names.get(key) },
-      files: [...own].map((file) => after.snapshot.versions.nameOf(file)).sort(),
+      files: nameAll(own),
     })),
   );
+  return { readers, rules: nameAll(rules) };
 }
 
 async function readRules({ blobs, snapshot }: Side): Promise<Map<string, string>> {

@@ -1,6 +1,7 @@
 import { SecretRefError } from '../../core/errors.js';
 import { findMergeBase, listCommit, listIndex, listUnstaged, resolveCommit } from '../../project/git/revisions.js';
 import { asFailure, Snapshot, type Versions } from '../../project/past/snapshot.js';
+import type { HeldValue } from '../../project/past/values.js';
 
 export interface DiffRequest {
   /** None, one or two, or one range, as `git diff` takes them. */
@@ -17,6 +18,12 @@ export interface Side {
   readonly label: string;
   readonly blobs: ReadonlyMap<string, string>;
   readonly snapshot: Snapshot;
+}
+
+/** One key on both sides. */
+export interface ValuePair {
+  readonly before?: HeldValue;
+  readonly after?: HeldValue;
 }
 
 /** As in git, an operand that is a file or folder and no revision is a path. */
