@@ -241,6 +241,10 @@ describe('audit', () => {
       said: expect.stringContaining('shallow clone'),
     });
     expect((await box.run(['diff', 'HEAD~1'], { cwd: '../shallow' })).stderr).toContain('git fetch --unshallow');
+    const removal = await box.ok(['keys', 'remove', box.bob.recipient, '--dry-run'], { cwd: '../shallow' });
+    expect(removal.stdout).toBe('kubectl secretref audit\n');
+    expect(removal.stderr).toContain('more values may need changing, since this is a shallow clone');
+    expect(removal.stderr).not.toContain('no live value');
     await box.git('-C', '../shallow', 'sparse-checkout', 'set', 'dev');
     expect((await audit(box, [], { cwd: '../shallow' })).said).toContain('sparse checkout');
     rmSync(box.path('../shallow/.git'), { recursive: true });

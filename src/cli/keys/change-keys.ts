@@ -13,11 +13,6 @@ export function shutOutReaders(keyOrName: string | undefined, options: KeysChang
   };
   return runOperation(options, [], async (services) => {
     const commands = await shutOut(keyOrName, request, services);
-    if (commands.length > 0)
-      services.report.info(
-        'a key that is out still opens these values in git; change each, here and where it is checked:',
-      );
-    else if (keyOrName !== undefined) services.report.nextStep('no live value that you can read is open to this key');
     return commands.map((line) => `${replaceControlCharacters(line)}\n`).join('');
   });
 }

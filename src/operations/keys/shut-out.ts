@@ -14,6 +14,9 @@ import type { OperationServices } from '../services.js';
 import type { KeyChangeRequest } from './change-keys.js';
 import { findKey, removeKey, syncKeys } from './change-keys.js';
 
+/** The last line of a list that may lack values. It fails until they have been seen, so the list never passes for done. */
+const AUDIT_COMMAND = 'kubectl secretref audit';
+
 interface Audit {
   readonly examination: Examination;
   readonly rotation: Rotation;
@@ -38,9 +41,21 @@ export async function shutOut(
     });
   const audits: [Audit, ...Audit[]] = [await takeAudit()];
   const change = { ...request, beforeFurtherWrite: async () => void audits.push(await takeAudit()) };
-  const listAll = (changes: readonly FileAccessSummary[], key?: string): string[] => [
-    ...new Set(audits.flatMap((audit) => listRotations(audit, changes, key, services.report))),
-  ];
+  const listAll = (changes: readonly FileAccessSummary[], key?: string): string[] => {
+    const { report } = services;
+    const commands = [...new Set(audits.flatMap((audit) => listRotations(audit, changes, key, report)))];
+    if (commands.length > 0)
+      report.info('a key that is out still opens these values in git; change each, here and where it is checked:');
+    const hasRemoved = key !== undefined || changes.some(({ removed }) => removed.length > 0);
+    const gap = hasRemoved ? audits.map((audit) => describeGap(audit, changes, key)).find(Boolean) : undefined;
+    if (gap)
+      report.warn(
+        'not-seen',
+        `more values may need changing, since ${gap}; you are done only once \`${AUDIT_COMMAND}\` passes`,
+      );
+    else if (key !== undefined && commands.length === 0) report.nextStep('no live value is open to this key');
+    return gap ? [...commands, AUDIT_COMMAND] : commands;
+  };
   if (keyOrName === undefined) return listAll(await syncKeys(change, services));
 
   const [{ examination }] = audits;
@@ -65,8 +80,8 @@ function listRotations(
   key: string | undefined,
   report: Report,
 ): string[] {
-  const { values, unread, closed, past, isShallow } = examination;
-  const readers = new PresentReaders(examination, new Map(changes.map(({ path, removed }) => [path, removed])), key);
+  const { values, past } = examination;
+  const readers = readersAfter(changes, examination, key);
   const isMeant = (other: string): boolean => key === undefined || other === key;
   const open = values
     .filter((value) => value.isWanted && readers.formerReadersOf(value).some((reader) => isMeant(reader.key)))
@@ -80,12 +95,33 @@ function listRotations(
       'former-reader',
       `nothing here refers to ${formatNames(unused)}; prune these, or change them if they are used elsewhere`,
     );
-  const hidden = closed.filter(({ lock, file }) => readers.outsidersOf(lock, readers.readersAt(file)).some(isMeant));
-  const hasRemoved = key !== undefined || changes.some(({ removed }) => removed.length > 0);
-  if (hasRemoved && (isShallow || unread.length + hidden.length + past.damaged.size > 0))
-    report.warn(
-      'not-seen',
-      'the list may lack values, since not all could be read; `kubectl secretref audit` says which',
-    );
   return open.filter((held) => !rotation.isUnused(held)).map((held) => rotation.commandFor(held));
+}
+
+/** Says what could not be seen, if that may hide a value which is open to the key. */
+function describeGap(
+  { examination }: Audit,
+  changes: readonly FileAccessSummary[],
+  key: string | undefined,
+): string | undefined {
+  const { unread, closed, past, isShallow } = examination;
+  const { model, workTree } = past.versions;
+  if (model.workspace.workTreeOf(workTree) === undefined) return 'there is no git history here';
+  if (isShallow) return 'this is a shallow clone';
+  const readers = readersAfter(changes, examination, key);
+  const hidden = closed.filter(({ lock, file }) =>
+    readers.outsidersOf(lock, readers.readersAt(file)).some((other) => key === undefined || other === key),
+  );
+  const files = [...unread.map(({ held }) => held), ...hidden, ...past.damaged.values()].map(({ file }) =>
+    past.versions.nameOf(file),
+  );
+  return files.length > 0 ? `you cannot read every version of ${formatNames([...new Set(files)])}` : undefined;
+}
+
+function readersAfter(
+  changes: readonly FileAccessSummary[],
+  examination: Examination,
+  key: string | undefined,
+): PresentReaders {
+  return new PresentReaders(examination, new Map(changes.map(({ path, removed }) => [path, removed])), key);
 }
