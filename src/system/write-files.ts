@@ -50,6 +50,12 @@ export async function writeFilesAtomically(writes: readonly FileWrite[]): Promis
         stageFile(write, staged);
         await yieldToSignals();
       }
+      // This is a pass of its own, since a file that has not reached the disk is removed many times faster on Ctrl-C.
+      for (const { temporaryPath, targetPath } of withProgress('saving files', staged)) {
+        currentPath = targetPath;
+        syncToDisk(temporaryPath, 'r+');
+        await yieldToSignals();
+      }
       for (const { temporaryPath, targetPath } of withProgress('replacing files', staged)) {
         currentPath = targetPath;
         renameSync(temporaryPath, targetPath);
@@ -85,7 +91,6 @@ function stageFile({ path, content, mode }: FileWrite, staged: StagedFile[]): vo
       fchmodSync(descriptor, mode ?? existing.mode & 0o7777);
     }
     writeFileSync(descriptor, content);
-    fsyncSync(descriptor);
   } finally {
     closeSync(descriptor);
   }
@@ -108,13 +113,18 @@ function keepOwner(descriptor: number, { uid, gid }: Stats): void {
 
 function syncFolder(folder: string): void {
   try {
-    const descriptor = openSync(folder, 'r');
-    try {
-      fsyncSync(descriptor);
-    } finally {
-      closeSync(descriptor);
-    }
+    syncToDisk(folder, 'r');
   } catch {
     // Windows and some file systems cannot sync a folder.
+  }
+}
+
+/** Windows syncs a file only if it is open for writing, which a folder cannot be. */
+function syncToDisk(path: string, flags: 'r' | 'r+'): void {
+  const descriptor = openSync(path, flags);
+  try {
+    fsyncSync(descriptor);
+  } finally {
+    closeSync(descriptor);
   }
 }
