@@ -1,10 +1,11 @@
+import { readFileSync } from 'node:fs';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { COMMANDS } from '../../src/cli/commands/registry.js';
 import { COMPAT_TOOLS } from '../../src/cli/compat-tools.js';
 import { FUNCTIONS } from '../../src/functions/registry.js';
 import { fakeVault } from '../support/fake-vault.js';
 import { secretYaml, stringSecretYaml } from '../support/manifests.js';
-import { readTree, sandbox } from '../support/sandbox.js';
+import { readTree, sandbox, succeeded } from '../support/sandbox.js';
 import { sendJson, serve } from '../support/servers.js';
 
 const VALUE = 'Vq7markerValue91x';
@@ -266,6 +267,56 @@ describe('no value or credential reaches stderr, results, arguments or leftover 
       const { stderr } = await expectSilentFailure(box, ['argocd', '-v', '--allow', '*'], { cwd, env: app });
       expect(stderr).toContain(cwd === 'chart' ? 'run it yourself' : 'references.yaml:');
     }
+  });
+
+  test('diff, audit and get --rev, on damaged old versions and on stores that do not open', async () => {
+    const { box } = await talkativeSandbox();
+    const git = async (...args) =>
+      succeeded(await box.exec('git', ['-c', 'user.name=a', '-c', 'user.email=a@b', ...args]));
+    const commit = async () => {
+      await git('add', '-A');
+      await git('commit', '-qm', `Change ${VALUE}`);
+    };
+    await git('init', '-q');
+    await box.ok(['keygen']);
+    await box.ok(['set', '-f', 'live.yaml', '--name', 'live', 'password', '--from-file', 'value.txt']);
+    const store = box.read('live.enc');
+    const stores = {
+      cut: `a: "${VALUE}\n${store.slice(0, -200)}`,
+      conflict: `<<<<<<< ${VALUE}\n${store}=======\n${store}>>>>>>> b\n`,
+      edited: store.replace('data:', `data:${VALUE}`),
+      locked: store.replace(/(BEGIN AGE.*\n +).*/, `$1${VALUE}`),
+      remote: store.replace(
+        /^sops:\n( +)/m,
+        `$&kms: [{arn: "arn:aws:kms:us-east-1:123456789012:key/a", enc: ${btoa(VALUE)}}]\n$1no`,
+      ),
+    };
+    for (const [name, text] of Object.entries(stores)) {
+      box.write(`${name}.enc`, text);
+      box.write(`${name}.yaml`, box.read('live.yaml').replace('live.enc', `${name}.enc`));
+    }
+    box.write('pinned.yaml', stringSecretYaml('pinned', { password: 'ref+vault://kv/a?version=1#/b' }));
+    await commit();
+    for (const name of Object.keys(stores)) box.write(`${name}.enc`, store);
+    for (const name of [...Object.keys(FILES), 'references.yaml'])
+      box.write(name, Buffer.concat([readFileSync(box.path(name)), Buffer.from('\n# edited\n')]));
+    box.write('pinned.yaml', box.read('pinned.yaml').replace('version=1', 'version=2'));
+    await commit();
+
+    const run = (...args) => expectSilentFailure(box, [...args, '-v', '--allow', '*']);
+    for (const format of ['text', 'markdown', 'json']) {
+      const { stdout } = await run('diff', 'HEAD~1', 'HEAD', '-o', format);
+      for (const name of ['unreadable/syntax.yaml', 'conflict.enc', 'edited.yaml', 'pinned.yaml'])
+        expect(stdout).toContain(name);
+    }
+    for (const format of [[], ['-o', 'json'], ['-o', 'sarif']]) {
+      const { stdout, stderr } = await run('audit', ...format);
+      for (const text of ['stands in clear', 'conflict.enc', 'pinned.yaml']) expect(stdout + stderr).toContain(text);
+    }
+    for (const name of [...Object.keys(stores), 'pinned'])
+      await run('get', '--rev', 'HEAD~1', '-f', `${name}.yaml`, 'password');
+    for (const name of ['syntax', 'base64', 'latin1'])
+      await run('get', '--rev', 'HEAD~1', '-f', `unreadable/${name}.yaml`, 'a');
   });
 
   test('the servers do get the credentials that they then repeat', async () => {

@@ -247,5 +247,5 @@ async function judgeWithoutKey(before: HeldValue, after: HeldValue): Promise<Pic
   const pins = [before, after].map(({ remote }) => remote?.pin);
   if (pins.every(Boolean) && before.remote?.entry === after.remote?.entry)
     return { change: 'unknown', note: `pinned from version ${pins[0]} to ${pins[1]}` };
-  return { change: 'unknown', note: `its place has changed, and it cannot be read (${failure?.code})` };
+  return { change: 'unknown', note: `its reference or store has changed, and it cannot be read (${failure?.code})` };
 }
