@@ -48,6 +48,8 @@ describe('audit', () => {
     await box.ok(['keys', 'add', box.bob.recipient, '--name', 'bob']);
     await box.commit();
     const commands = (await box.ok(['keys', 'remove', 'bob'])).stdout.trim().split('\n');
+    const piped = await box.run(['set', 'ref+sops://new.enc#/a', '--create'], { input: commands.join('\n') });
+    expect(piped).toMatchObject({ status: 1, stderr: expect.stringContaining('one by one') });
     await box.commit();
     const open = await audit(box);
     expect(open.problems.sort()).toEqual(sites.map(([file, key]) => `former-reader ${file} ${key}`).sort());
@@ -318,6 +320,8 @@ describe('the list of keys remove', () => {
       expect((await box.ok(['keys', 'remove', 'bob'])).stdout, `step ${step}`).toBe(list);
       await box.git('checkout', '-q', '.');
     }
+    await box.ok(['keys', 'remove', 'bob']);
+    expect((await box.ok(['keys', 'remove', 'bob'])).stderr).toContain('the key is out already');
     expect(await box.refused(['keys', 'remove', 'nobody'])).toContain('no key has the name nobody');
   });
 });

@@ -87,6 +87,9 @@ async function readNewValue(options: SetOptions, subject: string, report: Report
     const cause = asks || fromFile !== undefined ? '' : ', so the command before it may have failed';
     throw new SecretRefError('invalid-value', `the new value is empty${cause}; if you mean that, pass --allow-empty`);
   }
+  // A shell that reads the list of `keys remove` from a pipe leaves its next lines on our stdin.
+  if (fromFile === undefined && typeof content === 'string' && content.startsWith('kubectl secretref '))
+    throw new SecretRefError('invalid-value', 'the new value is a command; run the commands of a list one by one');
   if (isOneLine && fromFile !== undefined && fromFile !== '-') {
     report.warn(
       'invalid-value',

@@ -81,12 +81,14 @@ export function removeKey(
     ...request,
     shutsOut: true,
     plan: ({ tree, realPaths }) => planRemoveKey(tree, key, realPaths),
-    // A mistyped key would leave the real one in. An age key has a checksum, so it is only out already.
-    reportNoChange: () =>
-      services.report[key.startsWith('age1') || request.wasReader ? 'warn' : 'error'](
+    reportNoChange() {
+      if (request.wasReader) return services.report.info('the key is out already, so nothing was changed');
+      // A mistyped key would leave the real one in. An age key has a checksum, so it is no slip.
+      services.report[key.startsWith('age1') ? 'warn' : 'error'](
         'not-found',
         'no file or rule here names this key, so nothing was changed; `kubectl secretref keys list` shows the keys that they name',
-      ),
+      );
+    },
   });
 }
 

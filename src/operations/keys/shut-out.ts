@@ -45,7 +45,9 @@ export async function shutOut(
     const { report } = services;
     const commands = [...new Set(audits.flatMap((audit) => listRotations(audit, changes, key, report)))];
     if (commands.length > 0)
-      report.info('a key that is out still opens these values in git; change each, here and where it is checked:');
+      report.info(
+        'a key that is out still opens these values in git; change each, here and where it is checked, or name it under `public` if it is no secret:',
+      );
     const hasRemoved = key !== undefined || changes.some(({ removed }) => removed.length > 0);
     const gap = hasRemoved ? audits.map((audit) => describeGap(audit, changes, key)).find(Boolean) : undefined;
     if (gap)

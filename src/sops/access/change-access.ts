@@ -82,9 +82,14 @@ async function forEachFile<File extends { readonly path: string }, Result>(
   );
   const errors = outcomes.filter((outcome) => outcome instanceof SecretRefError);
   if (!errors[0]) return outcomes as Result[];
-  const advice =
-    errors.length < files.length ? ['nothing was changed; to change only the other files, name them with -f'] : [];
-  throw new SecretRefError(errors[0].code, [...errors.map(({ message }) => message), ...advice].join('\n'));
+  // How to be let in is the wrong advice here: nobody should gain access in order to take another's away.
+  const causes = errors.map(({ message }) => message.replace(/; [^;]*ask one of them .*/, ''));
+  const ways = [
+    ...(errors.some(({ code }) => code === 'denied') ? ['have someone who can open all files run this'] : []),
+    ...(errors.length < files.length ? ['name only the other files with -f'] : []),
+  ];
+  const advice = ways.length > 0 ? [`nothing was changed; ${ways.join(', or ')}`] : [];
+  throw new SecretRefError(errors[0].code, [...causes, ...advice].join('\n'));
 }
 
 function summarizeFile({ path, parts }: OpenedFile, ownAgeKeys: readonly string[]): FileAccessSummary {
