@@ -12,12 +12,18 @@ import { splitJsonArray } from '../manifest/split/list-items.js';
 import { reportingTo, resolveText } from '../resolver/resolve-text.js';
 import { requireText, toJson } from '../yaml/json.js';
 import { parseValue } from '../yaml/to-value.js';
+import { SecretRefError as PublicError } from './error.js';
 import { requireFunctionOptions } from './options.js';
-import { type CallOutcome, requireSuccess, toPublicFindings } from './outcome.js';
 import { fromPlain, toPlain } from './plain.js';
 import { SharedResolver } from './shared-resolver.js';
 import { toPublicError } from './to-public-error.js';
-import type { CheckResult, Manifests, ResolverOptions, Result, SecretResolver } from './types.js';
+import type { CheckResult, Finding, Manifests, ResolverOptions, Result, SecretResolver } from './types.js';
+
+interface CallOutcome {
+  /** It is undefined after a failure. */
+  readonly output: unknown;
+  readonly findings: Finding[];
+}
 
 const EXPAND_EVERYTHING: Stage = {
   parseFilter: () => true,
@@ -148,4 +154,23 @@ async function resolveInValue(shared: SharedResolver, value: unknown): Promise<C
   if (text === undefined || value === undefined) return { output: undefined, findings };
   const expanded = valueAt(parseValue(text, 'the result'), ['value']);
   return { output: expanded === undefined ? undefined : toPlain(expanded, value, 'spelling'), findings };
+}
+
+/** The findings as callers get them: with no file, and with lines only where the input was text. */
+function toPublicFindings(report: Report, withLines: boolean): Finding[] {
+  return report.findings().map(({ file: _file, line, severity, message, ...rest }) => {
+    const details = Object.entries({ ...rest, line: withLines ? line : undefined });
+    return { severity, message, ...Object.fromEntries(details.filter(([, detail]) => detail !== undefined)) };
+  });
+}
+
+/** Throws one error that holds every finding, if any of them is an error. */
+function requireSuccess(outcome: CallOutcome): CallOutcome {
+  const errors = outcome.findings.filter(({ severity }) => severity === 'error');
+  const [first] = errors;
+  if (!first) return outcome;
+  const lines = errors.map(({ line, ...error }) =>
+    formatFinding({ ...error, severity: 'info', file: line ? `line ${line}` : undefined }),
+  );
+  throw new PublicError(first.code ?? 'failed', lines.join('\n'), outcome.findings);
 }

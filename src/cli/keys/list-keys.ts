@@ -1,13 +1,10 @@
-import { replaceControlCharacters } from '../../core/finding.js';
 import type { Report } from '../../core/report.js';
 import { describeFiles, fromWorkingDirectory, readSopsTree } from '../../operations/keys/read-tree.js';
 import type { KeyNames } from '../../sops/index.js';
 import { formatKey, listAccess, type RecipientAccess } from '../../sops/index.js';
+import { formatTable } from '../io/table.js';
 import { runOperation } from '../run-and-report.js';
 import type { KeysListOptions } from './options.js';
-
-/** SSH and post-quantum keys are longer than a line, and would push the other columns out of sight. */
-const MAX_KEY_COLUMN = 120;
 
 export function listKeys(options: KeysListOptions): Promise<number> {
   return runOperation(options, [], async (services) => {
@@ -17,7 +14,7 @@ export function listKeys(options: KeysListOptions): Promise<number> {
     if (options.output === 'json')
       return `${JSON.stringify({ keys: keys.map((key) => toJsonRow(key, names)) }, null, 2)}\n`;
     for (const key of keys) warnOfDrift(key, names, services.report);
-    if (keys.length > 0) return formatTable(keys, names, tree.filesUnder(realPaths).length);
+    if (keys.length > 0) return formatKeys(keys, names, tree.filesUnder(realPaths).length);
     services.report.info('there is no SOPS file and no rule in .sops.yaml');
     return '';
   });
@@ -51,20 +48,15 @@ function warnOfDrift({ recipient, missingFrom, notInRuleFor }: RecipientAccess, 
   }
 }
 
-function formatTable(keys: readonly RecipientAccess[], names: KeyNames, fileCount: number): string {
+function formatKeys(keys: readonly RecipientAccess[], names: KeyNames, fileCount: number): string {
   const describeAccess = (files: readonly string[]): string => {
     if (files.length === 0) return 'no file yet';
     return files.length === fileCount && fileCount > 1 ? `all ${fileCount} files` : describeFiles(files);
   };
-  const rows = keys.map(({ recipient, isOwn, files }) => ({
-    key: formatKey(recipient, names),
-    own: isOwn ? 'yes' : '-',
-    opens: describeAccess(files),
-  }));
-  const widths = rows.map(({ key }) => key.length).filter((width) => width <= MAX_KEY_COLUMN);
-  const keyWidth = Math.max('KEY'.length, ...widths);
-  const lines = [{ key: 'KEY', own: 'YOURS', opens: 'OPENS' }, ...rows].map(
-    ({ key, own, opens }) => `${key.padEnd(keyWidth)}   ${own.padEnd('YOURS'.length)}   ${opens}`,
-  );
-  return lines.map((line) => `${replaceControlCharacters(line)}\n`).join('');
+  const rows = keys.map(({ recipient, isOwn, files }) => [
+    formatKey(recipient, names),
+    isOwn ? 'yes' : '-',
+    describeAccess(files),
+  ]);
+  return formatTable([['KEY', 'YOURS', 'OPENS'], ...rows]);
 }

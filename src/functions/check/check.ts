@@ -1,16 +1,18 @@
 import type { Finding } from '../../core/finding.js';
-import { describeIgnoredStore } from '../../core/project.js';
+import { describeIgnoredStore, PROJECT_FILE } from '../../core/project.js';
 import { Report } from '../../core/report.js';
 import { containsSopsCiphertext } from '../../core/sops-ciphertext.js';
 import { ResourceEditor } from '../../manifest/edit/editor.js';
 import { mayHoldReferences, mayHoldValues } from '../../manifest/parse-filters.js';
 import { isSecret, isSopsEncrypted, type Resource } from '../../manifest/resource.js';
 import { folderOf } from '../../manifest/resource-file.js';
+import type { Source } from '../../manifest/source.js';
 import { evaluateFromStores } from '../expand/evaluate-from-stores.js';
 import { expandReferences } from '../expand/expand.js';
 import { type InspectedReference, inspectReferences } from '../expand/inspect-references.js';
 import { PendingBinaryValues } from '../expand/pending-binary-values.js';
 import { scanReferences, siteLocation } from '../expand/scan-references.js';
+import { findSecrets, locationOfFind } from '../pipeline/finds.js';
 import { searchedSources } from '../pipeline/searched-sources.js';
 import { noteIgnoredSecrets, unignoredResources } from '../pipeline/select-resources.js';
 import type { Stage, StageContext } from '../pipeline/stage.js';
@@ -22,7 +24,6 @@ import { reportLookalike } from '../secrets/lookalikes.js';
 import { entryLocation, MIXED_VALUE_MESSAGE, noteGitIgnored, type SecretValue } from '../secrets/secret-values.js';
 import { checkHelmfileReferences } from './helmfile-references.js';
 import type { CheckSettings } from './options.js';
-import { reportPossibleSecrets } from './possible-secrets.js';
 import { checkStagedVersions } from './staged.js';
 import { reportUnusedRules } from './unused-rules.js';
 
@@ -208,4 +209,16 @@ function reportExposedValue(context: StageContext, resource: Resource, value: Se
   else if (resource.source.isResolvedByHelmfile) report.error('plain-value', HELMFILE_VALUE_MESSAGE, location);
   else if (isSopsEncrypted(resource)) report.error('plain-value', 'a plain value; run sanitize --encrypt', location);
   else report.error('plain-value', 'a plain value; run sanitize', location);
+}
+
+/** Reports each secret that seems to stand in clear outside a Secret. */
+function reportPossibleSecrets(context: StageContext, sources: readonly Source[]): void {
+  for (const find of findSecrets(context, sources)) {
+    const { key, reason } = find;
+    context.report.error(
+      'possible-secret',
+      `this looks like ${reason}; run \`sanitize --found\`, or if it is no secret, add ${key === '**' ? 'the key **' : 'this key'} to \`public\` in ${PROJECT_FILE}`,
+      locationOfFind(find),
+    );
+  }
 }

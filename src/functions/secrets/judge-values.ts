@@ -1,16 +1,20 @@
 import { PROJECT_FILE } from '../../core/project.js';
+import type { Report } from '../../core/report.js';
 import { formatNames } from '../../core/util/format-names.js';
 import { defaultOfPlaceholder, VAULT_PATH_ANNOTATION, withoutVaultPlaceholders } from '../../manifest/placeholders.js';
 import { annotationOf, type Resource } from '../../manifest/resource.js';
 import { isSecretByNameOrForm } from '../../manifest/search/search.js';
+import { isSecretField, pairsThroughMerges } from '../../manifest/secret.js';
 import type { ReferenceMatch } from '../../reference/find.js';
 import { findReferences } from '../../reference/find.js';
-import { nodeAt } from '../../yaml/tree.js';
+import { nodeAt, resolveAlias } from '../../yaml/tree.js';
 import { isPublicKey } from '../pipeline/finds.js';
 import type { StageContext } from '../pipeline/stage.js';
-import { hasExposedData } from './exposed-text.js';
-import { reportOddFields } from './odd-fields.js';
+import { containsMap, hasExposedData, hasExposedText } from './exposed-text.js';
 import { embeddedValueOf, entryLocation, type SecretValue, secretValues } from './secret-values.js';
+
+const OTHER_SECRET_FIELDS = /^(?:apiVersion|kind|metadata|type|immutable|sops|\$.*)$/;
+const MISSPELLED_DATA_FIELD = /^(?:string|binary)?[-_]?data$/i;
 
 const OR_PUBLIC = `or add the key to \`public\` in ${PROJECT_FILE}`;
 const HAS_DEFAULT = `the placeholder's default is a plain value; remove the default and set the variable, ${OR_PUBLIC}`;
@@ -70,4 +74,41 @@ function carriesOwnValue(match: ReferenceMatch): boolean {
 function isPipelineSecret({ apiVersion, kind, root }: Resource): boolean {
   const isKubernetes = apiVersion !== undefined || nodeAt(root, 'metadata') !== undefined;
   return kind === 'secret' && !isKubernetes && nodeAt(root, 'name') !== undefined && !hasExposedData(root);
+}
+
+/** Reports a Secret's misspelled, misplaced and unknown fields, where sanitize would not find the values. */
+function reportOddFields(resource: Resource, report: Report): void {
+  const { root, kind } = resource;
+  if (kind !== 'Secret') {
+    report.warn('invalid-input', 'the kind must be spelled "Secret" for Kubernetes; it is treated as one', {
+      resource,
+    });
+  }
+  if (root.kind !== 'map') return;
+  for (const { pair } of pairsThroughMerges(root)) {
+    const location = { resource, offset: pair.start, path: [pair.name] };
+    const value = resolveAlias(pair.value);
+    if (isSecretField(pair.name)) {
+      const isNoMap = value.kind === 'list' || (value.kind === 'scalar' && hasExposedText(value));
+      if (isNoMap) report.error('invalid-input', 'this must be a map of keys or an object reference', location);
+    } else if (MISSPELLED_DATA_FIELD.test(pair.name)) {
+      report.error(
+        'invalid-input',
+        'a Secret has no such field, yet it may hold values; name it data or stringData',
+        location,
+      );
+    } else if (containsMap(value, hasExposedData)) {
+      report.error(
+        'invalid-input',
+        'this holds data or stringData, which belong at the top level of a Secret',
+        location,
+      );
+    } else if (!OTHER_SECRET_FIELDS.test(pair.name) && hasExposedText(value)) {
+      report.error(
+        'plain-value',
+        'a Secret has no such field, so it stays in clear; if it is a value, indent it under stringData, and if not, move or remove it',
+        location,
+      );
+    }
+  }
 }

@@ -1,12 +1,22 @@
 import { existsSync } from 'node:fs';
+import { basename } from 'node:path';
 import { SecretRefError, toSafeError } from '../../core/errors.js';
+import { formatFieldPath } from '../../core/field-path.js';
 import type { FindingLocation } from '../../core/finding-location.js';
+import { findLineStarts } from '../../core/report.js';
 import { effectiveNamespace } from '../../core/secret-name.js';
+import { isSopsCiphertext } from '../../core/sops-ciphertext.js';
+import { countUpTo } from '../../core/util/sorted.js';
 import { keyPathsOf } from '../../core/value.js';
 import type { ExactUse } from '../../functions/pipeline/project-view.js';
 import type { StageServices } from '../../functions/pipeline/stage.js';
 import { inputFoldersOf } from '../../hosts/sources/read-paths.js';
-import type { SopsFiles } from '../../project/sops-files.js';
+import { parseEnvFile } from '../../manifest/embedded/env-file.js';
+import { keyedScalarsOf } from '../../manifest/embedded/keyed-secrets.js';
+import { readResources } from '../../manifest/read.js';
+import { isSecret } from '../../manifest/resource.js';
+import { isSecretField } from '../../manifest/secret.js';
+import type { SopsFile, SopsFiles } from '../../project/sops-files.js';
 import { findSopsFiles } from '../../project/sops-files.js';
 import type { Survey } from '../../project/survey.js';
 import { requireAllSearched } from '../../project/uses.js';
@@ -17,7 +27,6 @@ import type { Resolver } from '../../resolver/resolver.js';
 import { isWithin } from '../../system/paths.js';
 import { requireExistingPath, requireOneRoot } from '../require-root.js';
 import type { OperationServices } from '../services.js';
-import { listEncryptedKeys } from './encrypted-keys.js';
 import type { ListedEntry, ListedKey } from './listed-keys.js';
 import { listKeysOfEntry } from './listed-keys.js';
 
@@ -119,4 +128,33 @@ async function readRemoteKeys(uses: readonly ExactUse[], { stores }: Resolver): 
   if (!lookup.found) return [];
   const document = store.document(lookup);
   return document instanceof Map ? keyPathsOf(document) : undefined;
+}
+
+/** The keys of a file that is encrypted where it stands, as `get` takes them. A resource's name comes before its key. */
+function listEncryptedKeys({ file, outline }: SopsFile): ListedKey[] {
+  const { source, realPath } = file;
+  const lineStarts = findLineStarts(source.text);
+  const rowOf = (key: readonly string[], offset: number): ListedKey => ({
+    key,
+    state: 'used',
+    storeFile: realPath,
+    uses: [{ file: source.name, line: countUpTo(lineStarts, offset, (start) => start), realPath }],
+  });
+
+  if (outline.format === 'binary') return [rowOf([basename(realPath)], 0)];
+  if (outline.format === 'ini') return outline.keyPaths.map((path) => rowOf([path.join('.')], 0));
+  if (outline.format === 'dotenv') {
+    const lines = parseEnvFile(source.text).filter(
+      ({ key, value }) => !key.startsWith('sops_') && isSopsCiphertext(value),
+    );
+    return lines.map(({ key, start }) => rowOf([key], start));
+  }
+  return readResources({ ...source, rawEncoding: undefined }, () => true).resources.flatMap((resource) =>
+    keyedScalarsOf(resource)
+      .filter(({ node }) => isSopsCiphertext(node.text))
+      .map(({ node, path }) => {
+        const key = formatFieldPath(isSecret(resource) && isSecretField(String(path[0])) ? path.slice(1) : path);
+        return rowOf(resource.name && !isSopsCiphertext(resource.name) ? [resource.name, key] : [key], node.start);
+      }),
+  );
 }

@@ -1,6 +1,6 @@
 import { SecretRefError } from '../../core/errors.js';
+import { shellWord } from '../../core/util/shell-word.js';
 import type { StageServices } from '../../functions/pipeline/stage.js';
-import { shellWord } from '../../project/git/run-git.js';
 import {
   findOriginOfEdit,
   type MergedSopsFile,

@@ -1,14 +1,20 @@
 import { dirname } from 'node:path';
 import { SecretRefError } from '../../core/errors.js';
+import { effectiveNamespace } from '../../core/secret-name.js';
 import { runStages } from '../../functions/pipeline/run-stages.js';
-import type { StageServices } from '../../functions/pipeline/stage.js';
+import type { Stage, StageContext, StageServices } from '../../functions/pipeline/stage.js';
+import { entryLocation } from '../../functions/secrets/secret-values.js';
 import type { Source } from '../../manifest/source.js';
 import { reportingTo, resolveText } from '../../resolver/resolve-text.js';
 import type { Resolver } from '../../resolver/resolver.js';
+import { flattenValue } from '../../yaml/json.js';
 import type { OperationServices } from '../services.js';
-import { valueKeysFor } from './find-key.js';
-import { createGetStage } from './get-key.js';
+import { encryptedDocumentsOf, isValuesFile } from './encrypted-files.js';
+import { findEncryptedKey } from './encrypted-key.js';
+import { findKey, mayHoldKeys, missingKeyError, valueKeysFor } from './find-key.js';
 import type { KeySelector } from './key-selector.js';
+import { findObjectKey } from './object-keys.js';
+import { decodeEntryText, readKey } from './read-key.js';
 import { readKeyFile } from './read-key-file.js';
 
 type Content = string | Uint8Array;
@@ -64,9 +70,34 @@ async function getKey(
   services: StageServices,
 ): Promise<Content | undefined> {
   let found: Content | undefined;
-  const stage = createGetStage(selector, (value) => {
-    found = value;
-  });
+  const stage: Stage = {
+    parseFilter: mayHoldKeys,
+    async run(context) {
+      if (!context.report.failed) found = await readAnyKey(context, selector);
+      return undefined;
+    },
+  };
   await runStages(stage, sources, services);
   return found;
+}
+
+/** The key may be written in the file, stand in an encrypted document, or come in with a map. */
+async function readAnyKey(context: StageContext, selector: KeySelector): Promise<Content | undefined> {
+  const { report, resolver } = context;
+  const written = findKey(context, selector);
+  const encrypted = written ? undefined : await findEncryptedKey(context, selector);
+  if (encrypted?.value !== undefined) {
+    const { value, document } = encrypted;
+    if (typeof value !== 'string' || !isValuesFile(document)) return value;
+    const namespace = effectiveNamespace(undefined, selector.namespace);
+    return resolveText(resolver, value, { namespace, folder: document.source.folder });
+  }
+
+  const brought = await findObjectKey(context, selector, written);
+  if (report.failed) return undefined;
+  if (brought)
+    return decodeEntryText({ field: brought.standsForBase64 ? 'data' : 'stringData' }, flattenValue(brought.value));
+  if (!written) throw missingKeyError(context, selector, await encryptedDocumentsOf(context, selector));
+  const location = entryLocation(written.resource, written.entry);
+  return readKey(context, written).catch((error: unknown) => void report.addCaught(error, location));
 }

@@ -1,5 +1,6 @@
 import { dirname } from 'node:path';
 import { maskReference } from '../../core/mask-reference.js';
+import { shellWord } from '../../core/util/shell-word.js';
 import { asBuffer } from '../../core/value.js';
 import type { Uses } from '../../functions/pipeline/project-view.js';
 import { formatReference } from '../../reference/format.js';
@@ -9,7 +10,6 @@ import type { Resolver } from '../../resolver/resolver.js';
 import { slashedRelative } from '../../system/paths.js';
 import { flattenValue } from '../../yaml/json.js';
 import { ancestorsOf, type Commit, History } from '../git/history.js';
-import { shellWord } from '../git/run-git.js';
 import type { SopsStore } from '../sops-files.js';
 import { type Departure, findDepartures, type SiteInFile, targetOf } from './find-departures.js';
 import { ignoreOwnError, PastFiles } from './past-files.js';

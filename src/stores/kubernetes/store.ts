@@ -1,15 +1,24 @@
-import { textOrBytes, type ValueMap } from '../../core/value.js';
+import { SecretRefError } from '../../core/errors.js';
+import { textOrBytes, type Value, type ValueMap, valueAt } from '../../core/value.js';
+import type { Reference } from '../../reference/reference.js';
 import type { RestResponse } from '../http/rest-client.js';
+import { formatGoJson } from '../shared/go-json.js';
 import { LoginCache } from '../shared/login-cache.js';
-import type { CreateStore, EntryLookup } from '../store.js';
+import type { CreateStore, EntryLookup, EntrySelection } from '../store.js';
 import { type ClusterClient, openClusterClient } from './client.js';
 import { loadClusterContext } from './kubeconfig.js';
-import {
-  extractKubernetesValue,
-  type KubernetesPath,
-  parseKubernetesPath,
-  selectKubernetesEntry,
-} from './references.js';
+
+/** A Secret or ConfigMap, and perhaps one of its keys. */
+interface KubernetesPath {
+  readonly kind: string;
+  readonly namespace: string;
+  readonly name: string;
+  readonly key?: string;
+}
+
+const PATH = /^v1\/(Secret|ConfigMap)\/([a-z\d][a-z\d-]*)\/([a-z\d][a-z\d.-]*)(?:\/([^/]+))?$/;
+/** This fragment stands for all keys as JSON text. No real key can equal it. */
+const ALL_KEYS = '(all keys)';
 
 export const createKubernetesStore: CreateStore = (context) => {
   const clients = new LoginCache<ClusterClient>();
@@ -60,4 +69,27 @@ function parseData(response: RestResponse, kind: string): ValueMap {
     data.set(key, kind === 'Secret' ? textOrBytes(Buffer.from(text, 'base64')) : text);
   }
   return data;
+}
+
+function parseKubernetesPath(path: string): KubernetesPath {
+  const [, kind, namespace, name, key] = PATH.exec(path) ?? [];
+  if (!kind || !namespace || !name) throw wrongFormError();
+  return { kind, namespace, name, key };
+}
+
+function selectKubernetesEntry({ path, params, fragment }: Reference): EntrySelection {
+  const { kind, namespace, name, key } = parseKubernetesPath(path);
+  if (key && fragment) throw wrongFormError();
+  return { entry: { path: `v1/${kind}/${namespace}/${name}`, params }, fragment: fragment ?? [key ?? ALL_KEYS] };
+}
+
+function extractKubernetesValue(data: Value, fragment: readonly string[]): Value | undefined {
+  return fragment[0] === ALL_KEYS ? formatGoJson(data) : valueAt(data, fragment);
+}
+
+function wrongFormError(): SecretRefError {
+  return new SecretRefError(
+    'invalid-reference',
+    'it must have the form k8s://v1/KIND/NAMESPACE/NAME, where KIND is Secret or ConfigMap, then /KEY or #/KEY',
+  );
 }
