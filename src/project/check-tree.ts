@@ -88,6 +88,7 @@ async function reportReplacedValues(tree: string, model: ModelParts, request: Tr
   const { sources, fileUses, hasKeys, resolver, report } = request;
   const isSideStore = (path: string): boolean => usualStoreOf(path) !== path;
   const sideStores = (await model.list(tree)).entries.filter(({ path }) => isSideStore(path));
+  if (sideStores.length === 0) return;
   const readStores = new Set(fileUses.map(({ target }) => usualStoreOf(target.entry.path)));
   if (!sideStores.some(({ path }) => readStores.has(usualStoreOf(path)))) return;
 

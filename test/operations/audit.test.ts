@@ -249,6 +249,10 @@ describe('audit', () => {
     expect(removal.stderr).not.toContain('no live value');
     await box.git('-C', '../shallow', 'sparse-checkout', 'set', 'dev');
     expect((await audit(box, [], { cwd: '../shallow' })).said).toContain('sparse checkout');
+    expect(await box.run(['keys', 'remove', box.carol.recipient], { cwd: '../shallow' })).toMatchObject({
+      status: 1,
+      stderr: expect.stringContaining('sparse checkout'),
+    });
     rmSync(box.path('../shallow/.git'), { recursive: true });
     for (const options of [{ cwd: '../shallow' }, { env: { PATH: box.bin } }])
       expect(await box.run(['audit'], options)).toMatchObject({

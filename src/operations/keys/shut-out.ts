@@ -1,7 +1,9 @@
+import { existsSync } from 'node:fs';
 import { SecretRefError } from '../../core/errors.js';
 import type { Report } from '../../core/report.js';
 import { formatNames } from '../../core/util/format-names.js';
-import { withVersions } from '../../project/past/snapshot.js';
+import { listMarked } from '../../project/git/revisions.js';
+import { asFailure, withVersions } from '../../project/past/snapshot.js';
 import type { FileAccessSummary } from '../../sops/index.js';
 import { spellKey } from '../../sops/index.js';
 import { isWithin } from '../../system/paths.js';
@@ -16,6 +18,7 @@ import { findKey, removeKey, syncKeys } from './change-keys.js';
 
 /** The last line of a list that may lack values. It fails until they have been seen, so the list never passes for done. */
 const AUDIT_COMMAND = 'kubectl secretref audit';
+const SPARSE = 'this is a sparse checkout';
 
 interface Audit {
   readonly examination: Examination;
@@ -32,6 +35,12 @@ export async function shutOut(
   services: OperationServices,
 ): Promise<string[]> {
   const root = requireOneRoot([], services.model.workspace);
+  const gapOfCheckout = await describeGapOfCheckout(root);
+  if (gapOfCheckout === SPARSE && keyOrName !== undefined && request.paths.length === 0)
+    throw new SecretRefError(
+      'refused',
+      `${SPARSE}, so the key would stay in the files that it lacks; run \`git sparse-checkout disable\``,
+    );
   const present = keyOrName === undefined ? undefined : await findKey(keyOrName, services);
   // After the change the user's own key may be out, and a version that was never committed is gone.
   const takeAudit = (): Promise<Audit> =>
@@ -49,7 +58,8 @@ export async function shutOut(
         'a key that is out still opens these values in git; change each, here and where it is checked, or name it under `public` if it is no secret:',
       );
     const hasRemoved = key !== undefined || changes.some(({ removed }) => removed.length > 0);
-    const gap = hasRemoved ? audits.map((audit) => describeGap(audit, changes, key)).find(Boolean) : undefined;
+    const gaps = [gapOfCheckout, ...audits.map((audit) => describeGap(audit, changes, key))];
+    const gap = hasRemoved ? gaps.find(Boolean) : undefined;
     if (gap)
       report.warn(
         'not-seen',
@@ -73,6 +83,13 @@ export async function shutOut(
     version.shape.locks.some(({ readers }) => readers.includes(spelled)),
   );
   return listAll(await removeKey(key, { ...change, wasReader }, services), spelled);
+}
+
+/** A key can be removed without git, but then only the present files are seen. */
+async function describeGapOfCheckout(root: string): Promise<string | undefined> {
+  const marked = await listMarked(root).catch(asFailure);
+  if (marked instanceof SecretRefError) return 'there is no git history here';
+  return [...marked.sparse].some((file) => !existsSync(file)) ? SPARSE : undefined;
 }
 
 /** Without a key, every former reader counts. */
@@ -107,8 +124,6 @@ function describeGap(
   key: string | undefined,
 ): string | undefined {
   const { unread, closed, past, isShallow } = examination;
-  const { model, workTree } = past.versions;
-  if (model.workspace.workTreeOf(workTree) === undefined) return 'there is no git history here';
   if (isShallow) return 'this is a shallow clone';
   const readers = readersAfter(changes, examination, key);
   const hidden = closed.filter(({ lock, file }) =>
