@@ -50,6 +50,8 @@ describe('audit', () => {
     await box.ok(['keys', 'add', box.bob.recipient, '--name', 'bob']);
     await box.commit();
     const commands = (await box.ok(['keys', 'remove', 'bob'])).stdout.trim().split('\n');
+    const piped = await box.run(['set', 'ref+sops://new.enc#/a', '--create'], { input: commands.join('\n') });
+    expect(piped).toMatchObject({ status: 1, stderr: expect.stringContaining('one by one') });
     await box.commit();
     const open = await audit(box);
     expect(open.problems.sort()).toEqual(sites.map(([file, key]) => `former-reader ${file} ${key}`).sort());
@@ -296,8 +298,16 @@ describe('audit', () => {
       said: expect.stringContaining('shallow clone'),
     });
     expect((await box.run(['diff', 'HEAD~1'], { cwd: '../shallow' })).stderr).toContain('git fetch --unshallow');
+    const removal = await box.ok(['keys', 'remove', box.bob.recipient, '--dry-run'], { cwd: '../shallow' });
+    expect(removal.stdout).toBe('kubectl secretref audit\n');
+    expect(removal.stderr).toContain('more values may need changing, since this is a shallow clone');
+    expect(removal.stderr).not.toContain('no live value');
     await box.git('-C', '../shallow', 'sparse-checkout', 'set', 'dev');
     expect((await audit(box, [], { cwd: '../shallow' })).said).toContain('sparse checkout');
+    expect(await box.run(['keys', 'remove', box.carol.recipient], { cwd: '../shallow' })).toMatchObject({
+      status: 1,
+      stderr: expect.stringContaining('sparse checkout'),
+    });
     rmSync(box.path('../shallow/.git'), { recursive: true });
     for (const options of [{ cwd: '../shallow' }, { env: { PATH: box.bin } }])
       expect(await box.run(['audit'], options)).toMatchObject({
@@ -369,6 +379,8 @@ describe('the list of keys remove', () => {
       expect((await box.ok(['keys', 'remove', 'bob'])).stdout, `step ${step}`).toBe(list);
       await box.git('checkout', '-q', '.');
     }
+    await box.ok(['keys', 'remove', 'bob']);
+    expect((await box.ok(['keys', 'remove', 'bob'])).stderr).toContain('the key is out already');
     expect(await box.refused(['keys', 'remove', 'nobody'])).toContain('no key has the name nobody');
   });
 });

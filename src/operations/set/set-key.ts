@@ -5,25 +5,19 @@ import { isSameValue } from '../../core/value.js';
 import type { Stage, StageContext } from '../../functions/pipeline/stage.js';
 import { chainStages } from '../../functions/pipeline/stage.js';
 import { entryLocation } from '../../functions/secrets/secret-values.js';
-import { IGNORE_ANNOTATION, isIgnored, isSopsEncrypted } from '../../manifest/resource.js';
+import { isSopsEncrypted } from '../../manifest/resource.js';
 import { textAt } from '../../yaml/tree.js';
 import { addKey, requireOwnGeneratorFile } from '../sites/add-key.js';
 import { type EncryptedKey, findEncryptedKey } from '../sites/encrypted-key.js';
-import {
-  type FoundKey,
-  findKey,
-  type KeyHolder,
-  mayHoldKeys,
-  missingKeyError,
-  requireInNamedFiles,
-} from '../sites/find-key.js';
+import { type FoundKey, findKey, mayHoldKeys, missingKeyError } from '../sites/find-key.js';
 import { findObjectKey } from '../sites/object-keys.js';
 import { readKey } from '../sites/read-key.js';
 import { requireFitsPart } from '../sites/text-parts.js';
+import { mustHideFromFlux, requireUnchangedByFlux } from './flux-substitution.js';
 import { VALUE_EXISTS_MESSAGE } from './reference-slot.js';
 import type { SetRequest } from './request.js';
 import { noteReplaced } from './request.js';
-import { findOwnReference, setObjectKey, setReferencedKey } from './set-referenced-key.js';
+import { findOwnReference, requireChangeable, setObjectKey, setReferencedKey } from './set-referenced-key.js';
 import { storeUnderNewReference } from './store-new-value.js';
 import type { Change, StoreChange } from './write-changes.js';
 import { encryptChanges, storeChanges } from './write-changes.js';
@@ -89,6 +83,8 @@ async function planKey(context: StageContext, request: SetRequest): Promise<Step
   const host = found?.embedded?.host ?? context.sources[0];
   if (request.writeOnly && host) requireUnencrypted(host, request.key);
   if (!found?.part && found?.embedded?.role !== 'references') requireOwnGeneratorFile(context, request);
+  const winner = found && !request.isAdded && (await findObjectKey(context, request, found));
+  if (winner) return setObjectKey(context, winner, request);
   // A value that sops has left in clear is covered by the file's MAC all the same.
   const isInSopsFile =
     found?.embedded?.role === 'values' && found.embedded.owner && isSopsEncrypted(found.embedded.owner);
@@ -103,10 +99,7 @@ async function planKey(context: StageContext, request: SetRequest): Promise<Step
 
   const objectKey = await findObjectKey(context, request);
   if (report.failed) return undefined;
-  if (objectKey) {
-    requireChangeable(context, objectKey);
-    return setObjectKey(context, objectKey, request);
-  }
+  if (objectKey) return setObjectKey(context, objectKey, request);
   const newEncryptedKey = await addKey(context, request);
   const step = newEncryptedKey ? await setKeyOfEncryptedFile(context, newEncryptedKey, request) : 'added';
   // A mistyped key would otherwise pass for a rotation.
@@ -125,16 +118,6 @@ async function setFoundKey(context: StageContext, found: FoundKey, given: SetReq
   return storeUnderNewReference(context, found, request);
 }
 
-function requireChangeable(context: StageContext, { resource, embedded }: KeyHolder): void {
-  if (isIgnored(resource)) {
-    throw new SecretRefError(
-      'refused',
-      `it is annotated ${IGNORE_ANNOTATION}, so hydrate would leave a reference in it`,
-    );
-  }
-  if (embedded) requireInNamedFiles(context, embedded.host);
-}
-
 function hasValue({ entry }: FoundKey): boolean {
   return Boolean(textAt(entry.pair.value));
 }
@@ -151,16 +134,17 @@ async function setEncryptedKey(
   const content = await request.readValue();
   // sops leaves an empty value in clear. A key that was just added still needs the file's MAC to be made anew.
   const staysEmpty = content.length === 0 && !hasValue(found) && !request.isAdded;
-  if (!staysEmpty && !isSameValue(oldContent, content)) {
+  const needsBase64 = mustHideFromFlux(context, found, { content, old: oldContent });
+  if (needsBase64 || (!staysEmpty && !isSameValue(oldContent, content))) {
     noteReplaced(request, { key: request.key, content: oldContent ?? '', replacement: content });
-    return { toEncrypt: { ...found, values: [{ entry, content }] } };
+    return { toEncrypt: { ...found, values: [{ entry, content, needsBase64 }] } };
   }
   context.report.info(UNCHANGED, entryLocation(resource, entry));
   return undefined;
 }
 
 async function setKeyOfEncryptedFile(
-  { report }: StageContext,
+  context: StageContext,
   { document, value, isInClear, prepareToSet }: EncryptedKey,
   request: SetRequest,
 ): Promise<Step> {
@@ -168,7 +152,9 @@ async function setKeyOfEncryptedFile(
   const write = await prepareToSet(request.shared);
   if (request.keepsExisting && value?.length) throw new SecretRefError('conflict', VALUE_EXISTS_MESSAGE);
   const content = await request.readValue();
-  if (isSameValue(value, content) && !isInClear) return void report.info(UNCHANGED, { source: document.source });
+  requireUnchangedByFlux(context, document, { content, old: value });
+  if (isSameValue(value, content) && !isInClear)
+    return void context.report.info(UNCHANGED, { source: document.source });
   noteReplaced(request, { key: request.key, content: value ?? '', replacement: content });
   await write(content);
   return 'edited';
