@@ -16,7 +16,6 @@ export { draftFirstConfig, type FirstConfig } from './access/first-config.js';
 export { listAccess, type RecipientAccess } from './access/list-access.js';
 export {
   type AccessPlan,
-  filesOpenedBy,
   findKeyByName,
   planAddKey,
   planRemoveKey,
@@ -57,7 +56,6 @@ export { keyField, type MasterKey, withWrappedKey } from './keys/master-key.js';
 export { listsOwnKey } from './keys/open-data-key.js';
 export { PerRunCache } from './keys/per-run-cache.js';
 export { spellKey } from './keys/recipients.js';
-export { quoteForShell } from './keys/wrong-key.js';
 export { type DataKeySigns, readDataKeySigns } from './merge/data-key-signs.js';
 export { findOriginOfEdit } from './merge/find-origin.js';
 export { type MergedSopsFile, mergeSopsFile } from './merge/merge-file.js';

@@ -2,6 +2,7 @@ import { closeSync, constants, fstatSync, openSync, readFileSync, readSync } fro
 import { SecretRefError, systemErrorCode, toSafeError } from '../core/errors.js';
 import { formatSize, LIMITS } from '../core/limits.js';
 import { showSignOfLife } from '../core/progress.js';
+import { withoutByteOrderMark } from '../yaml/encoding.js';
 
 /** Reads a regular file, or returns undefined if there is none. Devices and pipes are refused, since they may never end. */
 export function readRegularFile(path: string, limit: number = LIMITS.valueBytes): Buffer | undefined {
@@ -23,4 +24,10 @@ export function readRegularFile(path: string, limit: number = LIMITS.valueBytes)
   } finally {
     if (descriptor !== undefined) closeSync(descriptor);
   }
+}
+
+/** Reads a file of keys, credentials or settings, and returns undefined if there is none. */
+export function readTextFile(path: string): string | undefined {
+  const content = readRegularFile(path);
+  return content && withoutByteOrderMark(content).toString();
 }

@@ -1,4 +1,4 @@
-import { existsSync, lstatSync } from 'node:fs';
+import { existsSync, lstatSync, type Stats } from 'node:fs';
 import { basename, dirname, isAbsolute, resolve } from 'node:path';
 import { getOrCreate } from '../core/util/get-or-create.js';
 import { isWithin, pathIn, realPath, slashedRelative, withSlashes } from './paths.js';
@@ -225,16 +225,15 @@ export class Workspace {
   /** This takes one system call for most files, since many share a folder. */
   private examine(path: string): Candidate {
     const inRealFolder = pathIn(this.realFolder(dirname(path)), basename(path));
-    if (this.past) {
-      const real = this.past.has(inRealFolder) ? inRealFolder : realPath(inRealFolder);
-      return { real, exists: this.past.has(real) };
-    }
+    if (this.past?.has(inRealFolder)) return { real: inRealFolder, exists: true };
+    let stats: Stats | undefined;
     try {
-      const stats = lstatSync(inRealFolder, { throwIfNoEntry: false });
-      if (!stats?.isSymbolicLink()) return { real: inRealFolder, exists: stats !== undefined };
+      stats = lstatSync(inRealFolder, { throwIfNoEntry: false });
     } catch {
-      return { real: inRealFolder, exists: false };
+      // What cannot be looked at does not exist for us.
     }
-    return { real: realPath(inRealFolder), exists: existsSync(inRealFolder) };
+    if (!stats?.isSymbolicLink()) return { real: inRealFolder, exists: !this.past && stats !== undefined };
+    const real = realPath(inRealFolder);
+    return { real, exists: this.past ? this.past.has(real) : existsSync(inRealFolder) };
   }
 }

@@ -26,7 +26,7 @@ const OPTIONS = {
     description: 'audit only the values at or under this path (default: the whole project)',
   },
   audited: {
-    type: 'string',
+    type: 'list',
     value: 'REV',
     description: 'do not fail on old versions that you cannot read, up to this commit',
   },
@@ -43,7 +43,7 @@ export const AUDIT_COMMAND = defineCommand({
   guide: 'guides/review.md#audit',
   async run(options) {
     const { auditValues } = await import('../../operations/audit/audit.js');
-    const { filename: paths = [], audited, output = 'text', quiet } = options;
+    const { filename: paths = [], audited = [], output = 'text', quiet } = options;
     const folders = inputFoldersOf(paths);
     const toSarif = output === 'sarif' ? (await import('../../hosts/sinks/sarif.js')).toSarif : undefined;
     let values: AuditedValue[] | undefined;

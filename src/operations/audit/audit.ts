@@ -24,8 +24,8 @@ import { Rotation } from './rotation.js';
 export interface AuditRequest {
   /** With none, the whole project is meant. */
   readonly paths: readonly string[];
-  /** The old versions up to this revision need not be seen, since someone who could see them has audited it. */
-  readonly audited?: string;
+  /** The old versions up to these revisions need not be seen, since someone who could see them has audited them. */
+  readonly audited: readonly string[];
 }
 
 export interface AuditedValue extends ValueName {
@@ -58,17 +58,17 @@ export function auditValues(request: AuditRequest, services: OperationServices):
   const places = named.length > 0 ? named : [root];
   return withVersions(root, services, async (versions) => {
     const isWanted = (file: string): boolean => places.some((place) => isWithin(place, file));
-    // This also fails where there is no git or no repository, and so no history to audit.
-    const absent = [...(await listMarked(versions.workTree)).sparse].filter(
-      (file) => isWanted(file) && !existsSync(file),
-    );
-    if (absent.length > 0)
+    const audited = await Promise.all(request.audited.map((revision) => resolveCommit(revision, versions.workTree)));
+    // The first also fails where there is no git or no repository, and so no history to audit.
+    const [{ sparse }, examination] = await Promise.all([
+      listMarked(versions.workTree),
+      examineValues(versions, isWanted),
+    ]);
+    if ([...sparse].some((file) => isWanted(file) && !existsSync(file)))
       report.error(
         'not-seen',
         'this is a sparse checkout, so some files were not audited; name those that you have with -f',
       );
-    const audited = request.audited && (await resolveCommit(request.audited, versions.workTree));
-    const examination = await examineValues(versions, isWanted);
     const readers = new PresentReaders(examination);
     const rotation = await Rotation.of(examination);
     const judge = new Judge(examination, readers);
@@ -104,7 +104,7 @@ export function auditValues(request: AuditRequest, services: OperationServices):
     reportUnnamedReaders(examination, readers, report);
     reportBlindSpots(examination, readers, audited, report);
     noteSharedValues(examination, report);
-    return listed.sort((a, b) => a.file.localeCompare(b.file) || (a.line ?? 0) - (b.line ?? 0));
+    return listed.sort((a, b) => (a.file === b.file ? (a.line ?? 0) - (b.line ?? 0) : a.file < b.file ? -1 : 1));
   });
 }
 
@@ -212,15 +212,16 @@ function reportUnnamedReaders(examination: Examination, readers: PresentReaders,
 function reportBlindSpots(
   examination: Examination,
   readers: PresentReaders,
-  audited: string | undefined,
+  audited: readonly string[],
   report: Report,
 ): void {
   const { past, closed, values, unread, isShallow } = examination;
   const { history, versions } = past;
   if (isShallow)
     report.error('not-seen', 'this is a shallow clone, so older commits were not audited; run `git fetch --unshallow`');
-  const last = history.commits.find(({ id }) => id === audited);
-  const accepted = last ? ancestorsOf(last) : new Set<Commit>();
+  const accepted = new Set(
+    history.commits.flatMap((commit) => (audited.includes(commit.id) ? [...ancestorsOf(commit)] : [])),
+  );
 
   const ownFiles = new Set(values.flatMap(({ trail }) => [...(trail?.files ?? [])]));
   const hasFormerReader = ({ lock, file }: Opening): boolean =>
@@ -235,20 +236,18 @@ function reportBlindSpots(
     ...[...past.damaged.values()].map((spot) => ({
       ...spot,
       problem: `cannot be read: ${spot.cause.message.split('; ')[0]}`,
-      condition: 'you have changed the values in it',
+      advice: `change each value that it has, and only then pass --audited ${shortId(spot.commit)}`,
     })),
     ...closed.filter(hasFormerReader).map((spot) => ({
       ...spot,
       problem: 'opens for a former reader, and not for you',
-      condition: '`audit` passes for someone who can open it',
+      advice: 'have someone who can open it get `audit` to pass, and give --audited the commit at which it did',
     })),
   ];
   const failing = spots.filter(({ commit }) => !accepted.has(commit)).sort((a, b) => b.commit.index - a.commit.index);
-  for (const [file, [{ commit, problem, condition }]] of groupBy(failing, (spot) => spot.file)) {
+  for (const [file, [{ commit, problem, advice }]] of groupBy(failing, (spot) => spot.file)) {
     const message =
-      commit === history.now
-        ? `it ${problem}`
-        : `its version at ${shortId(commit)} ${problem}; once ${condition}, pass --audited ${shortId(commit)}`;
+      commit === history.now ? `it ${problem}` : `its version at ${shortId(commit)} ${problem}; ${advice}`;
     report.add({ severity: 'error', code: 'not-seen', file: versions.nameOf(file), message });
   }
 

@@ -41,22 +41,27 @@ export async function examineValues(
   const now = Snapshot.ofWorkTree(versions);
   const listing = versions.listWorkTree();
   const isDeployed = (file: string): boolean => !INCIDENTAL_NAME.test(basename(file));
-  const [recorded, tagMessages, onDisk, { values, unread, damaged }] = await Promise.all([
+  const reading = listing.then(async (files) => {
+    const live = await readLiveValues([...files.keys()].filter(isDeployed), now, isWanted);
+    const secrets = live.values.filter(({ held, content }) => !held.site?.isPublic && !isOnlyCertificates(content));
+    return { ...live, sightings: new Sightings(secrets) };
+  });
+  const [recorded, tagMessages, onDisk, { values, unread, damaged, sightings }] = await Promise.all([
     History.read(workTree, { isWhole: true }),
     readTagMessages(workTree),
     listing,
-    listing.then((files) => readLiveValues([...files.keys()].filter(isDeployed), now, isWanted)),
+    reading,
   ]);
   const history = recorded ?? History.empty(workTree);
   const past = new Past(history, now);
   for (const [file, cause] of damaged) past.noteDamage(file, history.now, cause);
 
-  const sightings = new Sightings(
-    values.filter(({ held, content }) => !held.site?.isPublic && !isOnlyCertificates(content)),
-  );
   const changes = history.commits.flatMap((commit) => history.changesIn(commit));
   const uncommitted = [...onDisk].map(([path, after]) => ({ commit: history.now, path, before: undefined, after }));
-  const rules = await searchVersions([...changes, ...uncommitted], past, sightings);
+  const [rules, isCutOff] = await Promise.all([
+    searchVersions([...changes, ...uncommitted], past, sightings),
+    recorded !== undefined && isShallow(workTree),
+  ]);
   for (const commit of history.commits)
     for (const value of sightings.inText(commit.message)) value.inClear ??= { commit };
   for (const [tag, message] of tagMessages)
@@ -85,7 +90,7 @@ export async function examineValues(
     unread,
     closed: locks.closed,
     rules,
-    isShallow: recorded !== undefined && (await isShallow(workTree)),
+    isShallow: isCutOff,
   };
 }
 

@@ -54,6 +54,7 @@ export function findLocksOfValues(
 ): void {
   const seen = new Map<string, Set<string>>();
   for (const { file, commit, version } of past.sopsFiles) {
+    if (!version.shape.locks.some((lock) => dataKeys.has(lock))) continue;
     const ofFile = getOrCreate(seen, file, () => new Set<string>());
     for (const field of version.shape.fields) {
       const [ciphertext, dataKey] = [ciphertextOf(version, field), dataKeys.get(field.lock)];

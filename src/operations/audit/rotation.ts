@@ -1,9 +1,9 @@
 import { basename } from 'node:path';
 import { groupBy } from '../../core/util/group-by.js';
+import { shellWord } from '../../core/util/shell-word.js';
 import { type HeldValue, holderId } from '../../project/past/values.js';
 import { formatReference } from '../../reference/format.js';
 import type { Reference } from '../../reference/reference.js';
-import { quoteForShell } from '../../sops/index.js';
 import { isAtOrUnder, isWithin } from '../../system/paths.js';
 import type { Examination } from './examine.js';
 
@@ -80,7 +80,7 @@ export class Rotation {
 }
 
 function toCommand(words: readonly string[]): string {
-  return ['kubectl secretref set', ...words.map(quoteForShell)].join(' ');
+  return ['kubectl secretref set', ...words.map(shellWord)].join(' ');
 }
 
 function storedPlaceOf({ holder, remote, file, id }: HeldValue): string {

@@ -163,13 +163,15 @@ export class History {
     const commitsById = new Map([...commits, now].map((commit) => [commit.id, commit]));
     const records = [...splitRecords(committed), now.id, ...uncommitted].values();
     const changes: FileChange[] = [];
+    const paths = new Map<string, string>();
     let commit = now;
     for (const record of records) {
       if (!record.startsWith(':')) {
         commit = commitsById.get(record) ?? now;
         continue;
       }
-      const path = join(workTree, records.next().value ?? '');
+      const name = records.next().value ?? '';
+      const path = getOrCreate(paths, name, () => join(workTree, name));
       const [oldMode, newMode, oldBlob, newBlob] = record.slice(1).split(' ');
       const after = commit === now ? ON_DISK + path : newBlob;
       const ifFile = (mode = '', blob = ''): string | undefined => (mode.startsWith('100') ? blob : undefined);

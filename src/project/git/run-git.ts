@@ -3,6 +3,7 @@ import { existsSync } from 'node:fs';
 import { dirname, join, resolve } from 'node:path';
 import { SecretRefError, toSafeError } from '../../core/errors.js';
 import { LIMITS } from '../../core/limits.js';
+import { shellWord } from '../../core/util/shell-word.js';
 import { realPath } from '../../system/paths.js';
 import { findProgram, type ProgramOptions, type ProgramResult, runProgram } from '../../system/run-program.js';
 import { type Repository, repositoryOf } from './repository.js';
@@ -100,7 +101,8 @@ function environmentIn(cwd: string): NodeJS.ProcessEnv | undefined {
   const repository = repositoryOf(resolve(cwd));
   // With GIT_DIR, a work tree needs no `.git`.
   if (repository ? repository.gitDir === undefined : !process.env.GIT_DIR) return undefined;
-  return { ...(repository ? environmentFor(repository) : process.env), LC_ALL: 'C' };
+  // git would write each commit by itself, and a few hundred such writes fill a pipe.
+  return { ...(repository ? environmentFor(repository) : process.env), LC_ALL: 'C', GIT_FLUSH: '0' };
 }
 
 /** The records of what git prints with `-z`. There are none without a repository or without git. */
@@ -146,9 +148,4 @@ function gitFailure(
   const ending = status === null ? 'was killed' : `ended with status ${status}`;
   const cause = known ?? `\`git ${args[0]}\` ${ending}; \`git status\` may say why`;
   return new SecretRefError('failed', `git failed in ${workTree}: ${cause}`);
-}
-
-/** Quotes a word for a command that a message tells the user to run. */
-export function shellWord(word: string): string {
-  return /^[\w./:@=+-]+$/.test(word) ? word : `'${word.replaceAll("'", "'\\''")}'`;
 }

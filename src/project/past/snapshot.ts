@@ -22,7 +22,7 @@ export type BlobFinder = (path: string) => string | undefined;
 /** A kustomization without one of these words makes nothing special of the files that it names. */
 const MAY_GIVE_ROLE = /Generator|target/;
 
-const BLOBS_AT_A_TIME = 128;
+const BLOBS_AT_A_TIME = 512;
 
 /** What all the states of one work tree share. Each version of a file is read from git into memory, and parsed once. */
 export class Versions {

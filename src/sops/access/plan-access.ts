@@ -191,7 +191,7 @@ export function planRemoveKey(tree: SopsTree, recipient: string, places: readonl
   );
 }
 
-export function filesOpenedBy(tree: SopsTree, recipient: string): SopsFileOnDisk[] {
+function filesOpenedBy(tree: SopsTree, recipient: string): SopsFileOnDisk[] {
   const key = parseRecipient(recipient, 'KEY');
   return tree.files.filter(({ file }) => includesKey(recipientsOfFile(file), key));
 }

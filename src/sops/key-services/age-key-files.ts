@@ -3,9 +3,9 @@ import { homedir } from 'node:os';
 import { join } from 'node:path';
 import { SecretRefError } from '../../core/errors.js';
 import { getOrCreate } from '../../core/util/get-or-create.js';
+import { readTextFile } from '../../system/read-file.js';
 import { inheritedDescriptor, readPipe } from '../../system/read-pipe.js';
 import { withoutByteOrderMark } from '../../yaml/encoding.js';
-import { readTextFile } from '../files/read-text.js';
 import { PROMPT_TIMEOUT_MS } from './prompting-program.js';
 
 const MAX_PIPE_BYTES = 1024 * 1024;

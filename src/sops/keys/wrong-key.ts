@@ -2,6 +2,7 @@ import { dirname } from 'node:path';
 import { SecretRefError } from '../../core/errors.js';
 import { formatNames } from '../../core/util/format-names.js';
 import { getOrCreate } from '../../core/util/get-or-create.js';
+import { shellWord } from '../../core/util/shell-word.js';
 import { slashedRelative } from '../../system/paths.js';
 import { RootFinder } from '../../system/roots.js';
 import type { KeyAccess } from '../context.js';
@@ -62,7 +63,7 @@ async function adviseOnAccess(failures: readonly KeyFailure[], { context, file }
   if (failures.some(({ key }) => own.includes(spellRecipient(key)))) {
     return 'it lists your key, so that entry is damaged; restore the file from version control';
   }
-  const place = file === undefined ? '' : ` ${quoteForShell(pathFromRoot(file, context.cwd))}`;
+  const place = file === undefined ? '' : ` ${shellWord(pathFromRoot(file, context.cwd))}`;
   const command = `\`kubectl secretref keys add ${own[0] ?? 'YOUR_KEY'}${place}\``;
   if (own[0]) return `ask one of them to run ${command}`;
   return `run \`kubectl secretref keygen\`, and ask one of them to run ${command}`;
@@ -72,8 +73,4 @@ async function adviseOnAccess(failures: readonly KeyFailure[], { context, file }
 function pathFromRoot(file: string, cwd: string): string {
   const path = slashedRelative(new RootFinder().rootOf(dirname(file)) ?? cwd, file);
   return path.startsWith('-') ? `./${path}` : path;
-}
-
-export function quoteForShell(word: string): string {
-  return /^[\w./-]+$/.test(word) ? word : `'${word.replaceAll("'", "'\\''")}'`;
 }

@@ -3,8 +3,8 @@ import { dirname, join, resolve } from 'node:path';
 import { SecretRefError } from '../../core/errors.js';
 import { getOrCreate } from '../../core/util/get-or-create.js';
 import { isWithin } from '../../system/paths.js';
+import { readTextFile } from '../../system/read-file.js';
 import { RootFinder } from '../../system/roots.js';
-import { readTextFile } from '../files/read-text.js';
 import { type CreationRule, matchCreationRule, parseSopsConfig, type SopsConfig } from './creation-rules.js';
 
 export const SOPS_CONFIG_NAME = '.sops.yaml';

@@ -2,11 +2,11 @@ import { createHmac } from 'node:crypto';
 import { homedir } from 'node:os';
 import { join } from 'node:path';
 import { SecretRefError } from '../../core/errors.js';
+import { readTextFile } from '../../system/read-file.js';
 import { type RequestHeaders, RestClient } from '../http/rest-client.js';
 import { encodePath, readEndpointVariable } from '../http/urls.js';
 import { jsonFieldAt, jsonListAt, jsonTextAt, readJson } from '../shared/json-fields.js';
 import { LoginCache } from '../shared/login-cache.js';
-import { readTextFile } from '../shared/text-file.js';
 import type { EntryLookup, StoreContext } from '../store.js';
 import { type AzureCredentials, azureCredentials, azureLogInAdvice } from './credentials.js';
 

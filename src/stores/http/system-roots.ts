@@ -1,6 +1,6 @@
 import { existsSync, readdirSync } from 'node:fs';
 import { delimiter, join } from 'node:path';
-import { readTextFile } from '../shared/text-file.js';
+import { readTextFile } from '../../system/read-file.js';
 
 /** Where Linux distributions keep their CAs, in the order in which Go looks. */
 const BUNDLE_FILES = [

@@ -1,10 +1,10 @@
 import { encodeBase64 } from '../../core/value.js';
+import { readTextFile } from '../../system/read-file.js';
 import type { OutgoingHeaders } from '../http/messages.js';
 import { RestClient } from '../http/rest-client.js';
 import type { TlsOptions } from '../http/trust.js';
 import { escapeReserved, parseHttpUrl } from '../http/urls.js';
 import type { Login } from '../shared/login-cache.js';
-import { readTextFile } from '../shared/text-file.js';
 import { getMap, getText, getTexts } from '../shared/value-fields.js';
 import type { StoreContext } from '../store.js';
 import { runExecPlugin } from './exec-plugin.js';

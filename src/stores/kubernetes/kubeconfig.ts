@@ -5,8 +5,8 @@ import type { Cluster, KubeConfig } from '@kubernetes/client-node';
 import { StoreWideError } from '../../core/errors.js';
 import { isNullLiteral, type Value, valueAt } from '../../core/value.js';
 import type { Params } from '../../reference/reference.js';
+import { readTextFile } from '../../system/read-file.js';
 import { parseValue } from '../../yaml/to-value.js';
-import { readTextFile } from '../shared/text-file.js';
 import { getList, getMap, getText } from '../shared/value-fields.js';
 
 /** One context of a kubeconfig, with the cluster and the user that it names. */

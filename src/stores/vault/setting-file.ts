@@ -1,7 +1,7 @@
 import { resolve } from 'node:path';
 import { StoreWideError, toSafeError } from '../../core/errors.js';
 import type { NamedSetting } from '../../system/environment.js';
-import { readTextFile } from '../shared/text-file.js';
+import { readTextFile } from '../../system/read-file.js';
 
 /** Reads the file that a setting names. Errors never show the path, since a common slip is to give the content. */
 export function readSettingFile({ name, value }: NamedSetting, cwd: string): string {

@@ -1,7 +1,7 @@
 import { lstatSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { SecretRefError } from '../../../core/errors.js';
-import { readTextFile } from '../../shared/text-file.js';
+import { readTextFile } from '../../../system/read-file.js';
 
 export const DEFAULT_WORKSPACE = 'default';
 

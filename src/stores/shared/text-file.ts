@@ -1,8 +1,0 @@
-import { readRegularFile } from '../../system/read-file.js';
-import { withoutByteOrderMark } from '../../yaml/encoding.js';
-
-/** Reads a file of keys, credentials or settings, and returns undefined if there is none. */
-export function readTextFile(path: string): string | undefined {
-  const content = readRegularFile(path);
-  return content && withoutByteOrderMark(content).toString();
-}
