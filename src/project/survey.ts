@@ -150,5 +150,6 @@ export function decodeLeniently(bytes: Buffer): string {
   } catch {
     // It only begins like UTF-16.
   }
-  return utf8.toString().replace(/[\0\ufffd]/g, ' ');
+  const text = utf8.toString();
+  return text.includes('\0') || text.includes('\ufffd') ? text.replace(/[\0\ufffd]/g, ' ') : text;
 }

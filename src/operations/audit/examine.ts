@@ -38,19 +38,10 @@ export async function examineValues(
   mayLoseReaders = false,
 ): Promise<Examination> {
   const { workTree } = versions;
-  const now = Snapshot.ofWorkTree(versions);
-  const listing = versions.listWorkTree();
-  const isDeployed = (file: string): boolean => !INCIDENTAL_NAME.test(basename(file));
-  const reading = listing.then(async (files) => {
-    const live = await readLiveValues([...files.keys()].filter(isDeployed), now, isWanted);
-    const secrets = live.values.filter(({ held, content }) => !held.site?.isPublic && !isOnlyCertificates(content));
-    return { ...live, sightings: new Sightings(secrets) };
-  });
-  const [recorded, tagMessages, onDisk, { values, unread, damaged, sightings }] = await Promise.all([
+  const [recorded, tagMessages, { now, onDisk, values, unread, damaged, sightings }] = await Promise.all([
     History.read(workTree, { isWhole: true }),
     readTagMessages(workTree),
-    listing,
-    reading,
+    readWorkTree(versions, isWanted),
   ]);
   const history = recorded ?? History.empty(workTree);
   const past = new Past(history, now);
@@ -92,6 +83,18 @@ export async function examineValues(
     rules,
     isShallow: isCutOff,
   };
+}
+
+async function readWorkTree(
+  versions: Versions,
+  isWanted: (file: string) => boolean,
+): Promise<LiveValues & { now: Snapshot; onDisk: Map<string, string>; sightings: Sightings<LiveValue> }> {
+  const onDisk = await versions.listWorkTree();
+  const now = Snapshot.ofWorkTree(versions, onDisk);
+  const deployed = [...onDisk.keys()].filter((file) => !INCIDENTAL_NAME.test(basename(file)));
+  const live = await readLiveValues(deployed, now, isWanted);
+  const secrets = live.values.filter(({ held, content }) => !held.site?.isPublic && !isOnlyCertificates(content));
+  return { ...live, now, onDisk, sightings: new Sightings(secrets) };
 }
 
 function cached<Key>(test: (key: Key) => boolean): (key: Key) => boolean {

@@ -23,12 +23,15 @@ export type BlobFinder = (path: string) => string | undefined;
 const MAY_GIVE_ROLE = /Generator|target/;
 
 const BLOBS_AT_A_TIME = 512;
+/** A file of the work tree is asked for several times, and opening a small one costs more than keeping it. */
+const LARGEST_KEPT_FILE = 4096;
 
 /** What all the states of one work tree share. Each version of a file is read from git into memory, and parsed once. */
 export class Versions {
   readonly sopsVersions: SopsVersions;
   private readonly blobs: BlobReader;
   private readonly selection: FileSelection;
+  private readonly smallFiles = new Map<string, Buffer>();
   private readonly sopsByBlob = new Map<string, Promise<SopsVersion | undefined>>();
   private readonly kustomizationPaths = new Map<string, string[]>();
   private readonly kustomizationsByBlob = new Map<string, Promise<InputSource | undefined>>();
@@ -64,13 +67,17 @@ export class Versions {
   }
 
   async read(blob: string): Promise<Buffer> {
-    const content = blob.startsWith(ON_DISK)
-      ? readRegularFile(blob.slice(ON_DISK.length))
-      : await this.blobs.read(blob);
+    const content = blob.startsWith(ON_DISK) ? this.readFromDisk(blob) : await this.blobs.read(blob);
     if (content instanceof Buffer) return content;
     if (content === 'too-large')
       throw new SecretRefError(content, `it is larger than ${formatSize(LIMITS.valueBytes)}`);
     throw new SecretRefError('invalid-input', 'git lacks its content');
+  }
+
+  private readFromDisk(blob: string): Buffer | undefined {
+    const content = this.smallFiles.get(blob) ?? readRegularFile(blob.slice(ON_DISK.length));
+    if (content && content.length < LARGEST_KEPT_FILE) this.smallFiles.set(blob, content);
+    return content;
   }
 
   /** It is undefined for a file that is not encrypted, and rejects for a damaged one. `text` saves reading it again. */

@@ -65,27 +65,35 @@ export class SopsVersions {
   private readonly shapes = new Map<string, SopsShape | undefined>();
   private readonly locks = new Map<string, Lock>();
   private readonly ciphertexts = new Map<string, string>();
+  private readonly lastByPath = new Map<string, { id: string; shape?: SopsShape; ciphertexts: string[] }>();
 
   constructor(private readonly context: SopsContext) {}
 
   /** It is undefined for a file that is not encrypted, and throws for one that is damaged. */
   read(path: string, text: string): SopsVersion | undefined {
+    const last = this.lastByPath.get(path);
     const ciphertexts: string[] = [];
+    // Most of a version is as in the one before, and comparing with that is much faster than a look-up.
     const skeleton = text.replace(CIPHERTEXT, (ciphertext) => {
-      ciphertexts.push(this.keep(ciphertext));
+      const before = last?.ciphertexts[ciphertexts.length];
+      ciphertexts.push(ciphertext === before ? before : this.keep(ciphertext));
       return '\0';
     });
     // The name tells JSON from a binary file.
     const id = path.endsWith('.json') + skeleton.replace(LAST_MODIFIED, '');
-    const shape = getOrCreate(this.shapes, id, () => {
-      try {
-        const file = parseEncryptedFile(path, Buffer.from(text));
-        return file && this.shapeOf(path, file, ciphertexts);
-      } catch (error) {
-        if (error instanceof SecretRefError && MAY_QUOTE_SOPS.test(path)) return undefined;
-        throw error;
-      }
-    });
+    const shape =
+      id === last?.id
+        ? last.shape
+        : getOrCreate(this.shapes, id, () => {
+            try {
+              const file = parseEncryptedFile(path, Buffer.from(text));
+              return file && this.shapeOf(path, file, ciphertexts);
+            } catch (error) {
+              if (error instanceof SecretRefError && MAY_QUOTE_SOPS.test(path)) return undefined;
+              throw error;
+            }
+          });
+    this.lastByPath.set(path, { id, shape, ciphertexts });
     return shape && { shape, ciphertexts };
   }
 
