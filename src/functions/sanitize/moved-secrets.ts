@@ -44,7 +44,8 @@ export function secretsOfValue(name: string, content: string | Uint8Array, fileN
   const own = { content, key, fileName };
   const text = typeof content === 'string' ? content : '';
   const hits = searchValue({ key }, text, NO_KNOWLEDGE);
-  const inner = hits.map(({ span }) => ({ ...own, content: text.slice(span.start, span.end) }));
+  const parts = hits.map(({ span }) => text.slice(span.start, span.end));
+  const inner = parts.filter((part) => part !== text).map((part) => ({ ...own, content: part }));
   return hits.length > 0 || isNameOfSecret(key) ? [own, ...inner] : [];
 }
 
@@ -116,11 +117,14 @@ function spellingsOf(content: string | Uint8Array): [needle: string, form: Spell
   const base64: [string, 'base64'][] = content.length >= SHORTEST_NEEDLE ? [[encodeBase64(content), 'base64']] : [];
   if (typeof content !== 'string') return base64;
   const text = content.trim();
+  // Most generated secrets have no sign that any syntax escapes.
+  if (/^[\w.-]*$/.test(text)) return [[text, 'text'], ...base64];
+  const inUrl = encodeAs('url', text);
   const texts = [
     text,
     encodeAs('json', text),
-    encodeAs('url', text),
-    encodeAs('url', text).replace(/%(?:21|2[7-9A])/g, decodeURIComponent),
+    inUrl,
+    inUrl.replace(/%(?:21|2[7-9A])/g, decodeURIComponent),
     text.replaceAll("'", "''"),
   ];
   const keyLines = text.includes('\n') ? (text.match(/(?<=^[ \t]*)[\w+/=-]{40,}(?=\r?$)/gm) ?? []) : [];

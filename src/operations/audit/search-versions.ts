@@ -51,7 +51,8 @@ export async function searchVersions(
     // Versions of one shape differ only in ciphertext.
     const shape = version instanceof SecretRefError ? undefined : version?.shape;
     if (!shape || !searchedShapes.has(shape)) {
-      for (const [, store = ''] of text.matchAll(STORE_IN_REFERENCE)) past.storeNames.add(basename(store));
+      for (const [, store = ''] of text.includes('ref+') ? text.matchAll(STORE_IN_REFERENCE) : [])
+        past.storeNames.add(basename(store));
       if (basename(file) === SOPS_CONFIG_NAME) rules.push({ commit, file, text });
       if (commit !== history.now) {
         see(sightings.equalTo(content).filter((value) => sightings.isDistinctive(value) || value.held.file === file));
