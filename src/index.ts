@@ -1,4 +1,5 @@
-import { createSecretResolver, splitOptions } from './library/core.js';
+import { splitOptions } from './library/options.js';
+import { createSecretResolver } from './library/secret-resolver.js';
 import type {
   CheckOptions,
   CheckResult,

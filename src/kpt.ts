@@ -1,5 +1,5 @@
 import type { KptFunc } from 'kpt-functions';
-import { createKptFunction } from './library/core.js';
+import { createKptFunction } from './library/kpt-function.js';
 import type { ResolverOptions } from './library/types.js';
 
 export type KptFunctions = Readonly<

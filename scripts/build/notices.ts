@@ -1,7 +1,5 @@
 import { readdirSync, readFileSync } from 'node:fs';
-import { join, resolve } from 'node:path';
-import type { Metafile } from 'esbuild';
-import { ROOT } from './bundle.js';
+import { join } from 'node:path';
 
 export const NOTICES_FILE = 'THIRD-PARTY-NOTICES.txt';
 
@@ -15,13 +13,10 @@ interface PackageJson {
   readonly author?: string | { readonly name: string };
 }
 
-/** The licence of every package that has code in one of the bundles. */
-export function thirdPartyNotices(bundles: readonly Metafile[]): string {
-  const folders = bundles
-    .flatMap(({ outputs }) => Object.values(outputs))
-    .flatMap(({ inputs }) => Object.keys(inputs))
-    .flatMap((file) => /^.*node_modules\/(?:@[^/]+\/)?[^/]+/.exec(file) ?? []);
-  const notices = new Set([...new Set(folders)].map((folder) => packageNotice(resolve(ROOT, folder))).sort());
+/** The licence of every package that one of these files belongs to. */
+export function thirdPartyNotices(files: readonly string[]): string {
+  const folders = files.flatMap((file) => /^.*node_modules[\\/](?:@[^\\/]+[\\/])?[^\\/]+/.exec(file) ?? []);
+  const notices = new Set([...new Set(folders)].map((folder) => packageNotice(folder)).sort());
   return `kubectl-secretref includes the following software.\n${[...notices].join('')}`;
 }
 

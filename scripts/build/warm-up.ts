@@ -1,17 +1,16 @@
-// Usage: warm-up.ts DIST CACHES BUNDLE... Runs the everyday commands in a scratch project, loads each SDK, and saves
+// Usage: warm-up.ts DIST CACHES CHUNK... Runs the everyday commands in a scratch project, loads each chunk, and saves
 // what V8 has compiled.
-// Every run reads the whole cache, so a command belongs here only if most users run it often.
+// A run reads the whole cache of each chunk that it loads, so a command belongs here only if most users run it often.
 import { mkdirSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { Bundles } from '../../src/system/code-cache.js';
+import { Chunks } from '../../src/system/code-cache.js';
 
 const secret = (body: string): string => `apiVersion: v1\nkind: Secret\nmetadata:\n  name: app\nstringData:\n${body}`;
 
 const FILES = {
   'values.yaml': 'key: value\nlist:\n- "item"\n',
   'local.yaml': `${secret('  a: &a ref+file://values.yaml#/key\n  b: >\n    folded\nflow: {c: [*a]}\n')}---\nkind: Other\n`,
-  'app/.secretref': 'version: 1\ndestinations:\n  - to: "sops://{file}.enc"\n',
   'app/secret.yaml': secret("  a: | # a comment\n    two\n    lines\n  b: 'text'\n"),
   'app/config.yaml': 'apiVersion: v1\nkind: ConfigMap\nmetadata:\n  name: app\ndata:\n  a: "url=http://db"\n',
   'app/kustomization.yaml': 'resources:\n- secret.yaml\n- config.yaml\n',
@@ -34,8 +33,10 @@ functionConfig:
 `,
 };
 
+const TEAMMATE = 'age1d552jf34c5vfn9xtdpd3k64lk8zdxzqn4aac8wde337j3t8fgsesp35ah7';
+
 const COMMANDS = [
-  'keygen',
+  'init',
   'sanitize -q -f app --in-place',
   'hydrate -f local.yaml',
   'hydrate -f app/secret.yaml',
@@ -43,19 +44,23 @@ const COMMANDS = [
   'helm-values local.yaml',
   'check -q -f app',
   'get -f app/secret.yaml a',
-  'set -q -f app/secret.yaml c --generate 20',
+  'set -q -f app/secret.yaml b --generate 20 --overwrite',
+  'ls -q',
+  `keys add -q ${TEAMMATE}`,
+  `keys remove -q ${TEAMMATE}`,
 ];
 
 async function warmUp(dist: string, caches: string, names: readonly string[]): Promise<void> {
   const folder = enterScratchFolder();
-  const bundles = new Bundles((name) => (name.endsWith('.js') ? readFileSync(join(dist, name)) : Buffer.alloc(0)));
-  for (const name of names) bundles.load(name);
-  const { main } = bundles.load<typeof import('../../src/main.js')>('program');
+  const chunks = new Chunks((name) => (name.endsWith('.js') ? readFileSync(join(dist, name)) : Buffer.alloc(0)));
+  for (const name of names) chunks.load(name);
+  const { main } = chunks.load<typeof import('../../src/main.js')>('program/main');
   for (const command of COMMANDS) {
     const status = await main(['kubectl-secretref', ...command.split(' ')]);
     if (status !== 0) throw new Error(`the warm-up's "${command}" failed`);
   }
-  for (const [name, { script }] of bundles.loaded) writeFileSync(join(caches, `${name}.cache`), script.createCachedData());
+  for (const [name, { script }] of chunks.loaded)
+    writeFileSync(join(caches, `${name}.cache`), script.createCachedData());
   process.chdir(__dirname);
   rmSync(folder, { recursive: true });
 }

@@ -1,7 +1,7 @@
-import { chmodSync, copyFileSync, cpSync, readFileSync, writeFileSync } from 'node:fs';
-import { join } from 'node:path';
+import { chmodSync, copyFileSync, cpSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { dirname, join } from 'node:path';
 import { VERSION } from '../../src/core/version.js';
-import { bundle, DIST, programBundles, ROOT, saveCodeCaches } from '../build/bundle.js';
+import { bundle, DIST, listChunks, ROOT, saveCodeCaches } from '../build/bundle.js';
 import { NOTICES_FILE, notice } from '../build/notices.js';
 import { NODE_FLAGS, runPkg } from './pkg.js';
 import { hostTarget, programName, type Target } from './targets.js';
@@ -16,15 +16,16 @@ export async function buildExecutable(target: Target, scratch: string, folder: s
   const hostNode = join(hostPackage, 'bin/node');
 
   const assets: Record<string, string> = {};
-  for (const name of programBundles()) {
+  for (const name of listChunks()) {
     assets[`${name}.js`] = join(DIST, `${name}.js`);
     assets[`${name}.cache`] = join(scratch, `${name}.cache`);
     // Only the Node that will run the program can make its code cache, and V8 ignores an empty one.
+    mkdirSync(dirname(join(scratch, name)), { recursive: true });
     writeFileSync(join(scratch, `${name}.cache`), '');
   }
   if (native) saveCodeCaches(hostNode, scratch, NODE_FLAGS);
   const launcher = join(scratch, 'launcher.js');
-  await bundle(launcher, { entryPoints: ['scripts/release/launcher.ts'] });
+  await bundle({ input: 'scripts/release/launcher.ts' }, { dir: scratch });
   const output = join(folder, programName(target));
   runPkg({ target, hostNode, launcher, assets, output, scratch });
   if (target.os === 'darwin') signAdHoc(output);

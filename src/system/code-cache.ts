@@ -1,36 +1,37 @@
+import { posix } from 'node:path';
 import { Script } from 'node:vm';
 
 /*
- * A short run would spend much of its time compiling, so the build saves V8's bytecode for each bundle after a warm-up,
- * and the program starts from that. Node's own caches (`enableCompileCache`, and `useCodeCache` in an executable) gain
- * far less. Against `useCodeCache` this takes 19% of the CPU time off `hydrate` on one SOPS store, 27% off `get -f` and
- * 24% off `set -f`. V8 ignores a cache from another version of Node, which costs only time.
+ * A short run would spend much of its time compiling, so the build saves V8's bytecode for each chunk after a warm-up,
+ * and the program starts from that. Node's own caches do not serve: `enableCompileCache` needs Node 22 and a folder to
+ * write to, and an executable's `useCodeCache` covers one file and only its top level. V8 ignores a cache from another
+ * version of Node, which costs only time.
  */
 
-/** The bundles of dist/. `NAME.js` has its bytecode in `NAME.cache`. */
-export class Bundles {
-  readonly loaded = new Map<string, { readonly script: Script; readonly exports: unknown }>();
+/** The chunks of dist/. `NAME.js` has its bytecode in `NAME.cache`. */
+export class Chunks {
+  readonly loaded = new Map<string, { readonly script: Script; readonly module: { exports: unknown } }>();
 
   constructor(private readonly readFile: (name: string) => Buffer) {}
 
-  /** Runs a bundle once, as `require` would if it took a code cache. */
+  /** Runs a chunk once, as `require` would if it took a code cache. */
   load<Exports>(name: string): Exports {
-    let bundle = this.loaded.get(name);
-    if (!bundle) {
+    let chunk = this.loaded.get(name);
+    if (!chunk) {
       const source = `(function (module, exports, require) {${this.readFile(`${name}.js`)}\n})`;
       const script = new Script(source, { cachedData: this.readFile(`${name}.cache`) });
-      const module = { exports: {} };
-      script.runInThisContext()(module, module.exports, this.require);
-      bundle = { script, exports: module.exports };
-      this.loaded.set(name, bundle);
+      chunk = { script, module: { exports: {} } };
+      this.loaded.set(name, chunk);
+      script.runInThisContext()(chunk.module, chunk.module.exports, (id: string) => this.require(id, name));
     }
-    return bundle.exports as Exports;
+    return chunk.module.exports as Exports;
   }
 
-  /** A bundle gets other bundles and Node's own modules. It never gets an optional package that happens to be installed. */
-  private readonly require = (id: string): unknown => {
-    const exports = id.startsWith('./') ? this.load(id.slice(2, -'.js'.length)) : process.getBuiltinModule(id);
-    if (!exports) throw Object.assign(new Error(`there is no module ${id}`), { code: 'MODULE_NOT_FOUND' });
-    return exports;
-  };
+  /** A chunk gets other chunks and Node's own modules. It never gets an optional package that happens to be installed. */
+  private require(id: string, importer: string): unknown {
+    if (id.startsWith('.')) return this.load(posix.join(importer, '..', id).slice(0, -'.js'.length));
+    const builtin = process.getBuiltinModule(id);
+    if (!builtin) throw Object.assign(new Error(`there is no module ${id}`), { code: 'MODULE_NOT_FOUND' });
+    return builtin;
+  }
 }

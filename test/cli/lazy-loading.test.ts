@@ -8,8 +8,8 @@ const DIST = join(ROOT, 'dist');
 
 test('a run that uses only file loads no SDK', async () => {
   const box = sandbox({ files: { 'values.yaml': 'key: value\n' } });
-  for (const file of ['kubectl-secretref.js', 'program.js', 'program.cache'])
-    cpSync(join(DIST, file), join(box.base, file));
+  for (const file of ['kubectl-secretref.js', 'program'])
+    cpSync(join(DIST, file), join(box.base, file), { recursive: true });
   const hydrate = (reference) =>
     box.exec(process.execPath, [join(box.base, 'kubectl-secretref.js'), 'hydrate', '-f', '-'], {
       input: stringSecretYaml('s', { a: reference }),
@@ -36,5 +36,5 @@ test('V8 accepts the code cache of the build', async () => {
     };`;
   const box = sandbox({ files: { 'spy.cjs': spy } });
   const { stderr } = succeeded(await box.exec(process.execPath, ['--require', './spy.cjs', PROGRAM, '--version']));
-  expect(stderr).toBe('accepted\n');
+  expect(stderr).toMatch(/^(accepted\n)+$/);
 });
