@@ -85,3 +85,12 @@ export function keyPathsOf(map: ValueMap, path: readonly string[] = []): string[
     value instanceof Map ? keyPathsOf(value, [...path, key]) : [[...path, key]],
   );
 }
+
+/** The letters that the content alone decides in some longer base64, for each of its three places in a group of bytes. */
+export function base64Cores(content: string | Uint8Array): string[] {
+  const shifted = Buffer.concat([Buffer.alloc(2), asBuffer(content)]);
+  return [0, 1, 2].map((shift) => {
+    const bytes = shifted.subarray(2 - shift);
+    return bytes.toString('base64').slice(Math.ceil((shift * 8) / 6), Math.floor((bytes.length * 8) / 6));
+  });
+}

@@ -1,4 +1,5 @@
 import { matchFrom } from '../core/util/match-from.js';
+import { base64Cores } from '../core/value.js';
 
 // A marker is a few characters that every reference has, however a chart has encoded it. The search for references
 // looks only where a marker is, and a document without one is not parsed. So skipping cannot hide a reference.
@@ -70,17 +71,7 @@ function listBase64Markers(): string[] {
   let layer = ONCE_ENCODED_MARKERS;
   for (let depth = 1; depth <= BASE64_LAYERS; depth++) {
     base64Markers.push(...layer);
-    layer = layer.flatMap(base64Spellings);
+    layer = layer.flatMap(base64Cores);
   }
   return base64Markers;
-}
-
-/** Lists the letters that `text` alone decides in base64, for each of the three places that it can have in a group. */
-function base64Spellings(text: string): string[] {
-  return [0, 1, 2].map((shift) => {
-    const encoded = btoa(' '.repeat(shift) + text);
-    const firstOwnLetter = Math.ceil((shift * 8) / 6);
-    const ownLettersEnd = Math.floor(((shift + text.length) * 8) / 6);
-    return encoded.slice(firstOwnLetter, ownLettersEnd);
-  });
 }

@@ -245,6 +245,14 @@ describe('the copies of a moved value', () => {
     );
   });
 
+  test('stop the run where they lie inside longer base64, which no reference can be a part of', async () => {
+    const app = configMap(`greeting: ${Buffer.from('user:hunter2\n').toString('base64')}`);
+    const box = await projectSandbox({ 'db.yaml': passwordSecret('hunter2'), 'app.yaml': app });
+    expect(await refusalOf(box, SANITIZE)).toMatch(/^app\.yaml:\d+: [^\n]*a copy of password/);
+    expect(await refusalOf(box, FOUND)).toMatch(/^app\.yaml:\d+: /);
+    expect(box.read('app.yaml')).toBe(app);
+  });
+
   test('are not sought for user names, public URLs, common words and what is public', async () => {
     const values =
       '  user: shop-admin7\n  url: https://shop.example.com\n  token: shop-db-1\n  api-token: Sample1known\n';

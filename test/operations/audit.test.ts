@@ -149,6 +149,56 @@ describe('audit', () => {
     expect(said).toContain('it stands in clear in the message of');
   });
 
+  test('finds a value inside longer base64 and under other escapes, but not its neighbour there', async () => {
+    const base64 = (text) => Buffer.from(text).toString('base64');
+    const docker = (password) => JSON.stringify({ auths: { r: { auth: base64(`bot:${password}`) } } });
+    const spellings = {
+      Echoed7Pass: base64('Echoed7Pass\n'),
+      Shift1Pass: `Basic ${base64('abc:Shift1Pass')}`,
+      Shift2Pass: `Basic ${base64('user:Shift2Pass')}`,
+      Nine9byte: base64('admin:Nine9byte\n'),
+      Docker5Pass: secretYaml('pull', { '.dockerconfigjson': docker('Docker5Pass') }),
+      'go&json<1': '"go\\u0026json\\u003c1"',
+      'php/json2': '"php\\/json2"',
+      'xml&"text3': '<a b="xml&amp;&quot;text3"/>',
+      make$file4: 'make$$file4',
+      'shell word!5': 'login shell\\ word\\!5',
+      "it's6quoted": "login 'it'\\''s6quoted'",
+      'form data/7': 'p=form+data%2F7',
+    };
+    // An old password differs from each of these in one character at an end, or goes on.
+    const rotated = { 'Rotated-pass-2': 'Rotated-pass-3', 'Bfirst-pass-1': 'Cfirst-pass-1', Prefix4pw: 'Prefix4pw77' };
+    const live = [...Object.keys(spellings), ...Object.keys(rotated)];
+    const box = await adoptedSandbox({
+      'db.yaml': stringSecretYaml('db', Object.fromEntries(live.map((value, index) => [`password${index}`, value]))),
+    });
+    for (const [index, text] of Object.values(spellings).entries()) box.write(`old/${index}.yaml`, text);
+    const olds = Object.values(rotated).flatMap((old) => ['', ':', 'a:'].map((before) => base64(before + old)));
+    box.write('old/rotated.txt', olds.join('\n'));
+    await box.commit();
+    await box.git('rm', '-rq', 'old');
+    await box.commit();
+    const { problems } = await audit(box);
+    expect(problems).toEqual(Object.keys(spellings).map((_, index) => `once-plain db.yaml password${index}`));
+  });
+
+  test("reads the commits that `git replace` hides, and a pull request's", async () => {
+    const box = await adoptedSandbox({
+      'db.yaml': stringSecretYaml('db', { token: 'Hid3Token', key: 'Pull4Request9x' }),
+    });
+    box.write('notes.txt', 'Hid3Token');
+    await box.commit();
+    await box.git('rm', '-q', 'notes.txt');
+    await box.commit();
+    await box.git('replace', '--graft', 'HEAD', 'HEAD~2');
+    await box.git('switch', '-q', '--detach');
+    box.write('notes.txt', 'Pull4Request9x');
+    await box.commit();
+    await box.git('update-ref', 'refs/pull/1/head', 'HEAD');
+    await box.git('switch', '-q', 'main');
+    expect((await audit(box)).problems).toEqual(['once-plain db.yaml token', 'once-plain db.yaml key']);
+  });
+
   test('finds weak values in an old env file, and values in a tag, a note or a file with other line ends', async () => {
     const values = {
       DB_PASSWORD: 'changeme',

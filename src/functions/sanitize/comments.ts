@@ -9,8 +9,9 @@ import type { SecretPlan } from '../storing/plan.js';
 import { createCommentTest } from './copies.js';
 import { withDistinctKeys } from './found-secrets.js';
 import { moveToStores } from './move-to-stores.js';
-import { isCommonWord, SecretSpellings, secretsOfPlans } from './moved-secrets.js';
+import { isCommonWord, secretsOfPlans } from './moved-secrets.js';
 import type { SanitizeRequest } from './options.js';
+import { SecretSpellings } from './spellings.js';
 
 const REMOVED = '<moved by sanitize>';
 /** Matches a comment such as `# password: old` or `#- TOKEN=old`, and captures its key and its value of one word. */
@@ -35,9 +36,10 @@ export function createCommentsStage(plans: readonly SecretPlan[], request: Sanit
         if (source.isGitIgnored || !source.text.includes('#') || !context.surroundingFiles?.keepsChangesTo(source))
           return [];
         const isInComment = createCommentTest(context, source);
+        // To cut a secret out of longer base64 would ruin the rest, which may be an old value that is to be stored.
         const copies = spellings
           .findIn(source.text)
-          .filter((match) => isInComment(match) && meansSecret(source, match));
+          .filter((match) => match.form !== 'in-base64' && isInComment(match) && meansSecret(source, match));
         context.addEdits(
           source,
           copies.map(({ start, end }) => ({ start, end, text: REMOVED })),

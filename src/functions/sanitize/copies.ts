@@ -25,8 +25,8 @@ import { appliedCopies } from '../secrets/applied-copies.js';
 import { embeddedValueOf } from '../secrets/secret-values.js';
 import type { SecretPlan } from '../storing/plan.js';
 import type { Candidate } from './find-sites.js';
-import type { MovedSecret, Spelling } from './moved-secrets.js';
-import { isCommonWord, isNameOfSecret, SecretSpellings } from './moved-secrets.js';
+import { isCommonWord, isNameOfSecret, type MovedSecret } from './moved-secrets.js';
+import { SecretSpellings, type Spelling } from './spellings.js';
 
 /** A value that stands in such a field is a name, and its other places are no copies of a secret. */
 const NAME_FIELD =
@@ -131,7 +131,7 @@ function toCopy(string: DeployedString, { secret, form, start, end }: Spelling &
     ...string,
     span: { start, end },
     offset: node ? offsetOfContent(source.text, node, start) : start,
-    isCertain: form !== 'line',
+    isCertain: form === 'text' || form === 'base64',
     layers: [],
     innerPath,
     key: formatFieldPath([...path, ...innerPath]),

@@ -4,9 +4,9 @@ import {
   isCommonWord,
   isNameOfSecret,
   type MovedSecret,
-  SecretSpellings,
   secretsOfValue,
 } from '../../functions/sanitize/moved-secrets.js';
+import { SecretSpellings } from '../../functions/sanitize/spellings.js';
 import { looksRandom } from '../../manifest/search/value-rules.js';
 
 /** Generated text under a key that ends in such a word names something, as a client's id does. */

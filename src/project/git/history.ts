@@ -8,6 +8,18 @@ import { gitOutput, listRecords, splitRecords, tryGit } from './run-git.js';
 
 /** Every `check` of a tree with an unused key pays for the commits that are read. */
 const MAX_COMMITS = 5000;
+/** Those that git and its hosts hand to others. A stash, or a tool's own snapshots, never leave the machine. */
+const SHARED_REFS = [
+  'heads',
+  'tags',
+  'remotes',
+  'notes',
+  'replace',
+  'pull',
+  'pull-requests',
+  'merge-requests',
+  'changes',
+];
 const DIFF_OPTIONS = ['-z', '--raw', '--no-abbrev', '--no-renames', '--ignore-submodules'];
 /** This and a path stand for the blob of a file in the work tree. */
 export const ON_DISK = 'disk:';
@@ -66,9 +78,7 @@ export class History {
     const mergeHeads = readRegularFile(join(repositoryOf(workTree)?.gitDir ?? workTree, 'MERGE_HEAD')) ?? '';
     const heads: string[] = `${head?.stdout} ${mergeHeads}`.match(/\b[0-9a-f]{40,}\b/g) ?? [];
     if (!head || (head.status !== 0 && !isWhole)) return undefined;
-    const scope = isWhole
-      ? ['--branches', '--tags', '--remotes', '--glob=refs/notes/*']
-      : [`--max-count=${MAX_COMMITS}`];
+    const scope = isWhole ? SHARED_REFS.map((name) => `--glob=refs/${name}/*`) : [`--max-count=${MAX_COMMITS}`];
     const format = `--format=%x00%P${isWhole ? '%x00%aN%x00%aI%x00%B' : '%x00%x00%x00'}%x00`;
     const args = ['rev-list', format, '--encoding=UTF-8', '--date-order', '--reverse', ...scope, ...heads, '--'];
 

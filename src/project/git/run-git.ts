@@ -101,8 +101,14 @@ function environmentIn(cwd: string): NodeJS.ProcessEnv | undefined {
   const repository = repositoryOf(resolve(cwd));
   // With GIT_DIR, a work tree needs no `.git`.
   if (repository ? repository.gitDir === undefined : !process.env.GIT_DIR) return undefined;
-  // git would write each commit by itself, and a few hundred such writes fill a pipe.
-  return { ...(repository ? environmentFor(repository) : process.env), LC_ALL: 'C', GIT_FLUSH: '0' };
+  return {
+    ...(repository ? environmentFor(repository) : process.env),
+    LC_ALL: 'C',
+    // git would write each commit by itself, and a few hundred such writes fill a pipe.
+    GIT_FLUSH: '0',
+    // What `git replace` hides here is still pushed, and every other clone sees it.
+    GIT_NO_REPLACE_OBJECTS: '1',
+  };
 }
 
 /** The records of what git prints with `-z`. There are none without a repository or without git. */
