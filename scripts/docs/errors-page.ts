@@ -16,7 +16,8 @@ const ADVICE: Readonly<Record<ErrorCode, string>> = {
   'plain-value': 'A secret value is not protected. Run `sanitize`.',
   'possible-secret':
     'A value outside any Secret [looks like a secret](search.md). Run `sanitize --found`, or list its key under `public` if it is none.',
-  'once-plain': "`audit` found a live value in clear in git's history. [Change it](../guides/review.md#audit).",
+  'once-plain':
+    "`audit` found a live value or a reader's private key in clear in git's history. [Change it](../guides/review.md#audit).",
   'former-reader': 'A key that is out can open a live value in an old commit. [Change it](../guides/review.md#audit).',
   'bad-certificate': 'A certificate ends within 30 days, or does not match its private key. Replace it.',
   'not-seen': '`audit` [could not read](../guides/review.md#what-audit-could-not-see) a value or a part of history.',

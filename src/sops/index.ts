@@ -55,6 +55,7 @@ export type { EncryptionSettings } from './keys/choose.js';
 export { keyField, type MasterKey, withWrappedKey } from './keys/master-key.js';
 export { listsOwnKey } from './keys/open-data-key.js';
 export { PerRunCache } from './keys/per-run-cache.js';
+export { findPrivateKeys, recipientOfPrivateKey } from './keys/private-keys.js';
 export { spellKey } from './keys/recipients.js';
 export { type DataKeySigns, readDataKeySigns } from './merge/data-key-signs.js';
 export { findOriginOfEdit } from './merge/find-origin.js';

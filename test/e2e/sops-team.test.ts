@@ -87,6 +87,22 @@ describe.skipIf(!SOPS)('files that sops wrote', () => {
     expect((await withSshKey()).stdout).toBe('');
     expect(box.read('.sops.yaml')).toBe(`creation_rules:\n  - age: ${box.alice.recipient}\n`);
   });
+
+  test.skipIf(!SSH_KEYGEN).each([
+    ['ed25519', '', 1],
+    ['rsa', '', 1],
+    ['ed25519', 'a passphrase', 0],
+  ])("audit of a reader's committed %s key with the passphrase %j ends with %i", async (type, passphrase, status) => {
+    const box = await encryptedBySops({ 'a.yaml': 'a: b\n' });
+    box.link('sops', SOPS);
+    await box.exec(SSH_KEYGEN, ['-t', type, '-N', passphrase, '-f', '../id']);
+    await box.ok(['keys', 'add', box.read('../id.pub').trim(), '--name', 'bob']);
+    box.write('deploy.json', JSON.stringify({ key: box.read('../id') }));
+    await box.commit();
+    const result = await box.run(['audit']);
+    expect(result.status).toBe(status);
+    expect(result.stderr.includes('the private key of bob')).toBe(status === 1);
+  });
 });
 
 test.skipIf(!SCRIPT).each([

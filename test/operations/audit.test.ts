@@ -199,6 +199,22 @@ describe('audit', () => {
     expect((await audit(box)).problems).toEqual(['once-plain db.yaml token', 'once-plain db.yaml key']);
   });
 
+  test('finds the password of a value that has it encoded', async () => {
+    const base64 = (text) => Buffer.from(text).toString('base64');
+    const values = {
+      url: 'postgres://app:a%40b%2FCd3fGh9@db/app',
+      '.dockerconfigjson': JSON.stringify({ auths: { r: { auth: base64('bot:Docker5Pass') } } }),
+      authorization: `Basic ${base64('bot:Header6Pass')}`,
+      header: `Basic ${base64('bot:Header7Pass')}`,
+      auth: base64('administrator:Unseen8Pass'),
+    };
+    const box = await adoptedSandbox({ 'db.yaml': stringSecretYaml('db', values) });
+    box.write('notes.txt', 'a@b/Cd3fGh9 Docker5Pass Header6Pass Header7Pass administrator');
+    await box.commit();
+    const keys = ['url', '.dockerconfigjson', 'authorization', 'header'];
+    expect((await audit(box)).problems).toEqual(keys.map((key) => `once-plain db.yaml ${key}`));
+  });
+
   test('finds weak values in an old env file, and values in a tag, a note or a file with other line ends', async () => {
     const values = {
       DB_PASSWORD: 'changeme',
@@ -304,6 +320,49 @@ describe('audit', () => {
     ]);
     expect(await rotate(box, commands)).toMatchObject({ status: 0 });
     expect((await audit(box)).status).toBe(0);
+  });
+
+  test.each([
+    ['a key file', (identity) => `# created: today\r\n${identity}\r\n`],
+    ["Flux's Secret", (identity) => secretYaml('sops-age', { 'age.agekey': `${identity}\n` })],
+    ['a packaged chart', (identity) => gzipSync(`key: ${identity}`)],
+  ])("fails on a reader's private key in %s that was deleted, until key and values are new", async (_, spell) => {
+    const box = await adoptedSandbox({ 'db.yaml': stringSecretYaml('db', { password: 'Open4Password' }) });
+    await box.ok(['keys', 'add', box.bob.recipient, '--name', 'bob']);
+    box.write('key.yaml', spell(box.bob.identity));
+    box.write('sample.txt', `${box.carol.identity}\nAGE-SECRET-KEY-1${'X'.repeat(58)}\n`);
+    await box.commit();
+    const leak = (await head(box)).slice(0, 7);
+    await box.git('rm', '-q', 'key.yaml', 'sample.txt');
+    await box.commit();
+    const { status, stderr, stdout } = await box.run(['audit']);
+    expect(status).toBe(1);
+    expect(stderr.trim()).toBe(
+      `key.yaml: error: the private key of bob (${box.bob.recipient}) stands in clear in key.yaml at ${leak}; add a new key, and run \`kubectl secretref keys remove bob\``,
+    );
+    expect(stdout).not.toContain('AGE-SECRET');
+
+    const commands = (await box.ok(['keys', 'remove', 'bob'])).stdout.trim().split('\n');
+    expect((await audit(box)).problems).toEqual(['former-reader db.yaml password']);
+    await rotate(box, commands);
+    expect((await audit(box)).status).toBe(0);
+  });
+
+  test("fails on a reader's private key in a store only if someone else can open that", async () => {
+    const box = await adoptedSandbox({
+      'prod/db.yaml': DB,
+      'dev/db.yaml': stringSecretYaml('db', { token: 'Dev5Token' }),
+    });
+    await box.ok(['keys', 'add', box.carol.recipient, '--name', 'flux']);
+    await box.ok(['set', '-f', 'dev/db.yaml', 'age.agekey', '--create'], { input: box.carol.identity });
+    await box.commit();
+    expect((await audit(box)).status).toBe(0);
+    await box.ok(['keys', 'add', box.bob.recipient, 'dev', '--name', 'bob']);
+    expect((await audit(box, ['-f', 'dev'])).status).toBe(0);
+    expect(await audit(box)).toMatchObject({
+      status: 1,
+      said: expect.stringMatching(/^bob can open the private key of flux \(age1\w+\) in dev\/db\.enc; /),
+    });
   });
 
   test('fails on a certificate that ends soon or has another key, and notes a shared value', async () => {

@@ -1,5 +1,6 @@
-import { encodeBase64 } from '../../core/value.js';
-import { NO_KNOWLEDGE } from '../../manifest/search/find.js';
+import { decodeBase64, encodeBase64 } from '../../core/value.js';
+import { type Hit, NO_KNOWLEDGE } from '../../manifest/search/find.js';
+import { AFTER_SCHEME } from '../../manifest/search/judge.js';
 import { isSecretByNameOrForm } from '../../manifest/search/search.js';
 import { searchValue } from '../../manifest/search/values.js';
 import { undoEscapes } from '../../reference/encodings.js';
@@ -29,19 +30,26 @@ export function secretsOfValue(name: string, content: string | Uint8Array, fileN
   const key = tellingKeyOf(name);
   const own = { content, key, fileName };
   const text = typeof content === 'string' ? content : '';
-  const hits = searchValue({ key }, text, NO_KNOWLEDGE);
-  const parts = hits.map(({ span }) => text.slice(span.start, span.end));
-  const inner = parts.filter((part) => part !== text).map((part) => ({ ...own, content: part }));
+  const hits = searchValue({ key: AFTER_SCHEME.test(text) ? 'authorization' : key }, text, NO_KNOWLEDGE);
+  const parts = new Set(hits.flatMap((hit) => readingsOf(text, hit)));
+  const inner = [...parts].filter((part) => part !== text).map((part) => ({ ...own, content: part }));
   return hits.length > 0 || isNameOfSecret(key) ? [own, ...inner] : [];
 }
 
-/** The secret of a find as it is spelled there, and without the escapes that it may have. */
-export function secretsOfFind({ node, source, span, layers, key }: NamedFind): MovedSecret[] {
-  const spelling = (node ?? source).text.slice(span.start, span.end);
+export function secretsOfFind(find: NamedFind): MovedSecret[] {
+  const { node, source, key } = find;
+  const contents = readingsOf((node ?? source).text, find);
+  return contents.map((content) => ({ content, key: tellingKeyOf(key), fileName: source.name }));
+}
+
+/** A secret as the text spells it, without its escapes, and the password if it is the base64 of `user:password`. */
+function readingsOf(text: string, { span, layers }: Pick<Hit, 'span' | 'layers'>): string[] {
+  const spelling = text.slice(span.start, span.end);
   const { syntax, quote } = layers.at(-1) ?? {};
   const escaping = syntax === 'url' ? 'url' : quote === '"' ? 'json' : undefined;
-  const contents = new Set([spelling, escaping ? undoEscapes(escaping, spelling).text : spelling]);
-  return [...contents].map((content) => ({ content, key: tellingKeyOf(key), fileName: source.name }));
+  const unescaped = escaping ? undoEscapes(escaping, spelling).text : spelling;
+  const password = /^[\w.@$+-]+:([!-~]+)\n?$/.exec(decodeBase64(unescaped)?.toString('latin1') ?? '')?.[1];
+  return [...new Set([spelling, unescaped, password ?? spelling])];
 }
 
 /** What says whether `env[name=TOKEN].value` is secret is `TOKEN`. */

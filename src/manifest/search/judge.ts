@@ -89,7 +89,7 @@ const FIXED_IN_TEMPLATE =
   /^\{\{-? ?(?:[^{}]{1,200}?\| ?default |default )?"(?<secret>[^"]{1,200})"(?: ?\| ?(?:quote|b64enc)| [.$][\w.$]{1,200}| ?\| ?toString){0,3} ?-?\}\}$/d;
 const DEFAULT_OF_VARIABLE =
   /^\$\{[A-Za-z_][\w.-]{0,100}(?::[-=]?|=)(?<!env:|file:|ENV:|\{secrets?:)["']?(?<secret>[^\s{}"'?+=-][^{}"']{0,200})["']?\}$/d;
-const AFTER_SCHEME = /^(?:Bearer|Basic|Token|ApiKey) (?<secret>\S{8,4000})$/di;
+export const AFTER_SCHEME = /^(?:Bearer|Basic|Token|ApiKey) (?<secret>\S{8,4000})$/di;
 
 /** The secret in a value under such a key: all of the value, or the default of the placeholder that it is. */
 export function hitsUnderKey(key: SecretKey, value: string, knowledge: Knowledge): Hit[] {

@@ -5,7 +5,7 @@ import type { Finding } from '../../core/finding.js';
 import type { Report } from '../../core/report.js';
 import { formatNames } from '../../core/util/format-names.js';
 import { groupBy } from '../../core/util/group-by.js';
-import { ancestorsOf, type Commit } from '../../project/git/history.js';
+import { ancestorsOf } from '../../project/git/history.js';
 import { listMarked, resolveCommit } from '../../project/git/revisions.js';
 import { withVersions } from '../../project/past/snapshot.js';
 import { type HeldValue, nameValue, type ValueName } from '../../project/past/values.js';
@@ -17,8 +17,9 @@ import type { OperationServices } from '../services.js';
 import { findCertificateFaults, nameOfPrivateKey } from './certificates.js';
 import { type Examination, examineValues } from './examine.js';
 import { PresentReaders } from './former-readers.js';
+import { reportLeakedKeys } from './leaked-keys.js';
 import type { LiveValue, Opening } from './live-values.js';
-import type { Place } from './past.js';
+import { shortId } from './past.js';
 import { Rotation } from './rotation.js';
 
 export interface AuditRequest {
@@ -99,6 +100,7 @@ export function auditValues(request: AuditRequest, services: OperationServices):
     const unread = examination.unread.filter(({ held }) => !rotation.isUnused(held));
     for (const { held } of unread) listed.push({ ...nameValue(held, versions), problems: ['not-seen'] });
 
+    await reportLeakedKeys(examination, readers, report);
     reportUnread({ ...examination, unread }, report);
     reportOtherRepositories(examination, isWanted, await model.list(versions.workTree), report);
     reportUnnamedReaders(examination, readers, report);
@@ -121,27 +123,22 @@ class Judge {
 
   problemsOf(value: LiveValue): Problem[] {
     const { held, content, inClear } = value;
+    const { past } = this.examination;
     const problems: Problem[] = [];
-    if (inClear) problems.push({ code: 'once-plain', cause: `it stands in clear in ${this.describe(inClear)}` });
+    if (inClear) problems.push({ code: 'once-plain', cause: `it stands in clear in ${past.describe(inClear)}` });
     const former = this.readers.formerReadersOf(value);
     if (former[0]) {
       const { names } = this.readers;
       const keys = former.map(({ key }) => (former.length > 1 && names.get(key)) || formatKey(key, names));
       problems.push({
         code: 'former-reader',
-        cause: `${formatNames(keys)} can still open it in ${this.describe(former[0])}`,
+        cause: `${formatNames(keys)} can still open it in ${past.describe(former[0])}`,
       });
     }
     const privateKey = this.bySiteKey.get(siblingId(held, nameOfPrivateKey(held.key)))?.content;
     for (const cause of findCertificateFaults(content, privateKey, new Date()))
       problems.push({ code: 'bad-certificate', cause });
     return problems;
-  }
-
-  private describe({ commit, file, tag }: Place & { readonly tag?: string }): string {
-    if (file === undefined) return `the message of ${tag === undefined ? shortId(commit) : `the tag ${tag}`}`;
-    const name = this.examination.past.versions.nameOf(file);
-    return commit.id === '' ? name : `${name} at ${shortId(commit)}`;
   }
 }
 
@@ -279,8 +276,4 @@ function noteSharedValues({ values, sightings, past }: Examination, report: Repo
 
 function locate({ file, line, kind, name, namespace, key }: ValueName): Omit<Finding, 'severity' | 'message'> {
   return { file, line, resource: kind === undefined ? undefined : { kind, name, namespace }, field: key };
-}
-
-function shortId({ id }: Commit): string {
-  return id.slice(0, 7);
 }

@@ -69,12 +69,15 @@ export function findLocksOfValues(
       }
       const isOwn = ({ trail }: LiveValue): boolean => trail?.holders.has(holderId({ file, field })) === true;
       const readings = [content, decodeBase64(content.toString('latin1')) ?? []].flat();
-      for (const value of readings.flatMap((each) => sightings.inValue(field.path.at(-1) ?? '', each, isOwn)))
-        for (const opening of [
-          { commit, file, lock: field.lock },
-          ...dataKey.openings.filter(({ lock }) => lock !== field.lock),
-        ])
-          value.openings.push({ ...opening, valueFile: file });
+      const openings = [
+        { commit, file, lock: field.lock },
+        ...dataKey.openings.filter(({ lock }) => lock !== field.lock),
+      ];
+      for (const reading of readings) {
+        past.notePrivateKeys(reading.toString('latin1'), openings);
+        for (const value of sightings.inValue(field.path.at(-1) ?? '', reading, isOwn))
+          value.openings.push(...openings.map((opening) => ({ ...opening, valueFile: file })));
+      }
     }
   }
 }

@@ -41,10 +41,15 @@ export async function searchVersions(
       for (const value of values)
         if (commit.index < (value.inClear?.commit.index ?? history.now.index)) value.inClear = { commit, file };
     };
+    const searchText = (text: string): void => {
+      see(sightings.inText(text));
+      past.notePrivateKeys(text, [{ commit, file }]);
+    };
     if (isGzip(content)) {
       // A packaged chart holds its values file as it was.
       if (commit === history.now) return;
-      return see([...sightings.equalTo(content), ...sightings.inText(decodeLeniently(await unpack(content)))]);
+      see(sightings.equalTo(content));
+      return searchText(decodeLeniently(await unpack(content)));
     }
     const text = decodeLeniently(content);
     const version = await versions.sopsVersionOf(file, blob, text).catch(asFailure);
@@ -56,7 +61,7 @@ export async function searchVersions(
       if (basename(file) === SOPS_CONFIG_NAME) rules.push({ commit, file, text });
       if (commit !== history.now) {
         see(sightings.equalTo(content).filter((value) => sightings.isDistinctive(value) || value.held.file === file));
-        see(sightings.inText(text));
+        searchText(text);
         if (shape) searchedShapes.add(shape);
       }
     }
@@ -73,7 +78,9 @@ export async function searchVersions(
     // Only a parser finds a value that is short, escaped, or folded over lines.
     for (const { id, key, written } of await readSites(past.at(commit), file)) {
       const isOwn = ({ held }: LiveValue): boolean => held.id === id && held.file === file;
-      if (written.form === 'plain') see(sightings.inValue(key, asBuffer(written.content), isOwn));
+      if (written.form !== 'plain') continue;
+      see(sightings.inValue(key, asBuffer(written.content), isOwn));
+      past.notePrivateKeys(asBuffer(written.content).toString(), [{ commit, file }]);
     }
   };
   await versions.forEachInTurn([...firsts.values()], ({ after = '', path, commit }) =>
