@@ -32,7 +32,7 @@ export function addFlags(command: Command, definitions: OptionDefinitions, probl
     if (definition.only === 'config') continue;
     const add = (flag: DefinedFlag, parse: (text: string) => FlagValue): void => {
       command.addOption(flag).on(`option:${flag.name()}`, (text: string) => {
-        const problem = findValueProblem(name, definition, text);
+        const problem = findValueProblem(name, definition, text, values[name]);
         if (problem) problems.push(problem);
         else values[name] = parse(text);
       });
@@ -86,13 +86,21 @@ function findOption(command: Command, flag: string | undefined): Option | undefi
 }
 
 /** Says what is wrong with the text that was given for a flag. */
-function findValueProblem(name: string, definition: OptionDefinition, text: string): string | undefined {
-  const { type, short, choices, findProblem } = definition;
+function findValueProblem(
+  name: string,
+  definition: OptionDefinition,
+  text: string,
+  previous: FlagValue,
+): string | undefined {
+  const { type, short, value = '', choices, findProblem } = definition;
   if (type === 'boolean') return undefined;
   const flag = flagName(name);
   if (text === '') return `${flag} needs a value, but it is empty`;
   // With NAME unset, `-n $NAME --dry-run` would otherwise write to the store.
   if (/^-\D/.test(text)) return `${flag} needs a value, but a flag follows it`;
+  // Other commands take any number of files, so whoever names two expects both to count.
+  if (typeof previous === 'string' && previous !== text && /^(?:FILE|DIR|PATH)$/.test(value))
+    return `${short ? `-${short}` : flag} takes one path here, and was given two`;
   if (choices && !choices.includes(text)) return `${short ? `-${short}` : flag} must be ${choices.join(' or ')}`;
   if (type === 'integer' && !/^[1-9]\d{0,5}$/.test(text)) return `${flag} must be a whole number from 1 to 999999`;
   return findProblem?.(text);
