@@ -215,6 +215,16 @@ describe('audit', () => {
     expect((await audit(box)).problems).toEqual(keys.map((key) => `once-plain db.yaml ${key}`));
   });
 
+  test('finds every value of a store that was committed decrypted', async () => {
+    const box = await adoptedSandbox({ 'db.yaml': stringSecretYaml('db', { code: '48151623', door: '2342' }) });
+    const store = box.read('db.enc');
+    box.write('db.enc', 'prod:\n  db:\n    code: "48151623"\n    door: "23421"\n');
+    await box.commit();
+    box.write('db.enc', store);
+    await box.commit();
+    expect((await audit(box)).problems).toEqual(['once-plain db.yaml code']);
+  });
+
   test('finds weak values in an old env file, and values in a tag, a note or a file with other line ends', async () => {
     const values = {
       DB_PASSWORD: 'changeme',

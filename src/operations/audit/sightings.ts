@@ -31,7 +31,7 @@ export class Sightings<Value extends Sought> {
   private readonly distinctive = new Set<Value>();
   private readonly spellings: SecretSpellings;
 
-  constructor(values: readonly Value[]) {
+  constructor(readonly values: readonly Value[]) {
     const secrets = values.flatMap((value) => {
       getOrCreate(this.byContent, withLineFeeds(value.content), () => []).push(value);
       this.longest = Math.max(this.longest, value.content.length);
