@@ -2,6 +2,7 @@ import { setMaxListeners } from 'node:events';
 import { type SecretRefError, StoreWideError, TransientError, toSafeError } from '../core/errors.js';
 import { showProgress } from '../core/progress.js';
 import { getOrCreate } from '../core/util/get-or-create.js';
+import { Semaphore } from '../core/util/semaphore.js';
 import { backoffMs } from '../stores/shared/backoff.js';
 import type { StoreCall } from '../stores/store.js';
 import { withSignalsHandled } from '../system/signals.js';
@@ -134,34 +135,6 @@ export class CallScheduler {
     } catch {
       throw interruptedError();
     }
-  }
-}
-
-/** Lets a fixed number of holders run, and the others in the order of their arrival. */
-class Semaphore {
-  private readonly waiters: (() => void)[] = [];
-  /** An index is kept because `shift` takes linear time on a long queue. */
-  private nextWaiter = 0;
-
-  constructor(private freeSlots: number) {}
-
-  /** Returns undefined if a slot is free at once. */
-  acquire(): Promise<void> | undefined {
-    if (this.freeSlots === 0) return new Promise((resume) => this.waiters.push(resume));
-    this.freeSlots--;
-    return undefined;
-  }
-
-  release(): void {
-    const resume = this.waiters[this.nextWaiter];
-    if (resume) {
-      this.nextWaiter++;
-      resume();
-      return;
-    }
-    this.freeSlots++;
-    this.waiters.length = 0;
-    this.nextWaiter = 0;
   }
 }
 

@@ -2,6 +2,7 @@ import type { webcrypto } from 'node:crypto';
 import type { Decrypter } from 'age-encryption';
 import { SecretRefError } from '../../core/errors.js';
 import { getOrCreate } from '../../core/util/get-or-create.js';
+import { Semaphore } from '../../core/util/semaphore.js';
 import { toPrintable } from '../document/settings.js';
 import type { AgeIdentity } from './age-identities.js';
 
@@ -10,6 +11,9 @@ const PKCS8_PREFIX = Buffer.from('302e020100300506032b656e04220420', 'hex');
 
 /** A key is imported once, and kept only for as long as its identity is. */
 const decrypters = new WeakMap<object, Promise<Decrypter>>();
+
+/** Each open file holds several streams. A few keep Node's threads busy, and thousands would only take memory. */
+const decryptions = new Semaphore(8);
 
 export async function ageEncrypt(recipient: string, secret: Uint8Array): Promise<string> {
   const { armor, Encrypter } = await import('age-encryption');
@@ -28,11 +32,14 @@ export async function ageDecrypt(
   armored: string,
 ): Promise<Uint8Array | undefined> {
   const { armor } = await import('age-encryption');
+  await decryptions.acquire();
   try {
     const decrypter = await getOrCreate(decrypters, identity, () => createDecrypter(identity.secretKey));
     return await readAll(await decrypter.decrypt(streamOf(armor.decode(armored))));
   } catch {
     return undefined;
+  } finally {
+    decryptions.release();
   }
 }
 
