@@ -72,6 +72,8 @@ function enterScratchFolder(): string {
   for (const name of Object.keys(process.env)) delete process.env[name];
   Object.assign(process.env, { HOME: home, USERPROFILE: home, APPDATA: home });
   process.chdir(folder);
+  // Without this, `init` and `keys` would change a repository in which the temporary folder happens to lie.
+  mkdirSync('.git');
   mkdirSync('app');
   for (const [name, content] of Object.entries(FILES)) writeFileSync(name, content);
   return folder;
