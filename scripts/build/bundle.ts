@@ -15,7 +15,10 @@ export async function bundle(input: InputOptions, output: OutputOptions): Promis
     cwd: ROOT,
     platform: 'node',
     transform: { target: 'node20.19' },
-    logLevel: 'silent',
+    // An import that is not found would only be a warning, and fail when the program runs. The rest is advice on chunks.
+    onLog(_level, log, report) {
+      if (!log.code?.startsWith('INEFFECTIVE_')) report(log.code === 'UNRESOLVED_IMPORT' ? 'error' : 'warn', log);
+    },
     ...input,
     // What is unused can be left out only of a package's ES modules.
     resolve: { mainFields: ['module', 'main'], ...input.resolve },
