@@ -32,6 +32,8 @@ const CHUNK_GROUPS = [
     'functions/pipeline/embedded-secrets',
   ]),
 ];
+/** The library has no command line to start. */
+const LIBRARY_GROUPS = CHUNK_GROUPS.filter(({ name }) => name !== 'base');
 const plugins = [separateSdks, compiledSchemas];
 
 async function build(): Promise<void> {
@@ -59,7 +61,7 @@ function bundleLibrary(): Promise<string[]> {
   const alias = { 'graceful-fs': 'node:fs', 'signal-exit': join(ROOT, 'src/library/no-exit-hook.cjs') };
   return bundle(
     { input: ['src/index.ts', 'src/kpt.ts'], plugins, resolve: { alias } },
-    { chunkFileNames: 'library/[name].js', codeSplitting: { groups: CHUNK_GROUPS.slice(1) } },
+    { chunkFileNames: 'library/[name].js', codeSplitting: { groups: LIBRARY_GROUPS } },
   );
 }
 

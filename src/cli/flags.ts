@@ -95,13 +95,14 @@ function findValueProblem(
   const { type, short, value = '', choices, findProblem } = definition;
   if (type === 'boolean') return undefined;
   const flag = flagName(name);
+  const shortest = short ? `-${short}` : flag;
   if (text === '') return `${flag} needs a value, but it is empty`;
   // With NAME unset, `-n $NAME --dry-run` would otherwise write to the store.
   if (/^-\D/.test(text)) return `${flag} needs a value, but a flag follows it`;
   // Other commands take any number of files, so whoever names two expects both to count.
   if (typeof previous === 'string' && previous !== text && /^(?:FILE|DIR|PATH)$/.test(value))
-    return `${short ? `-${short}` : flag} takes one path here, and was given two`;
-  if (choices && !choices.includes(text)) return `${short ? `-${short}` : flag} must be ${choices.join(' or ')}`;
+    return `${shortest} takes one path here, and was given two`;
+  if (choices && !choices.includes(text)) return `${shortest} must be ${choices.join(' or ')}`;
   if (type === 'integer' && !/^[1-9]\d{0,5}$/.test(text)) return `${flag} must be a whole number from 1 to 999999`;
   return findProblem?.(text);
 }
